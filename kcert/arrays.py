@@ -1,0 +1,26 @@
+"""Array types and helpers that every layer uses."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+
+def plain(values: ArrayLike, dtype: DTypeLike = np.int64) -> Array:
+    """The values as a contiguous, writable array: any other kind would recompile a kernel."""
+    return np.require(values, dtype, ["C", "A", "W", "E"])
+
+
+def offsets(sizes: Array) -> Array:
+    """Where each of these consecutive runs starts, and where the last one ends."""
+    starts = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=starts[1:])
+    return starts
+
+
+def narrowed(counts: Array) -> Array:
+    """A copy of signed integers in the narrowest type that holds them."""
+    largest = max(int(counts.max(initial=0)), -int(counts.min(initial=0)))
+    return counts.astype(np.min_scalar_type(-largest - 1))

@@ -1,0 +1,9 @@
+"""The errors that kcert raises on purpose."""
+
+
+class InputError(ValueError):
+    """Bad data or a bad argument. The message names the place, the cause and the way out."""
+
+
+class UndecidedError(RuntimeError):
+    """The sketch could not answer a question. The message says which option to raise."""

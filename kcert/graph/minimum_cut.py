@@ -1,0 +1,83 @@
+"""The exact core: every cut below a target, met one at a time.
+
+A set of sinks grows by one vertex at a time, and each new vertex must first send `target` units
+of flow to it. The flow is kept from vertex to vertex: it is conserved outside the sinks, so it
+changes the residual size of no cut around them. In random order the i-th vertex finds a sink
+among about n/i others. Breadth-first order would be quadratic on a cycle.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kcert.arrays import Array
+from kcert.graph.edges import Edges
+from kcert.graph.flow import SEEN, SINK, Network, push
+from kcert.graph.union_find import connected_components
+from kcert.jit import kernel
+
+
+class Cut(NamedTuple):
+    """The vertices of one side, and the number of edges that leave them."""
+
+    side: Array
+    size: int
+
+    def as_mask(self, n: int) -> Array:
+        """True for the vertices of the smaller side."""
+        mask = np.zeros(n, np.bool_)
+        mask[self.side] = True
+        return ~mask if 2 * len(self.side) > n else mask
+
+
+class CutFinder:
+    """A graph that is made `target`-connected, by adding edges or by lowering `target`."""
+
+    def __init__(self, n: int, edges: Edges, target: int) -> None:
+        self.target = target
+        self._network = Network.of(n, edges.capped(target))
+        self._order = np.random.default_rng(n).permutation(n)
+        self._network.vertices[self._order[0], SEEN] = SINK
+        self._progress = np.array([1, 0])
+
+    def add(self, edges: Edges) -> None:
+        self._network = self._network.with_edges(edges.capped(self.target))
+
+    def cuts(self) -> Iterator[Cut]:
+        """Cuts below the target. Each comes again until edges cross it or the target drops."""
+        while _advance(self._network, self._order, self.target, self._progress):
+            yield Cut(self._network.reached(), int(self._progress[1]))
+
+
+def minimum_cut(n: int, edges: Edges, k: int) -> Cut | None:
+    """A minimum cut if its size is below k. A disconnected graph gives its smallest component."""
+    component = connected_components(n, edges)
+    if component.any():
+        return smallest_component(component)
+    degrees = edges.capped(k).degrees(n)
+    best = Cut(degrees.argmin(keepdims=True), int(degrees.min()))
+    if min(best.size, k) > 1:
+        finder = CutFinder(n, edges, min(best.size, k))
+        for best in finder.cuts():
+            finder.target = best.size
+            if best.size == 1:
+                break
+    return best if best.size < k else None
+
+
+def smallest_component(component: Array) -> Cut:
+    return Cut(np.flatnonzero(component == np.bincount(component).argmin()), 0)
+
+
+@kernel
+def _advance(network: Network, order: Array, target: int, progress: Array) -> bool:
+    """Add sinks until one falls short. `progress` is its place in `order` and what it has sent."""
+    while progress[0] < len(order):
+        vertex = order[progress[0]]
+        progress[1] += push(network, vertex, target - progress[1], False)
+        if progress[1] < target:
+            return True
+        network.vertices[vertex, SEEN] = SINK
+        progress[0], progress[1] = progress[0] + 1, 0
+    return False

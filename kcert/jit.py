@@ -1,0 +1,45 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def _source_digest() -> str:
+    """A digest of every file that holds a kernel."""
+    package = Path(__file__).parent
+    digest = hashlib.blake2b(digest_size=4)
+    for path in sorted([Path(__file__), *package.glob("sketch/*.py"), *package.glob("graph/*.py")]):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+
+    Numba notices a change only in the file that defines a function, not in those that it calls.
+    The cache is filed under the qualified name, so the digest there keeps stale code from running.
+    """
+    function.__qualname__ += f"_{_source_digest()}"
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable folder for the cache
+        return cast(F, numba.njit(**options)(function))
+
+
+def inner(function: F) -> F:
+    """Compile a function that only kernels may call. It neither allocates nor returns arrays.
+
+    It has no reference counting, which would dominate short calls, and no Python wrapper, which
+    would double its compile time.
+    """
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))

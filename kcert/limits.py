@@ -1,0 +1,10 @@
+"""The sizes past which kcert refuses its input."""
+
+MAX_K = 65_536
+MAX_CAPACITY = 32_768
+MAX_LABEL_BYTES = 65_536
+MAX_LINE_BYTES = 16 * 2**20
+#: The largest magnitude of one delta.
+MAX_DELTA = 10**15
+#: The largest sum of |delta| over a stream. Below it no multiplicity wraps around in the field.
+MAX_TOTAL_WEIGHT = 10**18

@@ -1,0 +1,1 @@
+"""Linear sketches of a graph, vertex by vertex. Internal: use `kcert.GraphSketch`."""

@@ -1,0 +1,236 @@
+"""The kernel that adds two blocks and a heap of half-edges into a new block, vertex by vertex."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kcert.arrays import Array
+from kcert.jit import inner, kernel
+from kcert.sketch.block import Segments
+from kcert.sketch.capacity import SUPPORT_LEVELS_PER_OCTAVE
+from kcert.sketch.hashing import OCTAVES, edge_level
+from kcert.sketch.parameters import Layout
+from kcert.sketch.power_sums import FoldScratch, add_words, fold, is_zero
+
+MAX_LEVELS = OCTAVES * SUPPORT_LEVELS_PER_OCTAVE
+
+
+class Entries(NamedTuple):
+    """Edges of one vertex, as the other end's id and a signed count."""
+
+    neighbours: Array
+    counts: Array
+
+    @classmethod
+    def with_room(cls, size: int) -> "Entries":
+        return cls(np.empty(size, np.int64), np.empty(size, np.int64))
+
+
+class Scratch(NamedTuple):
+    """Work space for one vertex."""
+
+    gathered: Entries
+    by_level: Entries
+    level: Array
+    first_of_level: Array
+    slots: Array
+    fold: FoldScratch
+
+    @classmethod
+    def with_room(cls, entries: int, layout: Layout) -> "Scratch":
+        return cls(
+            Entries.with_room(entries),
+            Entries.with_room(entries),
+            np.empty(entries, np.uint8),
+            np.empty(MAX_LEVELS + 2, np.int64),
+            np.empty(8 * entries + 8, np.int32),
+            FoldScratch.for_width(int(layout.width.max())),
+        )
+
+
+class Output(NamedTuple):
+    """The new block's arrays. `used` counts finished vertices, segments, entries and words."""
+
+    used: Array
+    sketched: Array
+    depth: Array
+    length: Array
+    entries: Entries
+    words: Array
+
+
+@inner
+def _copy(source: Entries, first: int, end: int, target: Entries, size: int) -> int:
+    """Append a run of entries to the first `size` of `target`, and return the new size."""
+    for i in range(end - first):
+        target.neighbours[np.uint64(size + i)] = source.neighbours[np.uint64(first + i)]
+    for i in range(end - first):
+        target.counts[np.uint64(size + i)] = source.counts[np.uint64(first + i)]
+    return size + end - first
+
+
+@inner
+def _copy_list(block: Segments, segment: int, target: Entries, size: int) -> int:
+    first, end = block.first_entry[segment], block.first_entry[segment + 1]
+    return _copy(Entries(block.neighbours, block.counts), first, end, target, size)
+
+
+@inner
+def _net(entries: Entries, first: int, end: int, slots: Array) -> int:
+    """Move each neighbour's total to its first entry and zero the others; count the non-zero."""
+    neighbours, counts = entries
+    mask = 7
+    while mask < 4 * (end - first):
+        mask = 2 * mask + 1
+    for slot in range(mask + 1):
+        slots[slot] = -1
+    for i in range(first, end):
+        neighbour = neighbours[np.uint64(i)]
+        slot = neighbour & mask
+        earlier = slots[np.uint64(slot)]
+        while earlier >= 0 and neighbours[earlier] != neighbour:
+            slot = (slot + 1) & mask
+            earlier = slots[np.uint64(slot)]
+        if earlier < 0:
+            slots[np.uint64(slot)] = i
+        else:
+            counts[earlier] += counts[i]
+            counts[i] = 0
+    return _count_non_zero(counts, first, end)
+
+
+@inner
+def _count_non_zero(counts: Array, first: int, end: int) -> int:
+    non_zero = 0
+    for i in range(first, end):
+        non_zero += counts[np.uint64(i)] != 0
+    return non_zero
+
+
+@inner
+def _sort_by_level(a: int, size: int, key: int, split: int, scratch: Scratch) -> int:
+    """Counting-sort the gathered entries into `by_level`; return one past the thinnest level."""
+    first, levels = scratch.first_of_level, 0
+    for level in range(len(first)):
+        first[level] = 0
+    for i in range(size):
+        level = edge_level(a, scratch.gathered.neighbours[i], key, split)
+        scratch.level[i] = level
+        first[np.uint64(level + 2)] += 1
+        levels = max(levels, level + 1)
+    for level in range(2, len(first)):
+        first[level] += first[level - 1]
+    for i in range(size):
+        cursor = np.uint64(scratch.level[i] + 1)
+        slot = np.uint64(first[cursor])
+        first[cursor] += 1
+        scratch.by_level.neighbours[slot] = scratch.gathered.neighbours[i]
+        scratch.by_level.counts[slot] = scratch.gathered.counts[i]
+    return levels
+
+
+@inner
+def _smallest_depth(depth: int, levels: int, cell_bytes: int, entry_bytes: int, s: Scratch) -> int:
+    """The depth, no less than the present one, at which the segment is smallest."""
+    saved = most_saved = 0
+    for level in range(depth, levels):
+        first, end = s.first_of_level[level], s.first_of_level[level + 1]
+        saved += entry_bytes * _count_non_zero(s.by_level.counts, first, end) - cell_bytes
+        if saved > most_saved:
+            depth, most_saved = level + 1, saved
+    return depth
+
+
+@inner
+def _close_segment(out: Output, depth: int, words: int, rest: Entries, first: int, end: int) -> None:
+    """End a segment whose cells are written, with the non-zero of these entries as its list."""
+    segment, size = out.used[1], out.used[2]
+    for i in range(first, end):
+        out.entries.neighbours[np.uint64(size)] = rest.neighbours[np.uint64(i)]
+        out.entries.counts[np.uint64(size)] = rest.counts[np.uint64(i)]
+        size += rest.counts[np.uint64(i)] != 0
+    out.depth[segment], out.length[segment] = depth, size - out.used[2]
+    out.used[1], out.used[2], out.used[3] = segment + 1, size, out.used[3] + words
+
+
+@inner
+def _write_table(
+    a: int, size: int, old: tuple[Array, Array], table: int, layout: Layout, s: Scratch, out: Output
+) -> None:
+    """Write a segment: the sum of two runs of old cells and the first `size` gathered entries."""
+    width, first = layout.width[table], s.first_of_level
+    levels = _sort_by_level(a, size, layout.level_key[table], layout.levels_per_octave[table], s)
+    depth = max(len(old[0]), len(old[1])) // width
+    _net(s.by_level, first[depth], size, s.slots)
+    depth = _smallest_depth(depth, levels, 8 * width, layout.entry_bytes, s)
+    listed = first[depth]
+
+    cells = out.words[out.used[3] : out.used[3] + depth * width]
+    for i in range(len(cells)):
+        cells[i] = old[0][i] if i < len(old[0]) else 0
+    add_words(cells, old[1])
+    for level in range(depth):
+        neighbours = s.by_level.neighbours[first[level] : first[level + 1]]
+        counts = s.by_level.counts[first[level] : first[level + 1]]
+        cell = cells[level * width : (level + 1) * width]
+        fold(cell, a, neighbours, counts, layout.fingerprint_key, s.fold)
+    while depth > 0 and is_zero(cells[(depth - 1) * width : depth * width]):
+        depth -= 1
+    _close_segment(out, depth, depth * width, s.by_level, listed, size)
+
+
+@kernel
+def absorb(
+    ids: Array,
+    blocks: tuple[Segments, Segments],
+    position: Array,
+    heap: Entries,
+    first_in_heap: Array,
+    layout: Layout,
+    scratch: Scratch,
+    out: Output,
+) -> bool:
+    """Write each vertex's sum. Returns False when `out` is full: call again with a larger one.
+
+    Vertex v has the id `ids[v]`, the position `position[b, v]` in block b (-1 if it is absent)
+    and the heap's entries from `first_in_heap[v]` on.
+    """
+    gathered, used, tables = scratch.gathered, out.used, len(layout.width)
+    zero = np.int64(0)  # a literal 0 would compile each callee a second time
+    for v in range(used[0], len(ids)):
+        segment, entry, word = used[1], used[2], used[3]
+        shared = _copy(heap, first_in_heap[v], first_in_heap[v + 1], gathered, zero)
+        sketched = False
+        for b in range(2):
+            if position[b, v] >= 0 and blocks[b].sketched[position[b, v]]:
+                sketched = True
+            elif position[b, v] >= 0:
+                only_segment = blocks[b].first_segment[position[b, v]]
+                shared = _copy_list(blocks[b], only_segment, gathered, shared)
+        sketched = sketched or _net(gathered, zero, shared, scratch.slots) > layout.longest_list
+
+        for table in range(tables if sketched else 1):
+            size, left, right = shared, out.words[:0], out.words[:0]
+            for b in range(2):
+                if position[b, v] >= 0 and blocks[b].sketched[position[b, v]]:
+                    old = blocks[b].first_segment[position[b, v]] + table
+                    size = _copy_list(blocks[b], old, gathered, size)
+                    first, end = blocks[b].first_word[old], blocks[b].first_word[old + 1]
+                    left, right = blocks[b].words[first:end], left
+            if (
+                used[1] == len(out.depth)
+                or used[2] + size >= len(out.entries.counts)
+                or used[3] + MAX_LEVELS * layout.width[table] > len(out.words)
+            ):
+                used[1], used[2], used[3] = segment, entry, word
+                return False
+            if sketched:
+                _write_table(ids[v], size, (left, right), table, layout, scratch, out)
+            else:
+                _close_segment(out, zero, zero, gathered, zero, size)
+
+        if used[2] == entry and used[3] == word:  # no edge is left: one empty plain list
+            sketched, used[1] = False, segment + 1
+        out.sketched[v] = sketched
+        used[0] = v + 1
+    return True

@@ -1,0 +1,160 @@
+"""A block that takes additions, and adds them up when enough are waiting."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kcert.arrays import Array, narrowed, offsets, plain
+from kcert.jit import kernel
+from kcert.sketch.absorb import MAX_LEVELS, Entries, Output, Scratch, absorb
+from kcert.sketch.block import Block, Tally
+from kcert.sketch.parameters import Parameters
+from kcert.sketch.routing import HalfEdges, count_occurrences
+
+_LEAST_WAITING = 2**15
+#: A waiting label and a waiting parcel cost about as much as this many half-edges.
+_LABEL_COST, _PARCEL_COST = 1, 128
+
+
+class Accumulator:
+    """The running sum of one block's half-edges and partial sketches.
+
+    Adding up rewrites the block, so half-edges wait until they are about as large as it is.
+    """
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._block = Block.empty(parameters)
+        self._waiting: list[HalfEdges] = []
+        self._waiting_size = 0
+
+    def add(self, part: HalfEdges | Block) -> None:
+        if isinstance(part, Block):
+            untouched = len(self._block) == 0 and self._block.tally == Tally()
+            self._block = part if untouched else add_up(self._block, part, [])
+            return
+        self._waiting.append(part)
+        self._waiting_size += len(part.counts) + _LABEL_COST * len(part.ids) + _PARCEL_COST
+        block = self._block
+        if self._waiting_size >= _LEAST_WAITING + 2 * len(block.counts) + len(block.words) // 4:
+            self.total()
+
+    def total(self) -> Block:
+        """The sum of everything added so far."""
+        if self._waiting:
+            self._block = add_up(self._block, Block.empty(self._block.parameters), self._waiting)
+            self._waiting, self._waiting_size = [], 0
+        return self._block
+
+
+def add_up(left: Block, right: Block, parcels: Sequence[HalfEdges]) -> Block:
+    """The sum of two blocks and some half-edges."""
+    parts: list[Block | HalfEdges] = [left, right, *parcels]
+    ids, labels, numbers, collisions = _unite_vertices(parts)
+    tally = Tally.total([Tally(collisions=collisions), *(part.tally for part in parts)])
+    position = np.full((2, len(ids)), -1, np.int64)
+    position[0, numbers[0]], position[1, numbers[1]] = np.arange(len(left)), np.arange(len(right))
+    heap, first_in_heap = _heap_by_vertex(parcels, numbers[2:], len(ids))
+
+    layout = left.parameters.layout
+    longest = [np.diff(first_in_heap), left.length, right.length]
+    scratch = Scratch.with_room(sum(int(sizes.max(initial=0)) for sizes in longest), layout)
+    entries = len(heap.counts) + len(left.counts) + len(right.counts) + 1
+    words = len(left.words) + len(right.words) + entries + MAX_LEVELS * int(layout.width.max())
+    out = _output(len(ids), len(ids) + len(left.depth) + len(right.depth), entries, words)
+    blocks = (left.segments(), right.segments())
+    while not absorb(ids, blocks, position, heap, first_in_heap, layout, scratch, out):
+        out = _enlarged(out)
+
+    _, segments, entries, words = out.used
+    return Block(
+        left.parameters,
+        tally,
+        labels,
+        ids,
+        out.sketched,
+        out.depth[:segments].copy(),
+        out.length[:segments].copy(),
+        out.entries.neighbours[:entries].copy(),
+        narrowed(out.entries.counts[:entries]),
+        out.words[:words].copy(),
+    )
+
+
+def _unite_vertices(parts: list[Block | HalfEdges]) -> tuple[Array, pa.Array, list[Array], int]:
+    """Sorted ids, their labels, each part's vertices as positions there, and label collisions."""
+    all_ids = np.concatenate([part.ids for part in parts])
+    earliest = _earliest_occurrences(all_ids, np.full(4 << len(all_ids).bit_length(), -1, np.int32))
+    distinct = np.flatnonzero(earliest == np.arange(len(earliest)))
+    distinct = distinct[np.argsort(all_ids[distinct])]
+    number = np.empty(len(all_ids), np.int64)
+    number[distinct] = np.arange(len(distinct))
+    number = number[earliest]
+    all_labels = pa.concat_arrays([part.labels for part in parts])
+    collisions = pc.not_equal(all_labels, all_labels.take(earliest)).true_count
+    starts = offsets(np.array([len(part.ids) for part in parts]))
+    return all_ids[distinct], all_labels.take(distinct), np.split(number, starts[1:-1]), collisions
+
+
+def _heap_by_vertex(
+    parcels: Sequence[HalfEdges], numbers: list[Array], vertices: int
+) -> tuple[Entries, Array]:
+    """The parcels' half-edges sorted by vertex, and where each vertex's run starts."""
+    degree = np.zeros(vertices, np.int64)
+    for parcel, number in zip(parcels, numbers, strict=True):
+        occurrences = np.zeros(len(number), np.int64)
+        count_occurrences(plain(parcel.vertex, np.int32), occurrences)
+        np.add.at(degree, number, occurrences)
+    first = offsets(degree)
+    heap, cursor = Entries.with_room(first[-1]), first.copy()
+    for parcel, number in zip(parcels, numbers, strict=True):
+        entries = Entries(plain(parcel.neighbours), plain(parcel.counts))
+        _scatter(plain(parcel.vertex, np.int32), entries, number, cursor, heap)
+    return heap, first
+
+
+def _output(vertices: int, segments: int, entries: int, words: int) -> Output:
+    return Output(
+        np.zeros(4, np.int64),
+        np.empty(vertices, np.bool_),
+        np.empty(segments, np.uint8),
+        np.empty(segments, np.int32),
+        Entries.with_room(entries),
+        np.empty(words, np.int64),
+    )
+
+
+def _enlarged(out: Output) -> Output:
+    """A copy with twice the room. Room that is never written takes no memory."""
+    _, segments, entries, words = out.used
+    sizes = (len(array) * 2 for array in (out.depth, out.entries.counts, out.words))
+    larger = _output(0, *sizes)._replace(used=out.used, sketched=out.sketched)
+    larger.depth[:segments], larger.length[:segments] = out.depth[:segments], out.length[:segments]
+    for target, source in zip(larger.entries, out.entries, strict=True):
+        target[:entries] = source[:entries]
+    larger.words[:words] = out.words[:words]
+    return larger
+
+
+@kernel
+def _earliest_occurrences(ids: Array, slots: Array) -> Array:
+    """For each id, where it first occurs. `slots` is an empty hash table of 2^j entries."""
+    earliest, mask = np.empty(len(ids), np.int64), len(slots) - 1
+    for i in range(len(ids)):
+        slot = ids[i] & mask
+        while slots[slot] >= 0 and ids[slots[slot]] != ids[i]:
+            slot = (slot + 1) & mask
+        if slots[slot] < 0:
+            slots[slot] = i
+        earliest[i] = slots[slot]
+    return earliest
+
+
+@kernel
+def _scatter(vertex: Array, entries: Entries, number: Array, cursor: Array, heap: Entries) -> None:
+    for i in range(len(vertex)):
+        v = np.uint64(number[np.uint32(vertex[i])])
+        slot = np.uint64(cursor[v])
+        cursor[v] += 1
+        heap.neighbours[slot], heap.counts[slot] = entries.neighbours[i], entries.counts[i]

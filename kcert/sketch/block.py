@@ -1,0 +1,189 @@
+"""The sketch of a set of vertices, as flat arrays.
+
+A vertex is one *segment*, a plain list of (neighbour id, count), until it is *sketched*; then it
+has one segment for each table. A segment of depth d holds its d fullest levels as cells and the
+edges of all thinner levels as a list. Segments, lists and cells all lie in vertex order.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kcert.arrays import Array, offsets, plain
+from kcert.errors import InputError
+from kcert.limits import MAX_TOTAL_WEIGHT
+from kcert.sketch.parameters import Parameters
+from kcert.updates import TEXT
+
+
+class Tally(NamedTuple):
+    """What is known of a stream besides its edges."""
+
+    updates: int = 0
+    self_loops: int = 0
+    #: The sum of |delta|, which bounds every multiplicity.
+    weight: int = 0
+    #: Pairs of labels that share an id. One is enough to leave a run undecided.
+    collisions: int = 0
+    #: Rows that a reader set aside.
+    rejects: int = 0
+    #: A random name for each stored sketch that is part of this one.
+    origins: tuple[str, ...] = ()
+
+    @classmethod
+    def total(cls, tallies: Sequence["Tally"]) -> "Tally":
+        *counts, origins = zip(*tallies, strict=True)
+        total = cls._make([*map(sum, counts), tuple(itertools.chain(*origins))])
+        if len(set(total.origins)) < len(total.origins):
+            raise InputError(
+                "Both sketches contain the same stored sketch, whose updates would count twice."
+            )
+        if total.weight > MAX_TOTAL_WEIGHT:
+            raise InputError(
+                f"The deltas' magnitudes add up to more than the limit of {MAX_TOTAL_WEIGHT:,}. "
+                "Scale them down."
+            )
+        return total
+
+
+class Segments(NamedTuple):
+    """A block as kernels read it. Each `first_` array has one more entry, for the end."""
+
+    sketched: Array
+    first_segment: Array
+    depth: Array
+    first_entry: Array
+    first_word: Array
+    neighbours: Array
+    counts: Array
+    words: Array
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Block:
+    """The sketches of some vertices, in order of id. Its arrays are never changed."""
+
+    parameters: Parameters
+    tally: Tally
+    labels: pa.LargeStringArray
+    ids: Array
+    sketched: Array
+    depth: Array
+    length: Array
+    neighbours: Array
+    counts: Array
+    words: Array
+
+    @classmethod
+    def empty(cls, parameters: Parameters) -> "Block":
+        arrays = {name: np.empty(0, dtype) for name, dtype in ARRAY_TYPES.items()}
+        return cls(parameters, Tally(), pa.array([], TEXT), **arrays)
+
+    @classmethod
+    def concat(cls, blocks: list["Block"]) -> "Block":
+        """One new block for blocks of ascending, disjoint ids.
+
+        Empties the list as it goes, so that blocks held nowhere else are not in memory twice.
+        """
+        parameters, tally = blocks[0].parameters, Tally.total([block.tally for block in blocks])
+        labels = pa.concat_arrays([block.labels for block in blocks])
+        arrays, ends = {}, {}
+        for name in ARRAY_TYPES:
+            ends[name] = sum(len(getattr(block, name)) for block in blocks)
+            dtype = np.result_type(*{getattr(block, name).dtype for block in blocks})
+            arrays[name] = np.empty(ends[name], dtype)
+        while blocks:
+            block = blocks.pop()
+            for name, array in arrays.items():
+                part = getattr(block, name)
+                array[ends[name] - len(part) : ends[name]] = part
+                ends[name] -= len(part)
+        return cls(parameters, tally, labels, **arrays)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"<Block of {len(self):,} vertices, {self.nbytes:,} bytes>"
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.labels.nbytes + sum(getattr(self, name).nbytes for name in ARRAY_TYPES))
+
+    def segments(self) -> Segments:
+        return Segments(
+            plain(self.sketched, np.bool_),
+            self._first_segment(),
+            plain(self.depth, np.uint8),
+            offsets(self.length),
+            self._first_word(),
+            plain(self.neighbours),
+            plain(self.counts),
+            plain(self.words),
+        )
+
+    def vertex_offsets(self) -> dict[str, Array]:
+        """For each array, where each vertex's part of it starts."""
+        vertex, segment = np.arange(len(self) + 1), self._first_segment()
+        entry, word = offsets(self.length)[segment], self._first_word()[segment]
+        parts = (vertex, vertex, segment, segment, entry, entry, word)
+        return dict(zip(ARRAY_TYPES, parts, strict=True))
+
+    def split(self, bounds: Sequence[int] | Array) -> Iterator["Block"]:
+        """Copies of the runs of vertices between consecutive bounds. The first has the tally."""
+        starts, tally = self.vertex_offsets(), self.tally
+        for first, end in zip(bounds[:-1], bounds[1:], strict=True):
+            arrays = {
+                name: getattr(self, name)[start[first] : start[end]].copy()
+                for name, start in starts.items()
+            }
+            yield Block(self.parameters, tally, self.labels.take(np.arange(first, end)), **arrays)
+            tally = Tally()
+
+    def pieces(self, most_bytes: int) -> Iterator["Block"]:
+        """The block in runs of vertices that pass `most_bytes` by one vertex at most."""
+        if self.nbytes <= most_bytes:
+            return iter([self])
+        starts = self.vertex_offsets()
+        before = sum(starts[name] * getattr(self, name).itemsize for name in ARRAY_TYPES)
+        before = before + offsets(pc.binary_length(self.labels).to_numpy() + 8)
+        cuts = np.searchsorted(before, np.arange(0, before[-1], most_bytes))
+        return self.split(np.union1d(cuts, [len(self)]))
+
+    def without_isolated(self) -> "Block":
+        """The block less the vertices with no edge. Such a vertex is one empty plain list."""
+        first = self._first_segment()[:-1]
+        isolated = ~self.sketched & (self.length[first] == 0)
+        return dataclasses.replace(
+            self,
+            labels=self.labels.filter(~isolated),
+            ids=self.ids[~isolated],
+            sketched=self.sketched[~isolated],
+            depth=np.delete(self.depth, first[isolated]),
+            length=np.delete(self.length, first[isolated]),
+        )
+
+    def _first_segment(self) -> Array:
+        return offsets(np.where(self.sketched, len(self.parameters.layout.width), 1))
+
+    def _first_word(self) -> Array:
+        first = self._first_segment()
+        table = np.arange(first[-1]) - np.repeat(first[:-1], np.diff(first))
+        return offsets(self.depth * self.parameters.layout.width[table])
+
+
+#: A block's arrays. `counts` widens to the narrowest type that holds them.
+ARRAY_TYPES: dict[str, type] = {
+    "ids": np.int64,
+    "sketched": np.bool_,
+    "depth": np.uint8,
+    "length": np.int32,
+    "neighbours": np.int64,
+    "counts": np.int8,
+    "words": np.int64,
+}

@@ -1,0 +1,86 @@
+"""From the sum of some vertices' cells to the edges that leave those vertices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kcert.arrays import Array, offsets
+from kcert.graph.edges import Edges
+from kcert.jit import inner
+from kcert.sketch.field import P, add, halve, invert, multiply, subtract, to_signed
+from kcert.sketch.hashing import edge_fingerprint
+from kcert.sketch.recovery import Recovery, recover
+
+
+class Directory(NamedTuple):
+    """Sorted ids, and where those with each value of `id >> shift` start."""
+
+    ids: Array
+    first: Array
+    shift: int
+
+    @classmethod
+    def of(cls, ids: Array) -> "Directory":
+        bits = len(ids).bit_length()
+        shift = P.bit_length() - bits
+        return cls(ids, offsets(np.bincount(ids >> shift, minlength=2**bits)), shift)
+
+
+class Decoder(NamedTuple):
+    """What decoding needs besides a cell. `group` gives each vertex's side or supernode."""
+
+    directory: Directory
+    group: Array
+    fingerprint_key: int
+    recovery: Recovery
+
+
+@inner
+def vertex_of(directory: Directory, vertex_id: int) -> int:
+    """The vertex with this id, or -1."""
+    bucket = np.uint64(vertex_id >> directory.shift)
+    for vertex in range(directory.first[bucket], directory.first[bucket + np.uint64(1)]):
+        if directory.ids[np.uint64(vertex)] == vertex_id:
+            return vertex
+    return -1
+
+
+@inner
+def _find_ends(x: int, y: int, members: Array, decoder: Decoder) -> tuple[int, int]:
+    """The member and the outsider whose ids add up to x, or (-1, -1).
+
+    As y = c(a - b), a count c of 1 or 2 gives a = (x + y/c) / 2 at once. Others need a scan.
+    """
+    directory, group = decoder.directory, decoder.group
+    inside = group[members[0]]
+    for attempt in range(-2, len(members)):
+        if attempt < 0:
+            u = vertex_of(directory, halve(add(x, y if attempt == -2 else halve(y))))
+        else:
+            u = members[attempt]
+        if u >= 0 and group[u] == inside:
+            v = vertex_of(directory, subtract(x, directory.ids[u]))
+            if v >= 0 and group[v] != inside:
+                return u, v
+    return -1, -1
+
+
+@inner
+def decode(cell: Array, members: Array, decoder: Decoder, out: Edges, size: int) -> int:
+    """Write the cell's edges after the first `size` of `out`. Returns how many, or -1.
+
+    `members` is one whole group, and each edge's u is among them. Edges are accepted only if they
+    reproduce the cell's fingerprint, which played no part in finding them.
+    """
+    found, ids = decoder.recovery, decoder.directory.ids
+    terms, fingerprint = recover(cell[: len(cell) - 1], found), 0
+    for j in range(terms):
+        y = found.values[j]
+        u, v = _find_ends(found.locators[j], y, members, decoder)
+        if u < 0:
+            return -1
+        a, b = ids[u], ids[v]
+        count = 1 if y == subtract(a, b) else to_signed(multiply(y, invert(subtract(a, b))))
+        out.u[size + j], out.v[size + j], out.counts[size + j] = u, v, count
+        fingerprint = add(fingerprint, multiply(y, edge_fingerprint(a, b, decoder.fingerprint_key)))
+    return terms if fingerprint == cell[-1] else -1

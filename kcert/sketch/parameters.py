@@ -1,0 +1,160 @@
+"""What a sketch is made for, and the tables that follow from it."""
+
+import dataclasses
+import numbers
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kcert.arrays import Array
+from kcert.errors import InputError
+from kcert.limits import MAX_CAPACITY, MAX_K
+from kcert.settings import DEFAULT_FAILURE_PROBABILITY, DEFAULT_METHOD, METHODS
+from kcert.sketch import capacity as sizing
+from kcert.sketch.hashing import OCTAVES, derive_key
+
+#: A list entry is an id and, usually, a one-byte count.
+ENTRY_BYTES = 9
+#: A segment has a depth and a length.
+SEGMENT_BYTES = 5
+
+
+class Layout(NamedTuple):
+    """The parameters as kernels read them. The arrays have one entry for each table.
+
+    A table is one SupportFind: a hash from edges to levels, and a cell for each vertex and level.
+    """
+
+    width: Array
+    levels_per_octave: Array
+    level_key: Array
+    fingerprint_key: int
+    #: A vertex with more neighbours than this leaves its plain list for the tables.
+    longest_list: int
+    #: What a list entry is taken to cost, when a level chooses between a list and a cell.
+    entry_bytes: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameters:
+    """Two sketches can be added exactly when these are equal.
+
+    The tables are `samplers` samplers for each forest, then one SupportFind for each capacity.
+    """
+
+    k: int
+    method: str
+    seed: int
+    capacities: tuple[int, ...]
+    samplers: int
+    force_sums: bool = dataclasses.field(default=False, compare=False)
+
+    @classmethod
+    def choose(
+        cls,
+        k: int,
+        method: str = DEFAULT_METHOD,
+        seed: int = 0,
+        capacity: int | None = None,
+        failure_probability: float | None = None,
+        force_sums: bool = False,
+    ) -> "Parameters":
+        """Check a user's settings and size the tables for them."""
+        k = check_integer("k", k, 1, MAX_K)
+        seed = check_integer("The seed", seed, 0, 2**63 - 1)
+        if method not in METHODS:
+            raise InputError(f"{method!r} is not a method. Use {', '.join(METHODS)}.")
+        targets = {"peeling": [k], "doubling": doubling_targets(k), "forests": []}[method]
+        if capacity is not None:
+            if failure_probability is not None:
+                raise InputError("Give a capacity or a failure probability, not both.")
+            capacity = check_integer("The capacity", capacity, 1, MAX_CAPACITY)
+            capacities, samplers = [capacity for _ in targets], min(2 * capacity, 512)
+        else:
+            if failure_probability is None:
+                failure_probability = DEFAULT_FAILURE_PROBABILITY
+            risk = sizing.check_failure_probability(failure_probability)
+            capacities = [sizing.support_capacity(target, risk) for target in targets]
+            samplers = sizing.sampler_count(risk)
+        samplers = 0 if method == "peeling" else samplers
+        return cls(k, method, seed, tuple(capacities), samplers, force_sums)
+
+    @property
+    def forests(self) -> int:
+        return {"peeling": 0, "doubling": 1, "forests": self.k}[self.method]
+
+    def sampler_tables(self, forest: int) -> range:
+        return range(forest * self.samplers, (forest + 1) * self.samplers)
+
+    @property
+    def support_tables(self) -> range:
+        first = self.forests * self.samplers
+        return range(first, first + len(self.capacities))
+
+    def require_same(self, other: "Parameters", mine: str, theirs: str) -> None:
+        """Refuse to add the sketches of these names unless their parameters match."""
+        for field in dataclasses.fields(self):
+            left, right = getattr(self, field.name), getattr(other, field.name)
+            if field.compare and left != right:
+                raise InputError(
+                    f"Mismatched sketches: {mine} has {field.name}={left} and {theirs} has "
+                    f"{field.name}={right}. Only sketches made with the same k, method, seed and "
+                    "capacity or failure probability can be added."
+                )
+
+    @cached_property
+    def _table_kinds(self) -> list[tuple[int, int, int]]:
+        """Runs of alike tables: how many, their cells' width and their levels per octave."""
+        samplers = (self.support_tables.start, 2 * sizing.SAMPLER_CAPACITY + 2, 1)
+        supports = [(1, 2 * size + 2, sizing.SUPPORT_LEVELS_PER_OCTAVE) for size in self.capacities]
+        return [samplers, *supports]
+
+    def table_bytes(self, degree: float) -> float:
+        """The expected size of a vertex of this degree, once it has left its plain list."""
+        total = 0.0
+        for tables, width, split in self._table_kinds:
+            edges_per_level = degree * 0.5 ** np.arange(1, OCTAVES + 1) / split
+            level_bytes = np.minimum(8 * width, ENTRY_BYTES * edges_per_level)
+            total += tables * (SEGMENT_BYTES + split * level_bytes.sum())
+        return total
+
+    @cached_property
+    def break_even_degree(self) -> int:
+        """The degree up to which a plain list is as small as the tables."""
+        degree = 8
+        while self.table_bytes(degree + 1) >= ENTRY_BYTES * (degree + 1):
+            degree += 1 + degree // 64
+        return degree
+
+    @cached_property
+    def layout(self) -> Layout:
+        tables, widths, splits = zip(*self._table_kinds, strict=True)
+        keys = [derive_key(self.seed, f"level {table}") for table in range(sum(tables))]
+        return Layout(
+            width=np.repeat(widths, tables),
+            levels_per_octave=np.repeat(splits, tables),
+            level_key=np.array(keys, np.int64),
+            fingerprint_key=derive_key(self.seed, "fingerprint"),
+            longest_list=0 if self.force_sums else self.break_even_degree,
+            entry_bytes=2**30 if self.force_sums else ENTRY_BYTES,
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Leave the cached tables out of a pickle."""
+        return Parameters, dataclasses.astuple(self)
+
+
+def doubling_targets(k: int) -> list[int]:
+    """2, 4, 8, ... and last k."""
+    return [min(2**step, k) for step in range(1, (k - 1).bit_length() + 1)]
+
+
+def check_integer(name: str, value: object, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be an integer, not {value!r}.")
+    if int(value) < least:
+        raise InputError(f"{name} must be at least {least}, not {value}.")
+    if int(value) > most:
+        raise InputError(f"{name} must be at most {most:,}, not {int(value):,}.")
+    return int(value)

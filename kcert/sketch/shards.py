@@ -1,0 +1,64 @@
+"""A whole graph's sketch in one process, kept as blocks that each fit the processor's cache."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.settings import DEFAULT_BLOCKS
+from kcert.sketch.accumulator import Accumulator
+from kcert.sketch.block import Block, Tally
+from kcert.sketch.parameters import Parameters
+from kcert.sketch.routing import HalfEdges, block_of, declare, route
+from kcert.updates import Updates
+
+#: A sketch stays one block up to this many rows or list entries, to spare small graphs overhead.
+_SMALL = 2**17
+
+
+def by_block(block: Block, blocks: int) -> Iterator[tuple[int, Block]]:
+    """Any block, cut along the id ranges of this many blocks."""
+    keys, bounds = np.unique(block_of(block.ids, blocks), return_index=True)
+    if len(keys) <= 1:
+        return iter([(int(keys.max(initial=0)), block)])
+    return zip(keys.tolist(), block.split(np.append(bounds, len(block))), strict=True)
+
+
+class Shards:
+    """Accumulators that together cover all ids."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self.parameters = parameters
+        self._accumulators = [Accumulator(parameters)]
+        self._size = 0
+
+    def update(self, updates: Updates) -> None:
+        for batch in updates.batches():
+            self._make_room(len(batch.delta))
+            self._add_keyed(route(batch, self.parameters.seed, len(self._accumulators)))
+
+    def declare(self, labels: pa.Array) -> None:
+        self._make_room(len(labels))
+        self._add_keyed(declare(labels, self.parameters.seed, len(self._accumulators)))
+
+    def add(self, block: Block) -> None:
+        self._make_room(len(block.counts) + len(block.words))
+        self._add_keyed(by_block(block, len(self._accumulators)))
+
+    def blocks(self) -> list[Block]:
+        """The sketch so far, in order of id."""
+        return [accumulator.total() for accumulator in self._accumulators]
+
+    def tally(self) -> Tally:
+        return Tally.total([block.tally for block in self.blocks()])
+
+    def _add_keyed(self, parts: Iterable[tuple[int, HalfEdges | Block]]) -> None:
+        for key, part in parts:
+            self._accumulators[key].add(part)
+
+    def _make_room(self, size: int) -> None:
+        self._size += size
+        if self._size > _SMALL and len(self._accumulators) == 1:
+            (block,) = self.blocks()
+            self._accumulators = [Accumulator(self.parameters) for _ in range(DEFAULT_BLOCKS)]
+            self.add(block)

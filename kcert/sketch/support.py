@@ -1,0 +1,134 @@
+"""SupportFind on a gathered sketch: the edges that leave a set of vertices."""
+
+import numpy as np
+
+from kcert.arrays import Array, offsets, plain
+from kcert.errors import InputError
+from kcert.graph.edges import Edges
+from kcert.sketch import table as kernels
+from kcert.sketch.block import Block
+from kcert.sketch.decoding import Decoder, Directory
+from kcert.sketch.recovery import Recovery
+
+_INCONSISTENT = (
+    "The sketch holds only one end of some edge, so it is incomplete or damaged. Give the "
+    "certifier every block of the sketch."
+)
+
+
+class Gathered:
+    """All of a graph's sketch, to be read once: reading a table uses it up.
+
+    Its vertices are numbered from 0 in order of id.
+    """
+
+    def __init__(self, block: Block) -> None:
+        """Take over a block whose arrays nobody else holds."""
+        self.block, self.parameters, self.n = block, block.parameters, len(block)
+        self.segments = block.segments()
+        self.directory = Directory.of(plain(block.ids))
+        #: Whether every vertex is a plain list. Any one table then lists the whole graph.
+        self.is_exact = not block.sketched.any()
+
+    def support(self, table: int) -> "Support":
+        return Support(self, table)
+
+    def checked(self, edges: Edges, size: int) -> Edges:
+        """A copy of the first edges that a kernel wrote, unless they show bad input."""
+        if size < 0:
+            raise InputError(_INCONSISTENT)
+        negative = edges.where(np.flatnonzero(edges.counts[:size] < 0))
+        if negative.size:
+            labels = self.block.labels
+            names = sorted(
+                (*sorted([labels[u].as_py(), labels[v].as_py()]), count)
+                for u, v, count in zip(*negative.first(1000), strict=True)
+            )
+            listing = "; ".join(f'"{u}" - "{v}" sums to {count}' for u, v, count in names[:10])
+            more = f"; and {negative.size - 10:,} more" if negative.size > 10 else ""
+            raise InputError(
+                f"An edge is deleted more often than it is inserted: {listing}{more}. Add the "
+                "missing insertions, or remove the deletions of absent edges."
+            )
+        return edges.first(size)
+
+
+class Support:
+    """One table. `listed` has the edges that its lists held, and the cells hold all others.
+
+    Every edge that a method returns is taken out of the cells, so none is returned twice.
+    """
+
+    def __init__(self, sketch: Gathered, table: int) -> None:
+        segments, layout = sketch.segments, sketch.parameters.layout
+        own = segments.first_segment[:-1] + table * segments.sketched
+        width = int(layout.width[table])
+        self._sketch, self._capacity = sketch, width // 2 - 1
+        self._table = kernels.Table(
+            segments.words,
+            segments.first_word[own],
+            segments.depth[own].astype(np.int64),
+            width,
+            int(layout.level_key[table]),
+            int(layout.levels_per_octave[table]),
+        )
+        #: Each vertex's supernode. They start as single vertices.
+        self.supernode = np.arange(sketch.n, dtype=np.int32)
+        self._members = kernels.Members(np.arange(sketch.n + 1), self.supernode)
+        self._on_side = np.zeros(sketch.n, np.int32)
+        recovery = Recovery.for_width(width)
+        self._decoder = Decoder(sketch.directory, self.supernode, layout.fingerprint_key, recovery)
+
+        first, end = segments.first_entry[own], segments.first_entry[own + 1]
+        lists = kernels.Lists(first, end, segments.neighbours, segments.counts)
+        out = Edges.with_room(int((end - first).sum()))
+        size = kernels.take_listed(self._table, lists, self._decoder, out)
+        self.listed = sketch.checked(out, size)
+
+    @property
+    def supernodes(self) -> int:
+        return len(self._table.depth)
+
+    def remove(self, known: Edges) -> None:
+        """Take out distinct edges, with their true counts, that are known from elsewhere."""
+        kernels.remove_edges(self._table, self._decoder, known)
+
+    def find(self, side: Array, at_least: int) -> tuple[Edges, bool]:
+        """Unknown edges that leave these vertices, and whether they are all that do.
+
+        Like `remove`, this comes before any `merge`.
+        """
+        self._on_side[side] = 1
+        smaller = side if 2 * len(side) <= self._sketch.n else np.flatnonzero(self._on_side == 0)
+        decoder = self._decoder._replace(group=self._on_side)
+        cell, out = np.empty(self._table.width, np.int64), Edges.with_room(at_least + self._capacity)
+        size, whole = kernels.find(self._table, plain(smaller, np.int32), at_least, decoder, cell, out)
+        self._on_side[side] = 0
+        crossing = self._sketch.checked(out, size)
+        self.remove(crossing)
+        return crossing, whole
+
+    def merge(self, group: Array) -> None:
+        """Make the supernodes of each group, numbered from 0, one supernode."""
+        table, by_depth = self._table, np.lexsort((self._table.depth, group))
+        deepest = by_depth[np.cumsum(np.bincount(group)) - 1]
+        kernels.add_cells(table, deepest[group])
+        self._table = table._replace(start=table.start[deepest], depth=table.depth[deepest])
+        self.supernode = plain(group[self.supernode], np.int32)
+        self._decoder = self._decoder._replace(group=self.supernode)
+        vertices = np.argsort(self.supernode).astype(np.int32)
+        self._members = kernels.Members(offsets(np.bincount(self.supernode)), vertices)
+
+    def unread_levels(self) -> Array:
+        """For each supernode, how many levels may still hold an edge that leaves it."""
+        levels = np.empty(self.supernodes, np.int64)
+        kernels.trim(self._table, levels)
+        return levels
+
+    def peel(self, level: int) -> Edges:
+        """The edges between supernodes that this level gives up."""
+        cells = int((self._table.depth > level).sum())
+        out = Edges.with_room(self._capacity * cells + self._table.width)
+        stack = np.empty((self.supernodes, 2), np.int64)
+        size = kernels.peel(self._table, level, self._members, self._decoder, stack, out)
+        return self._sketch.checked(out, size)

@@ -1,0 +1,204 @@
+"""Edge updates in their standard form, and the checks that put users' columns into it.
+
+A label is its text: the integer 7 and the string "7" are one vertex, and "007" is another.
+"""
+
+import numbers
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kcert.arrays import Array
+from kcert.errors import InputError
+from kcert.limits import MAX_DELTA, MAX_LABEL_BYTES
+
+TEXT = pa.large_string()
+BATCH_ROWS = 2**19
+
+
+class BadValue(InputError):
+    """One value of a column is unusable. Readers catch this to name the file and the line."""
+
+    def __init__(self, column: str, row: int, cause: str) -> None:
+        super().__init__(column, row, cause)
+        self.column, self.row, self.cause = column, row, cause
+
+    def __str__(self) -> str:
+        return f"{self.column}[{self.row}] {self.cause}"
+
+
+class Updates(NamedTuple):
+    """Checked columns of equal length. Labels are int64, text or dictionary-encoded text."""
+
+    src: pa.Array
+    dst: pa.Array
+    delta: Array
+
+    @classmethod
+    def of(cls, src: Any, dst: Any, delta: Any = None) -> "Updates":
+        """Check columns given as NumPy or Arrow arrays, or as lists."""
+        src, dst = as_labels(src, "src"), as_labels(dst, "dst")
+        if delta is None or isinstance(delta, numbers.Number):
+            delta = np.full(len(src), 1 if delta is None else as_deltas([delta])[0], np.int64)
+        else:
+            delta = as_deltas(delta)
+        if not len(src) == len(dst) == len(delta):
+            raise InputError(
+                f"src, dst and delta must be equally long, but hold {len(src)}, {len(dst)} and "
+                f"{len(delta)} values."
+            )
+        return cls(src, dst, delta)
+
+    @classmethod
+    def concat(cls, parts: Sequence["Updates"]) -> "Updates":
+        """The parts, one after another."""
+        if len(parts) == 1:
+            return parts[0]
+        src, dst, delta = zip(*parts, strict=True)
+        return cls(_concat_labels(src), _concat_labels(dst), np.concatenate(delta))
+
+    def copy(self) -> "Updates":
+        """The same updates in memory of their own."""
+        return Updates(_concat_labels([self.src]), _concat_labels([self.dst]), self.delta.copy())
+
+    def batches(self) -> Iterator["Updates"]:
+        """Slices of at most `BATCH_ROWS` rows."""
+        for start in range(0, len(self.delta), BATCH_ROWS):
+            rows = slice(start, start + BATCH_ROWS)
+            yield Updates(self.src[rows], self.dst[rows], self.delta[rows])
+
+
+def as_labels(values: Any, column: str) -> pa.Array:
+    """A column of labels as int64, text or dictionary-encoded text."""
+    array = _as_arrow(values, column)
+    if len(array) == 0:
+        return pa.array([], pa.int64())
+    if pa.types.is_dictionary(array.type):
+        if len(array.dictionary) <= 2 * len(array) and not array.null_count:
+            try:
+                return pa.DictionaryArray.from_arrays(
+                    array.indices, as_text(as_labels(array.dictionary, column)), safe=False
+                )
+            except BadValue:
+                pass  # the bad entry may be unused, and if it is used its row is wanted
+        array = array.dictionary_decode()
+    _refuse_missing(array, column)
+    if pa.types.is_floating(array.type) or pa.types.is_decimal(array.type):
+        return _whole_numbers(array, column, "Labels are integers or strings.")
+    if pa.types.is_integer(array.type):
+        fits = array.type != pa.uint64() or pc.max(array).as_py() < 2**63
+        return array.cast(pa.int64() if fits else TEXT)
+    if not _is_text(array.type):
+        raise InputError(f"{column} holds {array.type} values. Labels are integers or strings.")
+    try:
+        array = array.cast(TEXT)
+    except pa.ArrowInvalid:
+        raise InputError(f"{column} holds bytes that are not UTF-8 text.") from None
+    lengths = pc.binary_length(array).to_numpy()
+    _refuse(lengths == 0, column, "is empty. Every update needs both of its ends.")
+    _refuse(lengths > MAX_LABEL_BYTES, column, f"is longer than {MAX_LABEL_BYTES:,} bytes.")
+    return array
+
+
+def as_deltas(values: Any, column: str = "delta") -> Array:
+    """A column of signed integers as int64."""
+    array = _as_arrow(values, column)
+    if len(array) == 0:
+        return np.empty(0, np.int64)
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    _refuse_missing(array, column)
+    if pa.types.is_floating(array.type) or pa.types.is_decimal(array.type):
+        array = _whole_numbers(array, column, "A delta is a signed integer.")
+    if not pa.types.is_integer(array.type):
+        raise InputError(
+            f"{column} holds {array.type} values, such as {array[0].as_py()!r}. A delta is a "
+            f"signed integer, at most {MAX_DELTA:,} in magnitude."
+        )
+    deltas: Array = array.to_numpy()
+    if int(deltas.max()) > MAX_DELTA or int(deltas.min()) < -MAX_DELTA:
+        too_large = np.abs(deltas.astype(np.float64)) > MAX_DELTA
+        _refuse(too_large, column, f"is past the limit of {MAX_DELTA:,} in magnitude.")
+    return deltas.astype(np.int64, copy=False)
+
+
+def as_text(labels: pa.Array) -> pa.Array:
+    """Checked labels as their text."""
+    return labels.cast(TEXT)
+
+
+def as_users_own(labels: pa.Array) -> pa.Array:
+    """Text labels as int64 if every one is the plain spelling of such an integer, else strings."""
+    try:
+        integers = labels.cast(pa.int64())
+        if as_text(integers).equals(labels):
+            return integers
+    except pa.ArrowInvalid:
+        pass
+    return labels.cast(pa.string()) if labels.nbytes < 2**31 else labels
+
+
+def _concat_labels(parts: Sequence[pa.Array]) -> pa.Array:
+    if all(part.type == pa.int64() for part in parts):
+        return pa.concat_arrays(parts)
+    return pa.concat_arrays([as_text(part) for part in parts])
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    texts = (pa.string(), TEXT, pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view())
+    return kind in texts
+
+
+def _as_arrow(values: Any, column: str) -> pa.Array:
+    if isinstance(values, str | bytes) or not hasattr(values, "__iter__"):
+        raise InputError(f"{column} must be an array or a list, not {type(values).__name__}.")
+    if getattr(values, "ndim", 1) != 1:
+        raise InputError(f"{column} must have one dimension, but has the shape {values.shape}.")
+    if not isinstance(values, pa.Array | pa.ChunkedArray):
+        values = values if hasattr(values, "__len__") else list(values)
+        try:
+            values = pa.array(values)
+        except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
+            values = _from_mixed(values, column)
+    if isinstance(values, pa.ChunkedArray):
+        if values.num_chunks == 1:
+            return values.chunk(0)
+        return (values.cast(TEXT) if values.type == pa.string() else values).combine_chunks()
+    return values
+
+
+def _from_mixed(values: Any, column: str) -> pa.Array:
+    """The text of values that share no Arrow type: strings beside integers of any size."""
+    texts = []
+    for row, value in enumerate(values):
+        if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
+            raise BadValue(column, row, f"is {value!r}, which is neither an integer nor a string.")
+        try:
+            texts.append(str(value).encode())
+        except UnicodeError:
+            raise BadValue(column, row, f"is {value!r}, which is not Unicode text.") from None
+    return pa.array(texts, TEXT)
+
+
+def _whole_numbers(array: pa.Array, column: str, advice: str) -> pa.Array:
+    """Floats or decimals that hold integers exactly, as those integers."""
+    exact_below = {pa.float16(): 2**11, pa.float32(): 2**24}.get(array.type, 2**53)
+    values = array.cast(pa.float64(), safe=False).to_numpy()
+    inexact = ~((values == np.floor(values)) & (np.abs(values) < exact_below))
+    if inexact.any():
+        row = int(inexact.argmax())
+        raise BadValue(column, row, f"is {array[row].as_py()}, not an exact integer. {advice}")
+    return pa.array(values.astype(np.int64))
+
+
+def _refuse_missing(array: pa.Array, column: str) -> None:
+    if array.null_count:
+        _refuse(array.is_null().to_numpy(zero_copy_only=False), column, "is missing (null).")
+
+
+def _refuse(bad: Array, column: str, cause: str) -> None:
+    if bad.any():
+        raise BadValue(column, int(bad.argmax()), cause)
