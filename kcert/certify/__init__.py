@@ -1,0 +1,1 @@
+"""From a gathered sketch to a certificate, one module a method. Internal."""

@@ -1,0 +1,75 @@
+"""The answer and its evidence, in the user's labels."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kcert.arrays import Array
+from kcert.graph.edges import Edges
+from kcert.updates import as_users_own
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Certificate:
+    """Whether a graph is k-edge-connected, with evidence that can be checked without a sketch."""
+
+    k: int
+    #: What may fail: "edge".
+    kind: str
+    #: None when the run is undecided. `reason` then says which option to change.
+    k_connected: bool | None
+    #: min(k, the graph's connectivity), or None when that is not settled.
+    connectivity: int | None
+    #: The number of edges that cross the cut, or None when there is no cut.
+    cut_size: int | None
+    #: `src`, `dst`, `multiplicity`: a k-connected spanning subgraph, or the edges of the cut.
+    edges: pa.Table = dataclasses.field(repr=False)
+    #: `vertex`; with a cut, `side` (1 is the smaller); on request, `component` (0 is the largest).
+    vertices: pa.Table = dataclasses.field(repr=False)
+    updates: int
+    self_loops: int
+    rejects: int
+    method: str
+    seed: int
+    sketch_bytes: int
+    multigraph: bool
+    ignore_isolated: bool
+    reason: str | None = None
+
+    def summary(self) -> dict[str, Any]:
+        """The fields as plain values, with counts for the tables: what `--json` prints."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        labelled = "component" in self.vertices.column_names
+        components = pc.max(self.vertices["component"]).as_py() + 1 if labelled else None
+        counts = {"edges": len(self.edges), "vertices": len(self.vertices)}
+        return fields | counts | {"components": components}
+
+
+class Labels:
+    """Makes tables of numbered vertices, with the user's labels and in their order."""
+
+    def __init__(self, texts: pa.Array) -> None:
+        self.own = as_users_own(texts)
+        self._order = pc.sort_indices(self.own).to_numpy()
+        self._rank = np.empty(len(texts), np.int32)
+        self._rank[self._order] = np.arange(len(texts))
+        self._sorted = self.own.take(self._order)
+
+    def edges(self, edges: Edges) -> pa.Table:
+        pairs = edges.renamed(self._rank).pairs()
+        order = np.argsort(pairs)
+        src, dst = (self._sorted.take(end[order]) for end in (pairs >> 32, pairs & 2**32 - 1))
+        return pa.table({"src": src, "dst": dst, "multiplicity": edges.counts[order]})
+
+    def vertices(self, side: Array | None = None, component: Array | None = None) -> pa.Table:
+        columns = {"vertex": self._sorted}
+        if side is not None:
+            columns["side"] = side[self._order].astype(np.int64)
+        if component is not None:
+            component = component[self._order]
+            _, first, size = np.unique(component, return_index=True, return_counts=True)
+            columns["component"] = np.argsort(np.lexsort((first, -size)))[component]
+        return pa.table(columns)

@@ -1,0 +1,84 @@
+"""Algorithm 1 of Sawettamalya and Yu: double a subgraph's connectivity until it reaches k.
+
+A round starts from a subgraph that is at least half as connected as its target, so few cuts are
+below the target (Karger), and it reads a SupportFind on which that subgraph does not depend. The
+paper lists those cuts; a cycle has n^2/2. Here the exact core meets them one at a time. Each cut
+that it meets is among the listed ones, so the paper's union bound covers it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kcert.certify.evidence import UNDECIDED, Question, Verdict
+from kcert.certify.forests import spanning_forest
+from kcert.graph.edges import Edges
+from kcert.graph.maximum_adjacency import sparsify
+from kcert.graph.minimum_cut import Cut, CutFinder, smallest_component
+from kcert.graph.union_find import UnionFind
+from kcert.sketch.parameters import doubling_targets
+from kcert.sketch.support import Gathered
+
+
+def verdict(sketch: Gathered, question: Question) -> Verdict:
+    """Mend each round's small cuts, or find the smallest of those that cannot be mended."""
+    n, k, parameters, parts = sketch.n, question.k, sketch.parameters, UnionFind(sketch.n)
+    known, doubtful = spanning_forest(sketch, parameters.sampler_tables(0), parts, UNDECIDED.edges)
+    if doubtful.any():
+        return UNDECIDED
+    if known.size < n - 1:
+        return Verdict(False, 0, known, smallest_component(parts.labels()))
+
+    for target, table in zip(doubling_targets(k), parameters.support_tables, strict=False):
+        support = sketch.support(table)
+        support.remove(known)
+        subgraph = _Subgraph(n, [known, support.listed.without(known)], question, target)
+        smallest = None
+        for cut in subgraph.small_cuts():
+            crossing, complete = support.find(cut.side, at_least=subgraph.target - cut.size)
+            if crossing.size:
+                subgraph.add(crossing)
+            elif complete:
+                smallest, subgraph.target = cut, cut.size
+            elif smallest:
+                return Verdict(False, None, question.weigh(subgraph.edges()), smallest)
+            else:
+                return UNDECIDED
+        known = subgraph.edges()
+        if smallest:
+            return Verdict(False, smallest.size, question.weigh(known), smallest)
+    return Verdict(True, k, sparsify(n, question.weigh(known), k))
+
+
+class _Subgraph:
+    """The known edges, with their true counts, on their way to a target connectivity."""
+
+    def __init__(self, n: int, parts: list[Edges], question: Question, target: int) -> None:
+        self.target = target
+        self._n, self._parts, self._question = n, parts, question
+        self._degrees = question.weigh(self.edges()).degrees(n)
+        self._finder: CutFinder | None = None
+
+    def edges(self) -> Edges:
+        self._parts = [Edges.concat(self._parts)]
+        return self._parts[0]
+
+    def add(self, edges: Edges) -> None:
+        self._parts.append(edges)
+        weighed = self._question.weigh(edges)
+        if self._finder:
+            self._finder.add(weighed)
+        else:
+            np.add.at(self._degrees, weighed.u, weighed.counts)
+            np.add.at(self._degrees, weighed.v, weighed.counts)
+
+    def small_cuts(self) -> Iterator[Cut]:
+        """Cuts below the target, each until it is mended. Single vertices are cheapest: first."""
+        for vertex in np.flatnonzero(self._degrees < self.target):
+            while self._degrees[vertex] < self.target:
+                yield Cut(np.array([vertex]), int(self._degrees[vertex]))
+        sparse = sparsify(self._n, self._question.weigh(self.edges()), self.target)
+        self._finder = CutFinder(self._n, sparse, self.target)
+        for cut in self._finder.cuts():
+            yield cut
+            self._finder.target = self.target

@@ -1,0 +1,59 @@
+"""Ahn, Guha and McGregor's method: k spanning forests, each of the graph less the earlier ones.
+
+Their union keeps every cut below k. A forest is found by Boruvka's algorithm, in which each round
+reads a sampler of its own, so the components that it asks about are independent of that sampler.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kcert.arrays import Array
+from kcert.certify.evidence import Question, Skeleton
+from kcert.graph.edges import Edges
+from kcert.graph.union_find import UnionFind
+from kcert.sketch.support import Gathered
+
+
+class Forest(NamedTuple):
+    """Edges with their true counts, and the vertices whose trees may not be whole components."""
+
+    edges: Edges
+    doubtful: Array
+
+
+def spanning_forest(sketch: Gathered, samplers: range, parts: UnionFind, used: Edges) -> Forest:
+    """Edges outside `used` that join `parts` as far as the graph allows. They are united too."""
+    forest = []
+    for sampler in samplers:
+        support = sketch.support(sampler)
+        support.remove(used)
+        support.merge(parts.labels())
+        found = [support.listed.without(used)]
+        found += map(support.peel, range(support.unread_levels().max()))
+        edges, before = Edges.concat(found), support.supernode
+        forest.append(edges.where(parts.unite(edges)))
+        # Edges that are still unread cancel if they now lie inside a part.
+        part_of_supernode = np.empty(support.supernodes, np.int32)
+        part_of_supernode[before] = parts.labels()
+        support.merge(part_of_supernode)
+        doubtful = support.unread_levels()[support.supernode] > 0
+        if not doubtful.any():
+            break
+    return Forest(Edges.concat(forest), doubtful)
+
+
+def skeleton(sketch: Gathered, question: Question) -> Skeleton:
+    """The union of k successive forests. A parallel edge may serve in several."""
+    used, uses = Edges.with_room(0), np.empty(0, np.int64)
+    for number in range(question.k):
+        parts, spare = UnionFind(sketch.n), np.flatnonzero(uses < question.weigh(used).counts)
+        uses[spare[parts.unite(used.where(spare))]] += 1
+        forest = spanning_forest(sketch, sketch.parameters.sampler_tables(number), parts, used)
+        used = Edges.concat([used, forest.edges])
+        uses = np.append(uses, np.ones(forest.edges.size, np.int64))
+        if forest.doubtful.any():
+            return Skeleton(question.weigh(used), np.ones(sketch.n, np.bool_))
+        if forest.edges.size == len(spare) == 0:  # no edge is left
+            break
+    return Skeleton(question.weigh(used), np.zeros(sketch.n, np.bool_))

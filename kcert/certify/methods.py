@@ -1,0 +1,100 @@
+"""The certifier: gather a sketch's blocks, run its method and label the result."""
+
+from kcert.certify import doubling, forests, peeling
+from kcert.certify.certificate import Certificate, Labels
+from kcert.certify.evidence import UNDECIDED, Question, Skeleton
+from kcert.errors import InputError
+from kcert.graph.components import edge_components
+from kcert.limits import MAX_K
+from kcert.sketch.block import Block
+from kcert.sketch.parameters import Parameters, check_integer
+from kcert.sketch.support import Gathered
+
+TOO_SMALL = (
+    "The sketch was too small to read what this graph needs. Sketch it again with a larger "
+    "--capacity or a smaller --failure-probability, or with another --seed."
+)
+COLLISION = "Two labels have the same hash. Sketch the graph again with another --seed."
+
+
+def check_k(k: int | None, parameters: Parameters) -> int:
+    """The k to certify: the sketch's own unless a smaller one is given."""
+    k = parameters.k if k is None else check_integer("k", k, 1, MAX_K)
+    if k > parameters.k:
+        raise InputError(
+            f"This sketch was made for k={parameters.k}, so it cannot answer k={k}. Ask for at "
+            f"most {parameters.k}, or sketch the graph again."
+        )
+    return k
+
+
+def gather(blocks: list[Block], ignore_isolated: bool = False) -> Gathered:
+    """A private copy of ascending blocks, in one piece. Empties the list."""
+    block = Block.concat(blocks)
+    if ignore_isolated:
+        block = block.without_isolated()
+    if len(block) < 2:
+        found = "one vertex" if len(block) else "no vertices"
+        cause = f"The graph has {found}{' with an edge' if ignore_isolated else ''}"
+        cause = cause if len(block) or block.tally.updates else "The input is empty"
+        raise InputError(f"{cause}. Connectivity needs at least two vertices.")
+    return Gathered(block)
+
+
+def skeleton(sketch: Gathered, question: Question) -> Skeleton:
+    """Edges that keep every cut below k. Doubling's last SupportFind can be peeled for them."""
+    supports = sketch.parameters.support_tables
+    if sketch.is_exact:
+        return peeling.skeleton(sketch.support(0), question)
+    if supports:
+        return peeling.skeleton(sketch.support(supports[-1]), question)
+    return forests.skeleton(sketch, question)
+
+
+def certify(
+    blocks: list[Block],
+    k: int | None = None,
+    multigraph: bool = False,
+    components: bool = False,
+    ignore_isolated: bool = False,
+) -> Certificate:
+    """The certificate for a whole sketch, given as ascending blocks. Empties the list."""
+    parameters, sketch_bytes = blocks[0].parameters, sum(block.nbytes for block in blocks)
+    question = Question(check_k(k, parameters), bool(multigraph))
+    sketch = gather(blocks, ignore_isolated)
+    n, tally, texts = sketch.n, sketch.block.tally, sketch.block.labels
+
+    component = None
+    if tally.collisions:
+        verdict = UNDECIDED
+    elif parameters.method == "doubling" and not (components or sketch.is_exact):
+        verdict = doubling.verdict(sketch, question)
+    else:
+        known = skeleton(sketch, question)
+        del sketch  # the exact algorithms can use its memory
+        verdict = known.verdict(question.k)
+        if components and (verdict.k_connected or known.complete):
+            component = edge_components(n, verdict.edges, 1 if verdict.k_connected else question.k)
+        elif components:
+            verdict = UNDECIDED
+
+    labels, side = Labels(texts), verdict.cut and verdict.cut.as_mask(n)
+    reason = COLLISION if tally.collisions else TOO_SMALL
+    return Certificate(
+        k=question.k,
+        kind="edge",
+        k_connected=verdict.k_connected,
+        connectivity=verdict.connectivity,
+        cut_size=verdict.cut.size if verdict.cut else None,
+        edges=labels.edges(verdict.edges if side is None else verdict.edges.crossing(side)),
+        vertices=labels.vertices(side, component),
+        updates=tally.updates,
+        self_loops=tally.self_loops,
+        rejects=tally.rejects,
+        method=parameters.method,
+        seed=parameters.seed,
+        sketch_bytes=sketch_bytes,
+        multigraph=question.multigraph,
+        ignore_isolated=bool(ignore_isolated),
+        reason=reason if verdict.k_connected is None else None,
+    )

@@ -1,0 +1,68 @@
+"""Peeling: every cut below k from one SupportFind.
+
+Supernodes are sets of vertices that the known edges join k times over. Each decodes the levels
+that it can. An edge that one end learns is taken out at the other, which may then decode too,
+and as supernodes grow the edges inside them cancel. When no unknown edge is left between
+supernodes, every cut below k is known in full.
+
+The supernodes depend on the hash that is being read, so the chance of finishing is measured and
+not proved. What is returned is sound either way.
+"""
+
+from kcert.arrays import Array
+from kcert.certify.evidence import Question, Skeleton
+from kcert.graph.components import edge_components
+from kcert.graph.edges import Edges
+from kcert.graph.maximum_adjacency import tight_groups
+from kcert.sketch.support import Support
+
+
+def skeleton(support: Support, question: Question) -> Skeleton:
+    """Sweep the levels, thinnest first, until nothing is unknown or a sweep gains nothing."""
+    known = _Known(support, question)
+    while levels := int(support.unread_levels().max()):
+        before = (known.size, support.supernodes)
+        for level in reversed(range(levels)):
+            known.merge_if_worthwhile()
+            known.add(support.peel(level))
+        if known.size == before[0]:
+            known.merge_all()
+        if (known.size, support.supernodes) == before:
+            break
+    return Skeleton(Edges.concat(known.parts), support.unread_levels()[support.supernode] > 0)
+
+
+class _Known:
+    """The edges read so far, and the merging of supernodes that they allow."""
+
+    def __init__(self, support: Support, question: Question) -> None:
+        self._support, self._question = support, question
+        self.parts: list[Edges] = []
+        self.size = 0
+        self._between: list[Edges] = []
+        self._fresh = 0
+        self.add(support.listed)
+
+    def add(self, edges: Edges) -> None:
+        self.parts.append(self._question.weigh(edges))
+        self._between.append(self.parts[-1].renamed(self._support.supernode))
+        self.size += edges.size
+        self._fresh += edges.size
+
+    def merge_if_worthwhile(self) -> None:
+        """Scan for supernodes to merge once a quarter of the edges between them is new."""
+        if self._fresh and 4 * self._fresh >= sum(part.size for part in self._between):
+            self._merge(tight_groups(*self._contracted(), self._question.k))
+
+    def merge_all(self) -> None:
+        """Merge whatever can be merged. It costs more than a scan, which may miss some pairs."""
+        self._merge(edge_components(*self._contracted(), self._question.k))
+
+    def _contracted(self) -> tuple[int, Edges]:
+        self._between = [Edges.concat(self._between)]
+        return self._support.supernodes, self._between[0]
+
+    def _merge(self, group: Array) -> None:
+        self._support.merge(group)
+        self._between = [part.crossing(group).renamed(group) for part in self._between]
+        self._fresh = 0

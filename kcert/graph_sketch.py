@@ -1,0 +1,220 @@
+"""`GraphSketch`: the whole of kcert in one process, without Beam."""
+
+import os
+import uuid
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.certify import methods
+from kcert.certify.certificate import Certificate
+from kcert.certify.evidence import Question
+from kcert.certify.small_cuts import SmallCuts
+from kcert.errors import InputError
+from kcert.io import objects, sketch_store
+from kcert.limits import MAX_LABEL_BYTES
+from kcert.settings import DEFAULT_METHOD
+from kcert.sketch.block import Block
+from kcert.sketch.parameters import Parameters
+from kcert.sketch.shards import Shards
+from kcert.updates import Updates, as_labels
+
+#: Updates wait until there are this many, or this many calls' worth, to share a batch's overhead.
+_WAITING_ROWS, _WAITING_CALLS = 2**16, 2**10
+
+
+class GraphSketch:
+    """A linear sketch of an undirected graph under insertions and deletions, in any order.
+
+    >>> sketch = GraphSketch(k=2)
+    >>> sketch.update(["a", "b", "c"], ["b", "c", "a"])
+    >>> sketch.certify().k_connected
+    True
+    >>> sketch.delete("a", "b")
+    >>> sketch.certify().connectivity
+    1
+
+    Args:
+        k: The largest connectivity that the sketch can confirm.
+        method: "peeling", "doubling" or "forests".
+        seed: Keys the hashes. The input must not depend on it.
+        failure_probability: The allowed chance of an undecided answer. The default is 1e-5.
+        capacity: The number of edges that a cell can hold, in place of `failure_probability`.
+        force_sums: Use power sums even where exact lists are smaller. This is for tests.
+
+    A sketch is not safe to use from several threads at once: give each its own, and add them.
+    """
+
+    def __init__(
+        self,
+        k: int,
+        method: str = DEFAULT_METHOD,
+        seed: int = 0,
+        *,
+        failure_probability: float | None = None,
+        capacity: int | None = None,
+        force_sums: bool = False,
+    ) -> None:
+        self._start(Parameters.choose(k, method, seed, capacity, failure_probability, force_sums))
+
+    @property
+    def k(self) -> int:
+        return self._shards.parameters.k
+
+    @property
+    def method(self) -> str:
+        return self._shards.parameters.method
+
+    @property
+    def seed(self) -> int:
+        return self._shards.parameters.seed
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the sketch, labels included."""
+        return sum(block.nbytes for block in self._blocks())
+
+    def update(self, src: Any, dst: Any = None, delta: Any = None) -> None:
+        """Add `delta` (1 if absent) to each edge. A bad value raises, and nothing is added.
+
+        The arguments are NumPy or Arrow arrays, or lists; `delta` may also be one integer. A lone
+        argument is a whole graph: networkx, igraph, a SciPy sparse matrix, a pandas or Arrow
+        table, or a list of rows.
+        """
+        if dst is None and delta is None:
+            updates, vertices = objects.read(src)
+            self.add_vertices(vertices)
+        else:
+            updates = Updates.of(src, dst, delta)
+        if len(updates.delta) >= _WAITING_ROWS:
+            self._shards.update(updates)
+        elif len(updates.delta):
+            self._waiting.append(updates.copy())
+            self._waiting_rows += len(updates.delta)
+        self._changed()
+
+    def insert(self, u: Any, v: Any) -> None:
+        """Add one to the edge between two labels."""
+        self._update_one(u, v, 1)
+
+    def delete(self, u: Any, v: Any) -> None:
+        """Subtract one from the edge between two labels. Both remain vertices."""
+        self._update_one(u, v, -1)
+
+    def add_vertices(self, labels: Any) -> None:
+        """Make these labels vertices, whether or not they have edges."""
+        self._shards.declare(as_labels(labels, "labels"))
+        self._small_cuts.clear()
+
+    def certify(
+        self,
+        k: int | None = None,
+        *,
+        multigraph: bool = False,
+        components: bool = False,
+        ignore_isolated: bool = False,
+    ) -> Certificate:
+        """Decide whether the graph is k-edge-connected. The sketch stays as it was.
+
+        Args:
+            k: At most the sketch's own, which is the default.
+            multigraph: Count an edge as often as its deltas sum to, and not once.
+            components: Label each vertex's k-edge-connected component.
+            ignore_isolated: Leave out the vertices that have no edge.
+        """
+        return methods.certify(self._blocks(), k, multigraph, components, ignore_isolated)
+
+    def bridges(self, *, multigraph: bool = False) -> pa.Table:
+        """The edges whose loss alone separates their ends, as `src`, `dst`, `multiplicity`."""
+        if self.k < 2:
+            raise InputError("A bridge is a cut below 2, so bridges need a sketch with k >= 2.")
+        return self._cuts(multigraph).bridges()
+
+    def connectivity(self, u: Any, v: Any, *, multigraph: bool = False) -> int:
+        """How many edge-disjoint paths join two vertices, counted up to k."""
+        return self._cuts(multigraph).connectivity(u, v)
+
+    def path(self, u: Any, v: Any) -> list[Any] | None:
+        """The labels along some path from u to v, not always a shortest; None if there is none."""
+        return self._cuts(False).path(u, v)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store the sketch in a folder. An earlier sketch there stays whole until this one is."""
+        sketch_store.write(os.fspath(path), self._blocks(), self._names)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "GraphSketch":
+        """Open a folder that `save`, `kcert sketch` or `kcert merge` wrote."""
+        stored = sketch_store.StoredSketch.open(os.fspath(path))
+        sketch = cls._empty(stored.parameters)
+        for part in stored.splits():
+            sketch._shards.add(stored.block(part))
+        return sketch
+
+    def __add__(self, other: "GraphSketch") -> "GraphSketch":
+        """The sketch of both streams. Parameters must match."""
+        if not isinstance(other, GraphSketch):
+            return NotImplemented
+        parameters = self._shards.parameters
+        parameters.require_same(other._shards.parameters, "the left one", "the right one")
+        total = self._empty(parameters)
+        total._names = self._names | other._names | total._names
+        for block in self._blocks() + other._blocks():
+            total._shards.add(block)
+        total._shards.tally()  # raises now if both contain one stored sketch
+        return total
+
+    def __repr__(self) -> str:
+        return f"GraphSketch(k={self.k}, method={self.method!r}, seed={self.seed})"
+
+    @classmethod
+    def _empty(cls, parameters: Parameters) -> "GraphSketch":
+        sketch = cls.__new__(cls)
+        sketch._start(parameters)
+        return sketch
+
+    def _start(self, parameters: Parameters) -> None:
+        self._shards = Shards(parameters)
+        #: Stored with the sketch, so that two saves of it cannot be added to each other.
+        self._names = {uuid.uuid4().hex}
+        self._waiting: list[Updates] = []
+        self._waiting_rows = 0
+        self._singles: list[tuple[str, str, int]] = []
+        self._small_cuts: dict[bool, SmallCuts] = {}
+
+    def _update_one(self, u: Any, v: Any, delta: int) -> None:
+        if _is_plain_label(u) and _is_plain_label(v):
+            self._singles.append((str(u), str(v), delta))
+            self._changed()
+        else:
+            self.update([u], [v], delta)
+
+    def _changed(self) -> None:
+        self._small_cuts.clear()
+        rows = self._waiting_rows + len(self._singles)
+        if rows >= _WAITING_ROWS or len(self._waiting) >= _WAITING_CALLS:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._singles:
+            self._waiting.append(Updates.of(*zip(*self._singles, strict=True)))
+        if self._waiting:
+            self._shards.update(Updates.concat(self._waiting))
+        self._waiting, self._waiting_rows, self._singles = [], 0, []
+
+    def _blocks(self) -> list[Block]:
+        self._flush()
+        return self._shards.blocks()
+
+    def _cuts(self, multigraph: bool) -> SmallCuts:
+        if multigraph not in self._small_cuts:
+            self._small_cuts[multigraph] = SmallCuts(self._blocks(), Question(self.k, multigraph))
+        return self._small_cuts[multigraph]
+
+
+def _is_plain_label(label: Any) -> bool:
+    """True for the common labels that need no further check."""
+    if type(label) is str:
+        return label.isascii() and 0 < len(label) <= MAX_LABEL_BYTES
+    return isinstance(label, np.integer) or (type(label) is int and abs(label) < 2**64)
