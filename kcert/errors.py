@@ -7,3 +7,6 @@ class InputError(ValueError):
 
 class UndecidedError(RuntimeError):
     """The sketch could not answer a question. The message says which option to raise."""
+
+
+EMPTY_INPUT = "The input is empty: it has no update and declares no vertex."

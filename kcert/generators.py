@@ -9,6 +9,7 @@ import pyarrow as pa
 from kcert.arrays import Array
 from kcert.errors import InputError
 
+SCHEMA = pa.schema(dict.fromkeys(["src", "dst", "delta"], pa.int64()))
 _ROWS = 2**20
 Ends = tuple[Array, Array]
 
@@ -126,7 +127,9 @@ def _absent_pairs(rng: np.random.Generator, n: int, present: Array, count: int) 
     chosen = np.empty(0, np.int64)
     for _ in range(8):
         u, v = rng.integers(n, size=(2, 3 * (count - len(chosen))), dtype=np.int32)
-        pairs = np.sort(np.append(chosen, (np.minimum(u, v).astype(np.int64) * n + np.maximum(u, v))[u != v]))
+        pairs = np.sort(
+            np.append(chosen, (np.minimum(u, v).astype(np.int64) * n + np.maximum(u, v))[u != v])
+        )
         pairs = pairs[np.diff(pairs, prepend=-1) > 0]
         chosen = pairs[np.append(present, -1)[np.searchsorted(present, pairs)] != pairs]
         if len(chosen) >= count:

@@ -123,7 +123,8 @@ class GraphSketch:
             components: Label each vertex's k-edge-connected component.
             ignore_isolated: Leave out the vertices that have no edge.
         """
-        return methods.certify(self._blocks(), k, multigraph, components, ignore_isolated)
+        request = methods.Request(k, multigraph, components, ignore_isolated)
+        return methods.certify(self._blocks(), request)
 
     def bridges(self, *, multigraph: bool = False) -> pa.Table:
         """The edges whose loss alone separates their ends, as `src`, `dst`, `multiplicity`."""

@@ -2,8 +2,11 @@
 
 MAX_K = 65_536
 MAX_CAPACITY = 32_768
+MAX_BLOCKS = 65_536
 MAX_LABEL_BYTES = 65_536
 MAX_LINE_BYTES = 16 * 2**20
+#: The most vertices that one header may declare.
+MAX_DECLARED_VERTICES = 10**9
 #: The largest magnitude of one delta.
 MAX_DELTA = 10**15
 #: The largest sum of |delta| over a stream. Below it no multiplicity wraps around in the field.

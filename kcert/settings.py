@@ -21,3 +21,5 @@ FORMATS = (
     "graphml",
     "graphzeppelin",
 )
+
+FAMILIES = ("dense13", "dense", "planted", "cycle", "path", "torus", "regular", "ring-of-cliques")

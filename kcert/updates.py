@@ -73,7 +73,7 @@ class Updates(NamedTuple):
 
 def as_labels(values: Any, column: str) -> pa.Array:
     """A column of labels as int64, text or dictionary-encoded text."""
-    array = _as_arrow(values, column)
+    array = as_arrow(values, column)
     if len(array) == 0:
         return pa.array([], pa.int64())
     if pa.types.is_dictionary(array.type):
@@ -105,7 +105,7 @@ def as_labels(values: Any, column: str) -> pa.Array:
 
 def as_deltas(values: Any, column: str = "delta") -> Array:
     """A column of signed integers as int64."""
-    array = _as_arrow(values, column)
+    array = as_arrow(values, column)
     if len(array) == 0:
         return np.empty(0, np.int64)
     if pa.types.is_dictionary(array.type):
@@ -152,7 +152,7 @@ def _is_text(kind: pa.DataType) -> bool:
     return kind in texts
 
 
-def _as_arrow(values: Any, column: str) -> pa.Array:
+def as_arrow(values: Any, column: str) -> pa.Array:
     if isinstance(values, str | bytes) or not hasattr(values, "__iter__"):
         raise InputError(f"{column} must be an array or a list, not {type(values).__name__}.")
     if getattr(values, "ndim", 1) != 1:

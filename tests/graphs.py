@@ -56,7 +56,9 @@ def planted(offset):
 
 def ring_of_cliques(rng, k):
     cliques, size, links = rng.integers(3, 7), k + rng.integers(2, 14), rng.integers(1, k // 2 + 2)
-    inside = [p for c in range(cliques) for p in random_pairs(rng, range(c * size, c * size + size), 1)]
+    inside = [
+        p for c in range(cliques) for p in random_pairs(rng, range(c * size, c * size + size), 1)
+    ]
     ends = itertools.product(range(cliques), range(links))
     return inside + [(c * size + i, (c + 1) % cliques * size + size - 1 - i) for c, i in ends]
 

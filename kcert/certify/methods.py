@@ -1,9 +1,11 @@
 """The certifier: gather a sketch's blocks, run its method and label the result."""
 
+from typing import NamedTuple
+
 from kcert.certify import doubling, forests, peeling
 from kcert.certify.certificate import Certificate, Labels
 from kcert.certify.evidence import UNDECIDED, Question, Skeleton
-from kcert.errors import InputError
+from kcert.errors import EMPTY_INPUT, InputError
 from kcert.graph.components import edge_components
 from kcert.limits import MAX_K
 from kcert.sketch.block import Block
@@ -15,6 +17,15 @@ TOO_SMALL = (
     "--capacity or a smaller --failure-probability, or with another --seed."
 )
 COLLISION = "Two labels have the same hash. Sketch the graph again with another --seed."
+
+
+class Request(NamedTuple):
+    """What a user asks of a sketch: the arguments of `GraphSketch.certify`."""
+
+    k: int | None = None
+    multigraph: bool = False
+    components: bool = False
+    ignore_isolated: bool = False
 
 
 def check_k(k: int | None, parameters: Parameters) -> int:
@@ -31,12 +42,12 @@ def check_k(k: int | None, parameters: Parameters) -> int:
 def gather(blocks: list[Block], ignore_isolated: bool = False) -> Gathered:
     """A private copy of ascending blocks, in one piece. Empties the list."""
     block = Block.concat(blocks)
+    if len(block) == 0:
+        raise InputError(EMPTY_INPUT)
     if ignore_isolated:
         block = block.without_isolated()
     if len(block) < 2:
-        found = "one vertex" if len(block) else "no vertices"
-        cause = f"The graph has {found}{' with an edge' if ignore_isolated else ''}"
-        cause = cause if len(block) or block.tally.updates else "The input is empty"
+        cause = "Every vertex is isolated" if ignore_isolated else "The graph has only one vertex"
         raise InputError(f"{cause}. Connectivity needs at least two vertices.")
     return Gathered(block)
 
@@ -51,14 +62,9 @@ def skeleton(sketch: Gathered, question: Question) -> Skeleton:
     return forests.skeleton(sketch, question)
 
 
-def certify(
-    blocks: list[Block],
-    k: int | None = None,
-    multigraph: bool = False,
-    components: bool = False,
-    ignore_isolated: bool = False,
-) -> Certificate:
+def certify(blocks: list[Block], request: Request) -> Certificate:
     """The certificate for a whole sketch, given as ascending blocks. Empties the list."""
+    k, multigraph, components, ignore_isolated = request
     parameters, sketch_bytes = blocks[0].parameters, sum(block.nbytes for block in blocks)
     question = Question(check_k(k, parameters), bool(multigraph))
     sketch = gather(blocks, ignore_isolated)

@@ -142,7 +142,9 @@ def _smallest_depth(depth: int, levels: int, cell_bytes: int, entry_bytes: int, 
 
 
 @inner
-def _close_segment(out: Output, depth: int, words: int, rest: Entries, first: int, end: int) -> None:
+def _close_segment(
+    out: Output, depth: int, words: int, rest: Entries, first: int, end: int
+) -> None:
     """End a segment whose cells are written, with the non-zero of these entries as its list."""
     segment, size = out.used[1], out.used[2]
     for i in range(first, end):

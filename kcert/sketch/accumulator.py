@@ -1,5 +1,6 @@
 """A block that takes additions, and adds them up when enough are waiting."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,8 +32,12 @@ class Accumulator:
 
     def add(self, part: HalfEdges | Block) -> None:
         if isinstance(part, Block):
-            untouched = len(self._block) == 0 and self._block.tally == Tally()
-            self._block = part if untouched else add_up(self._block, part, [])
+            smaller, larger = sorted([self._block, part], key=len)
+            if len(smaller):
+                self._block = add_up(larger, smaller, [])
+            else:
+                tally = Tally.total([smaller.tally, larger.tally])
+                self._block = dataclasses.replace(larger, tally=tally)
             return
         self._waiting.append(part)
         self._waiting_size += len(part.counts) + _LABEL_COST * len(part.ids) + _PARCEL_COST

@@ -80,9 +80,9 @@ class Block:
     words: Array
 
     @classmethod
-    def empty(cls, parameters: Parameters) -> "Block":
+    def empty(cls, parameters: Parameters, tally: Tally | None = None) -> "Block":
         arrays = {name: np.empty(0, dtype) for name, dtype in ARRAY_TYPES.items()}
-        return cls(parameters, Tally(), pa.array([], TEXT), **arrays)
+        return cls(parameters, tally or Tally(), pa.array([], TEXT), **arrays)
 
     @classmethod
     def concat(cls, blocks: list["Block"]) -> "Block":

@@ -119,6 +119,11 @@ class Parameters:
             total += tables * (SEGMENT_BYTES + split * level_bytes.sum())
         return total
 
+    def vertex_bytes(self, degree: float) -> float:
+        """The expected size of a vertex's edges, as a list or as tables."""
+        listed = degree <= self.break_even_degree
+        return SEGMENT_BYTES + ENTRY_BYTES * degree if listed else self.table_bytes(degree)
+
     @cached_property
     def break_even_degree(self) -> int:
         """The degree up to which a plain list is as small as the tables."""

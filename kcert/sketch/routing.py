@@ -58,7 +58,9 @@ def route(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfE
     for key in np.flatnonzero(np.diff(first_vertex)).tolist():
         members = order[first_vertex[key] : first_vertex[key + 1]]
         # Copies: a view would keep the whole batch alive for as long as one block waits.
-        parts = (array[first_half[key] : ends[key]].copy() for array in (vertex, neighbours, counts))
+        parts = (
+            array[first_half[key] : ends[key]].copy() for array in (vertex, neighbours, counts)
+        )
         yield key, HalfEdges(labels.take(members), ids[members], *parts, tally)  # type: ignore[call-arg]
         tally = Tally()
 

@@ -1,5 +1,6 @@
 """A whole graph's sketch in one process, kept as blocks that each fit the processor's cache."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -22,6 +23,22 @@ def by_block(block: Block, blocks: int) -> Iterator[tuple[int, Block]]:
     if len(keys) <= 1:
         return iter([(int(keys.max(initial=0)), block)])
     return zip(keys.tolist(), block.split(np.append(bounds, len(block))), strict=True)
+
+
+def in_order(blocks: list[Block]) -> list[Block]:
+    """Blocks of ascending, disjoint ids with the same sum as these. Empties the list."""
+    for block in blocks:
+        blocks[0].parameters.require_same(block.parameters, "one block", "another")
+    filled = sorted(filter(len, blocks), key=lambda block: int(block.ids[0]))
+    ordered = filled + [block for block in blocks if not len(block)]
+    blocks.clear()
+    if all(a.ids[-1] < b.ids[0] for a, b in itertools.pairwise(filled)):
+        return ordered
+    shards = Shards(filled[0].parameters)
+    filled.clear()
+    while ordered:
+        shards.add(ordered.pop())
+    return shards.blocks()
 
 
 class Shards:

@@ -101,8 +101,13 @@ class Support:
         self._on_side[side] = 1
         smaller = side if 2 * len(side) <= self._sketch.n else np.flatnonzero(self._on_side == 0)
         decoder = self._decoder._replace(group=self._on_side)
-        cell, out = np.empty(self._table.width, np.int64), Edges.with_room(at_least + self._capacity)
-        size, whole = kernels.find(self._table, plain(smaller, np.int32), at_least, decoder, cell, out)
+        cell, out = (
+            np.empty(self._table.width, np.int64),
+            Edges.with_room(at_least + self._capacity),
+        )
+        size, whole = kernels.find(
+            self._table, plain(smaller, np.int32), at_least, decoder, cell, out
+        )
         self._on_side[side] = 0
         crossing = self._sketch.checked(out, size)
         self.remove(crossing)

@@ -51,7 +51,10 @@ def _level(table: Table, decoder: Decoder, u: int, v: int) -> int:
 @inner
 def _remove(table: Table, decoder: Decoder, node: int, u: int, v: int, count: int) -> None:
     """Take an edge out at its end u, whose cells are those of `node`."""
-    ids, first = decoder.directory.ids, table.start[node] + _level(table, decoder, u, v) * table.width
+    ids, first = (
+        decoder.directory.ids,
+        table.start[node] + _level(table, decoder, u, v) * table.width,
+    )
     cell = table.words[first : first + table.width]
     fold_one(cell, ids[u], ids[v], -count, decoder.fingerprint_key)
 
@@ -102,7 +105,9 @@ def trim(table: Table, live_depth: Array) -> None:
     """For each supernode, one more than its thinnest level that still holds an edge."""
     for node in range(len(live_depth)):
         depth, first = table.depth[node], table.start[node]
-        while depth > 0 and is_zero(table.words[first + (depth - 1) * table.width :][: table.width]):
+        while depth > 0 and is_zero(
+            table.words[first + (depth - 1) * table.width :][: table.width]
+        ):
             depth -= 1
         live_depth[node] = depth
 

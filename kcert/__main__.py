@@ -1,0 +1,7 @@
+"""`python -m kcert`."""
+
+import sys
+
+from kcert.pipelines.cli import main
+
+sys.exit(main())

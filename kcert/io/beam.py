@@ -1,0 +1,192 @@
+"""The read and write transforms."""
+
+import logging
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.metrics import Metrics
+
+from kcert.certify.certificate import Certificate
+from kcert.errors import EMPTY_INPUT, InputError
+from kcert.io import batches, certificate_store, files, sketch_store
+from kcert.io.readers import inputs
+from kcert.io.readers import rejects as bad_rows
+from kcert.io.readers.source import ReadOptions, Reject, Source
+from kcert.sketch.block import Block, Tally
+from kcert.sketch.parameters import Parameters
+from kcert.updates import Updates
+
+Path = str | os.PathLike[str]
+Column = str | int | None
+
+_PROGRESS = logging.getLogger("kcert.progress")
+#: The first fault of each read in this process. Its other threads then stop too.
+_FAULTS: dict[str, str] = {}
+
+
+class ReadSources(beam.PTransform):
+    """Reads inspected sources. Internal: use `ReadEdges`."""
+
+    def __init__(self, sources: Sequence[Source], rejects: str | None) -> None:
+        super().__init__()
+        self._sources, self._rejects = sources, rejects and files.absolute(rejects)
+
+    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection[Any]:
+        splits = [_Split(source, split) for source in self._sources for split in source.splits()]
+        read = (
+            begin
+            | "Splits" >> beam.Create(splits).with_output_types(_Split)
+            | "Read" >> beam.ParDo(_Read(bool(self._rejects))).with_outputs("rejects", main="edges")
+        )
+        if self._rejects:
+            rows = beam.pvalue.AsIter(read.rejects)
+            path = begin | "RejectsPath" >> beam.Create([self._rejects])
+            _ = path | "WriteRejects" >> beam.Map(bad_rows.write, rows)
+        return read.edges
+
+
+class ReadEdges(ReadSources):
+    """Reads files, globs, folders and stored sketches into a bounded input for `SketchEdges`.
+
+    The elements are Arrow batches of `src`, `dst` and `delta`; batches with the one column
+    `vertex`, for declared vertices; and the blocks of stored sketches. Files are inspected when
+    the transform is constructed, and large ones are split among workers.
+
+    The keywords are the reader flags of `kcert certify`. A bad row raises `InputError`, unless
+    `rejects` names a CSV file to set such rows aside in.
+    """
+
+    def __init__(
+        self,
+        paths: Path | Sequence[Path],
+        *,
+        format: str | None = None,
+        delimiter: str | None = None,
+        src: Column = None,
+        dst: Column = None,
+        op: Column = None,
+        time: Column = None,
+        header: bool | None = None,
+        comments: str | None = None,
+        encoding: str | None = None,
+        vertices: Path | None = None,
+        rejects: Path | None = None,
+    ) -> None:
+        paths = [paths] if isinstance(paths, str | os.PathLike) else paths
+        src, dst, op, time = (None if c is None else str(c) for c in (src, dst, op, time))
+        options = ReadOptions(format, delimiter, src, dst, op, time, header, comments, encoding)
+        sources = inputs.open_all([os.fspath(path) for path in paths], options)
+        inputs.stored_sketches(sources)
+        if vertices is not None:
+            sources.append(inputs.open_vertices(os.fspath(vertices), encoding))
+        if rejects is not None:
+            inputs.require_not_input([os.fspath(rejects)], sources)
+        super().__init__(sources, None if rejects is None else os.fspath(rejects))
+
+
+class _Split:
+    """One worker's share of a source. Beam would look inside a tuple for its type."""
+
+    def __init__(self, source: Source, split: Any) -> None:
+        self.source, self.split = source, split
+
+
+class _Read(beam.DoFn):
+    def __init__(self, set_aside: bool) -> None:
+        self._set_aside, self._name = set_aside, uuid.uuid4().hex
+        self._rejects = Metrics.counter("kcert", "rejects")
+
+    def process(self, work: _Split) -> Iterator[Any]:
+        rejected = 0
+        for item in self._items(work):
+            if isinstance(item, Reject):
+                rejected += 1
+                yield beam.pvalue.TaggedOutput("rejects", item)
+            else:
+                yield item if isinstance(item, Block) else batches.to_batch(item)
+            if isinstance(item, Updates):
+                _PROGRESS.debug("Sketching", extra={"updates": len(item.delta)})
+        if rejected:
+            self._rejects.inc(rejected)
+            yield batches.counting_rejects(rejected)
+
+    def _items(self, work: _Split) -> Iterator[Any]:
+        for item in work.source.read(work.split):
+            if isinstance(item, Reject) and not self._set_aside:
+                _FAULTS.setdefault(self._name, str(bad_rows.as_error(item)))
+            if self._name in _FAULTS:
+                raise InputError(_FAULTS[self._name])
+            yield item
+
+
+@beam.typehints.with_input_types(Certificate)
+@beam.typehints.with_output_types(Certificate)
+class WriteCertificate(beam.PTransform):
+    """Writes the one certificate of a bounded run to a folder, and then passes it on.
+
+    An earlier certificate there stays whole until this one is. An undecided one is not written.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        files.require_writable_folder(os.fspath(folder))
+        self._folder = files.absolute(os.fspath(folder))
+
+    def expand(self, certificates: beam.PCollection[Certificate]) -> beam.PCollection[Certificate]:
+        if not certificates.windowing.is_default():
+            raise InputError("WriteCertificate writes one folder, so it needs the global window.")
+        return certificates | beam.Map(_write_certificate, self._folder)
+
+
+def _write_certificate(certificate: Certificate, folder: str) -> Certificate:
+    if certificate.k_connected is None:
+        logging.getLogger(__name__).warning("%s is not written: %s", folder, certificate.reason)
+    else:
+        stored = (certificate.summary(), certificate.edges, certificate.vertices)
+        certificate_store.write(folder, certificate_store.StoredCertificate(*stored))
+    return certificate
+
+
+@beam.typehints.with_input_types(Block)
+class WriteSketch(beam.PTransform):
+    """Stores the bounded output of `SketchEdges` in a folder, and then outputs that folder's path.
+
+    Workers write their own blocks. An earlier sketch there stays whole until this one is.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        files.require_writable_folder(os.fspath(folder))
+        self._folder = files.absolute(os.fspath(folder))
+
+    def expand(self, blocks: beam.PCollection[Block]) -> beam.PCollection[str]:
+        if not blocks.windowing.is_default():
+            raise InputError("WriteSketch writes one folder, so it needs the global window.")
+        written = blocks | "WriteParts" >> beam.Map(_WrittenPart, self._folder)
+        return (
+            blocks.pipeline
+            | "Folder" >> beam.Create([self._folder])
+            | "WriteManifest" >> beam.Map(_write_manifest, beam.pvalue.AsIter(written))
+        )
+
+
+class _WrittenPart:
+    def __init__(self, block: Block, folder: str) -> None:
+        self.first_id = int(block.ids.min(initial=2**62))
+        self.parameters: Parameters = block.parameters
+        self.tally, self.part = block.tally, sketch_store.write_part(folder, block)
+
+
+def _write_manifest(folder: str, written: Iterable[_WrittenPart]) -> str:
+    parts = sorted(written, key=lambda part: part.first_id)
+    if not parts:
+        raise InputError(EMPTY_INPUT)
+    for part in parts:
+        parts[0].parameters.require_same(part.parameters, "one block", "another")
+    tally, names = Tally.total([part.tally for part in parts]), [uuid.uuid4().hex]
+    sketch_store.write_manifest(folder, parts[0].parameters, tally, (p.part for p in parts), names)
+    sketch_store.remove_unused_parts(folder)
+    return folder

@@ -1,0 +1,146 @@
+"""Where a text table's rows begin: after any title, and after its header if it has one."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from kcert.errors import InputError
+from kcert.io.readers import names, operations
+from kcert.io.readers.columns import NO_COLUMN, NUMBER
+from kcert.io.readers.source import ReadOptions, shown
+
+Row = Sequence[str]
+_MOST_TITLES = 20
+
+
+class Start(NamedTuple):
+    """The rows before `titles` are titles. The next is the header, if there is one."""
+
+    titles: int
+    header: bool
+
+
+def find_start(rows: Sequence[Row], options: ReadOptions, where: str, spaced: bool) -> Start:
+    """`spaced` says that whitespace separates the fields."""
+    if options.header is False:
+        return Start(0, False)
+    given = [options.src, options.dst, options.op, options.time]
+    wanted = {names.normal(c) for c in given if c and not c.isdigit() and c.lower() != NO_COLUMN}
+    width = usual_width(rows)
+    for i, row in enumerate(rows[:_MOST_TITLES]):
+        if wanted <= set(map(names.normal, row)) if wanted else names.is_certain(row):
+            if not spaced or len(row) == width or not any(map(names.is_certain, rows[i + 1 :])):
+                return Start(i, True)
+        if _is_data(row, rows[i + 1 :]) and not names.end_pairs(row):
+            break
+    titles = 0
+    while titles < min(len(rows) - 1, _MOST_TITLES) and _is_title(rows[titles:], width, spaced):
+        titles += 1
+    header = options.header or bool(wanted) or _is_header(rows[titles:], options, where, spaced)
+    return Start(titles, header)
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """The most common number of fields; among equals, that of the later rows."""
+    widths = Counter(len(row) for row in reversed(rows) if len(row) > 1)
+    return widths.most_common(1)[0][0] if widths else 1
+
+
+def _is_data(row: Row, later: Sequence[Row]) -> bool:
+    """Whether a row starts with two numbers, or with a value that the later rows have too."""
+    fields = {field for field in row[:2] if field}
+    return (len(row) > 1 and all(map(NUMBER.fullmatch, row[:2]))) or any(
+        other != row and not fields.isdisjoint(other[:2]) for other in later
+    )
+
+
+def _is_title(rows: Sequence[Row], width: int, spaced: bool) -> bool:
+    row, filled = rows[0], [field for field in rows[0] if field]
+    if _is_data(row, rows[1:]) or names.end_pairs(row) and len(row) == width:
+        return False
+    if spaced:
+        misfit = len(row) != width and operations.delta_of(row[-1]) not in (1, -1)
+        return misfit and (len(row) > 1 or bool(names.end_pairs(rows[1])))
+    return len(filled) == 1 and (" " in filled[0] or bool(names.end_pairs(rows[1])))
+
+
+def _is_header(rows: Sequence[Row], options: ReadOptions, where: str, spaced: bool) -> bool:
+    first = rows[0]
+    later = [row for row in rows[1:] if row != first]
+    pairs = names.end_pairs(first)
+    ends = pairs[0] if pairs else _likely_ends(first, options)
+    if max(ends) >= len(first):
+        return False
+    mine = [first[end] for end in ends]
+    labels = {row[end] for row in later for end in ends if end < len(row)}
+    doubt = InputError(
+        f"{where}: the row {shown(' '.join(first))} could be a header or an edge. Give --header to "
+        "skip it, or --no-header to read it."
+    )
+    if all(map(NUMBER.fullmatch, mine)):
+        if _counts_the_rest(first, later, labels):
+            raise doubt
+        return False
+    if not labels.isdisjoint(mine):
+        if _types_differ(first, later) and pairs:
+            return True
+        if tuple(map(names.normal, mine)) in names.SHORT_PAIRS:
+            raise doubt
+        return False
+    if any(map(NUMBER.fullmatch, mine)):
+        return False
+    if _types_differ(first, later):
+        return True
+    stems = tuple(re.sub("[0-9]+$|(?<=...)[ab]$", "", names.normal(name)) for name in mine)
+    alike = any(
+        names.normal(label).startswith(stems) for label in labels if min(map(len, stems)) > 1
+    )
+    if pairs or all(map(names.is_noun, mine)):
+        if alike:
+            raise doubt
+        return True
+    if len(later) > 2 and {*map(_shape, labels)}.isdisjoint(map(_shape, mine)):
+        if all(re.search("[0-9]", label) for label in labels) and not re.search(
+            "[0-9]", "".join(mine)
+        ):
+            return True
+        if not spaced and len({*map(_shape, labels)}) <= 2:
+            raise doubt
+    return False
+
+
+def _likely_ends(first: Row, options: ReadOptions) -> Sequence[int]:
+    given = [options.src, options.dst, options.op, options.time]
+    places = [int(c) - 1 if c and c.isdecimal() and len(c) < 9 else None for c in given]
+    index = len(first) > 2 and not first[0]
+    free = (i for i in range(index, len(first) + 6) if i not in places)
+    return [next(free) if place is None else max(place, 0) for place in places[:2]]
+
+
+def _types_differ(first: Row, later: Sequence[Row]) -> bool:
+    """Whether a column holds numbers or operations everywhere but in the first row."""
+
+    def is_typed(value: str) -> bool:
+        return bool(NUMBER.fullmatch(value)) or operations.is_word(value)
+
+    for column, name in enumerate(first):
+        values = [row[column] for row in later if column < len(row) and row[column]]
+        if (
+            name
+            and not is_typed(name)
+            and values
+            and sum(map(is_typed, values)) > 0.9 * len(values)
+        ):
+            return True
+    return False
+
+
+def _counts_the_rest(first: Row, later: Sequence[Row], labels: set[str]) -> bool:
+    """Whether the first row is "n m", the numbers of vertices and edges."""
+    counts = first[0].isdecimal() and len(first[0]) < 19 and first[1:] == [str(len(later))]
+    return counts and len(later) >= 10 and len(labels) <= int(first[0]) <= 2 * len(labels)
+
+
+def _shape(label: str) -> str:
+    return re.sub("[0-9]+", "9", re.sub(r"[^\W\d]{2,}", "aa", re.sub(r"[^\W\d]", "a", label)))

@@ -1,0 +1,124 @@
+"""From what the user names (files, globs, folders, standard input) to inspected sources."""
+
+import itertools
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from kcert.errors import InputError
+from kcert.io import files, stored_names
+from kcert.io.readers import formats, vertex_list
+from kcert.io.readers.input_file import InputFile
+from kcert.io.readers.source import FileSource, ReadOptions, Source
+
+if TYPE_CHECKING:
+    from kcert.io.sketch_store import StoredSketch
+
+STANDARD_INPUT = "-"
+
+
+def open_all(
+    patterns: Sequence[str], options: ReadOptions, spool: str | None = None
+) -> list[Source]:
+    """A source for each file and stored sketch. Pipes are first copied into the folder `spool`."""
+    paths = [path for pattern in patterns for path in _expand(pattern)]
+    seen: dict[str, str] = {}
+    for path in paths:
+        real = _real(path)
+        if real in seen:
+            also = "" if seen[real] == path else f" (also as {seen[real]})"
+            raise InputError(f"{path}: it is given twice{also}, so its updates would count twice.")
+        seen[real] = path
+    return [
+        _open_sketch(path) if path.endswith("/") else formats.inspect(_file(path, spool), options)
+        for path in paths
+    ]
+
+
+def open_vertices(path: str, encoding: str | None, spool: str | None = None) -> Source:
+    return vertex_list.inspect(_file(path, spool), encoding)
+
+
+def stored_sketches(sources: Sequence[Source]) -> list["StoredSketch"]:
+    """The stored sketches among the sources, which must match and share no part."""
+    from kcert.io.sketch_store import StoredSketch
+
+    stored = [source for source in sources if isinstance(source, StoredSketch)]
+    for first, other in itertools.pairwise(stored):
+        first.parameters.require_same(other.parameters, first.name, other.name)
+    holder: dict[str, str] = {}
+    for sketch in stored:
+        for origin in sketch.tally.origins:
+            if origin in holder:
+                raise InputError(
+                    f"{holder[origin]} and {sketch.name} contain the same stored sketch, whose "
+                    "updates would count twice. Give only one of them."
+                )
+            holder[origin] = sketch.name
+    return stored
+
+
+def require_not_input(outputs: Sequence[str], sources: Sequence[Source]) -> None:
+    """Refuse to write over a file that is being read."""
+    read = {_real(source.file.path) for source in sources if isinstance(source, FileSource)}
+    for path in outputs:
+        if _real(path) in read:
+            raise InputError(f"{path}: it is an input, and would be overwritten. Write elsewhere.")
+
+
+def _real(path: str) -> str:
+    return path.rstrip("/") if files.is_remote(path) else os.path.realpath(path)
+
+
+def _open_sketch(folder: str) -> Source:
+    from kcert.io.sketch_store import StoredSketch
+
+    return StoredSketch.open(folder.rstrip("/"))
+
+
+def _expand(pattern: str) -> Iterator[str]:
+    """The files that a name stands for. The folder of a stored sketch ends with a slash."""
+    with files.reporting(pattern, "read it"):
+        literal = pattern == STANDARD_INPUT or files.exists(pattern) or files.is_folder(pattern)
+        matches = [pattern] if literal else files.expand(pattern)
+        if not matches:
+            cause = (
+                "no file matches" if any(c in pattern for c in "*?[") else "no such file or folder"
+            )
+            raise InputError(f"{pattern}: {cause}.")
+        for path in matches:
+            is_folder = path != STANDARD_INPUT and files.is_folder(path)
+            below = files.files_below(path) if is_folder else [path]
+            if not below:
+                raise InputError(f"{path}: the folder is empty.")
+            yield from _with_sketches_whole(below, is_folder)
+
+
+def _with_sketches_whole(paths: list[str], from_folder: bool) -> Iterator[str]:
+    for folder, group in itertools.groupby(paths, os.path.dirname):
+        inside = list(group)
+        names = [os.path.basename(path) for path in inside]
+        if from_folder and any(map(stored_names.is_of_sketch, names)):
+            yield folder + "/"
+        elif from_folder and set(names) >= set(stored_names.CERTIFICATE):
+            raise InputError(f"{folder}: it holds a certificate, which is no input.")
+        else:
+            yield from inside
+
+
+def _file(path: str, spool: str | None) -> InputFile:
+    name = "standard input" if path == STANDARD_INPUT else path
+    if path != STANDARD_INPUT and not files.is_pipe(path):
+        return InputFile.at(path, name)
+    if spool is None:
+        raise InputError(f"{name}: workers cannot read a pipe. Save it to a file.")
+    with (
+        files.reporting(name, f"copy it to {spool}"),
+        sys.stdin.buffer if path == STANDARD_INPUT else open(path, "rb") as pipe,
+        tempfile.NamedTemporaryFile(dir=spool, delete=False) as copy,
+    ):
+        shutil.copyfileobj(pipe, copy, 2**20)
+    return InputFile.at(copy.name, name)

@@ -1,0 +1,183 @@
+"""Text files as chunks of whole lines, in UTF-8 with line feeds, and their division into spans."""
+
+import codecs
+import dataclasses
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kcert.errors import InputError
+from kcert.io.readers.input_file import InputFile
+from kcert.io.readers.source import Reject
+from kcert.limits import MAX_LINE_BYTES
+
+CHUNK_BYTES = 8 * 2**20
+SPAN_BYTES = 16 * 2**20
+_MOST_SPANS = 1024
+_WINDOW_BYTES = 2**16
+
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+#: Bytes that are not UTF-8, as the surrogates that Python gives them, to Windows-1252. Every
+#: byte gets a character of its own, so labels in any one-byte code page stay distinct.
+_LEGACY = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+
+
+class Span(NamedTuple):
+    """A range of bytes that starts and ends between lines. An `end` of None is the file's."""
+
+    start: int = 0
+    end: int | None = None
+
+
+class Chunk(NamedTuple):
+    """Whole lines, the first of which is number `line` counted from the byte `origin`."""
+
+    data: bytes
+    line: int
+    origin: int
+
+    def reject(self, file: InputFile, index: int, cause: str, text: str) -> Reject:
+        return Reject(file, "line", self.line + index, cause, text, self.origin)
+
+    def pieces(self, size: int) -> Iterator["Chunk"]:
+        start, line = 0, self.line
+        while start < len(self.data):
+            end = self.data.find(b"\n", start + size) + 1 or len(self.data)
+            yield Chunk(self.data[start:end], line, self.origin)
+            start, line = end, line + self.data.count(b"\n", start, end)
+
+    def lines(self) -> list[str]:
+        return self.data.decode().split("\n")[:-1]
+
+
+def with_encoding(file: InputFile, encoding: str | None) -> InputFile:
+    """The file with its encoding: the given one, or what its first bytes show."""
+    if encoding is not None:
+        try:
+            b"\n\n\n\n".decode(encoding, "ignore")
+        except (LookupError, UnicodeError):
+            raise InputError(
+                f'"{encoding}" is not a text encoding. Try cp1251 or utf-16.'
+            ) from None
+        return dataclasses.replace(file, encoding=encoding)
+    head = file.head(4096)
+    encoding = next((name for bom, name in _BOMS.items() if head.startswith(bom)), None)
+    for candidate, half in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        text = head.decode(candidate, "ignore")
+        if not encoding and 2 * half.count(0) > len(half) > 0 and not re.search("[\0-\x08]", text):
+            encoding = candidate
+    return dataclasses.replace(file, encoding=encoding)
+
+
+def describe_encoding(file: InputFile) -> str | None:
+    if file.encoding:
+        return f"{file.encoding} text"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(file.head(2**20))
+    except UnicodeDecodeError:
+        return "not UTF-8, so read as Windows-1252 (--encoding names another)"
+    return None
+
+
+def spans(file: InputFile, quoted: bool) -> list[Span]:
+    """Spans that can be read apart. With `quoted`, none starts near a field of several lines."""
+    if file.compression or file.encoding:
+        return [Span()]
+    count = min(-(-file.size // SPAN_BYTES), _MOST_SPANS)
+    bounds = [0]
+    with file.open() as stream:
+        for number in range(1, count):
+            stream.seek(offset := file.size * number // count)
+            window = stream.read(_WINDOW_BYTES)
+            first, *whole = window.split(b"\n" if b"\n" in window else b"\r")
+            if len(whole) > 1 and not (quoted and any(line.count(b'"') % 2 for line in whole[:-1])):
+                bounds.append(offset + len(first) + 1)
+    return list(itertools.starmap(Span, itertools.pairwise([*bounds, None])))
+
+
+def chunks(file: InputFile, span: Span, skip: int = 0, size: int | None = None) -> Iterator[Chunk]:
+    """The span's lines, less the first `skip` of the file. Each ends with a line feed."""
+    line, skip = 1, skip if span.start == 0 else 0
+    for data in _whole_lines(file, span, size or CHUNK_BYTES):
+        if data is None:
+            raise InputError(
+                f"{file.name}, line {lines_before(file, [span.start])[span.start] + line}: it is "
+                f"longer than the limit of {MAX_LINE_BYTES:,} bytes. Is this an edge list?"
+            )
+        if b"\r" in data:
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if not data.isascii():
+            data = _as_utf8(data.replace(codecs.BOM_UTF8, b""))
+        count = count_lines(data)
+        skipped = min(max(skip + 1 - line, 0), count)
+        if skipped < count:
+            rest = data.split(b"\n", skipped)[-1] if skipped else data
+            yield Chunk(rest, line + skipped, span.start)
+        line += count
+
+
+def count_lines(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
+def lines_before(file: InputFile, offsets: list[int]) -> dict[int, int]:
+    """For each start of a span, how many lines precede it. One pass serves all."""
+    before = {0: 0}
+    for start, end in itertools.pairwise(sorted({0, *offsets})):
+        counts = (count_lines(chunk.data) for chunk in chunks(file, Span(start, end)))
+        before[end] = before[start] + sum(counts)
+    return before
+
+
+def _as_utf8(data: bytes) -> bytes:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return data.decode(errors="surrogateescape").translate(_LEGACY).encode()
+    return data
+
+
+def _whole_lines(file: InputFile, span: Span, size: int) -> Iterator[bytes | None]:
+    """Runs of whole lines, or None for a line past the limit."""
+    rest = b""
+    for block in _blocks(file, span, size):
+        # A last carriage return may be half of a line end.
+        end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
+        first = re.search(b"[\r\n]", block) if len(rest) + len(block) > MAX_LINE_BYTES else None
+        if len(rest) + (first.start() if first else 0 if end else len(block)) > MAX_LINE_BYTES:
+            yield None
+        if end:
+            yield b"".join([rest, memoryview(block)[:end]])
+            rest = b""
+        rest += block[end:]
+    if rest := rest.removesuffix(b"\x1a"):  # DOS ends a file with Ctrl-Z
+        yield rest + b"\n"
+
+
+def _blocks(file: InputFile, span: Span, size: int) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(file.encoding)() if file.encoding else None
+    position = span.start
+    with file.open() as stream:
+        if position:
+            stream.seek(position)
+        while True:
+            block = stream.read(size if span.end is None else min(size, span.end - position))
+            try:
+                yield decoder.decode(block, not block).encode() if decoder else block
+            except UnicodeError as error:
+                place = position + getattr(error, "start", 0)
+                raise InputError(
+                    f"{file.name}, near byte {place:,}: it is not {file.encoding} text there. It "
+                    "may be truncated; else name its encoding with --encoding."
+                ) from None
+            if not block:
+                return
+            position += len(block)

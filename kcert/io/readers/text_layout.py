@@ -1,0 +1,200 @@
+"""Inspecting the start of a text table: CSV, TSV, edge lists, SNAP, KONECT and CAIDA."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+
+from kcert.errors import InputError
+from kcert.io.readers import columns, headers, names
+from kcert.io.readers.columns import NO_COLUMN, Sample
+from kcert.io.readers.dialect import (
+    DELIMITER_NAMES,
+    MARKERS,
+    WHITESPACE,
+    Dialect,
+    guess_comments,
+    guess_delimiter,
+    parse_delimiter,
+)
+from kcert.io.readers.input_file import InputFile
+from kcert.io.readers.source import BadRow, FileSource, ReadOptions, shown
+from kcert.io.readers.text_table import TextTable
+
+_SAMPLE_ROWS = 2000
+_DELIMITERS = {
+    "tsv": "\t",
+    "caida": "|",
+    **dict.fromkeys(["edgelist", "snap", "konect"], WHITESPACE),
+}
+_KONECT = re.compile(r"%\s*(sym|asym|bip)\b\s*(\w*)")
+#: The two sides of a bipartite graph are numbered separately.
+BIPARTITE = ((r"^(.)", r"left:\1"), (r"^(.)", r"right:\1"))
+BIPARTITE_NOTE = 'bipartite, so labels start with "left:" and "right:"'
+
+
+def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> FileSource:
+    """`head` is the file's first lines."""
+    notes: list[str] = []
+    if hint := re.fullmatch(r'"?sep=(.)"?[,;\t]*', head[0]):  # as Excel reads it
+        options = dataclasses.replace(options, delimiter=options.delimiter or hint[1])
+        head = ["", *head[1:]]
+    konect = _KONECT.match(next(filter(None, head), ""))
+    dialect = _dialect(file, head, options, WHITESPACE if konect else None)
+    numbers, rows = _sample_rows(head, dialect)
+    if not rows:
+        return FileSource(file, "only comments (see --comments)")
+    start = headers.find_start(rows, options, file.name, dialect.delimiter == WHITESPACE)
+    if start.titles:
+        notes.append(f"title {shown(head[numbers[0]].strip(dialect.delimiter), 40)} skipped")
+    header = rows[start.titles] if start.header else None
+    skip = numbers[start.titles] + start.header
+    data = [row for row in rows[start.titles + start.header :] if row != header]
+    width = len(header) if header else _width(file, data, options)
+    if header and data and all(len(row) == width + 1 and row[-1] for row in data):
+        raise InputError(
+            f"{file.name}, line {skip + 1}: its rows have one field more than its header. Name "
+            "every column in the header, even one of row names."
+        )
+    titles = header or _commented_header(head[: numbers[0]], dialect, width)
+    notes.append(f"header on line {skip}" if header else "no header")
+    values = [[row[i] if i < len(row) else "" for row in data] for i in range(width)]
+    sample = Sample(file.name, titles, values)
+
+    kind = DELIMITER_NAMES.get(dialect.delimiter, shown(dialect.delimiter)) + "-separated"
+    options, flavour = _apply_flavour(file, head[: numbers[0]], sample, dialect, options)
+    chosen = columns.choose(sample, options)
+    ends = values[chosen.src], values[chosen.dst]
+    rewrites: tuple[tuple[str, str], ...] = ()
+    if konect and konect[1] == "bip":
+        rewrites = BIPARTITE
+        notes.append(BIPARTITE_NOTE)
+    elif data and {_number_style(end) for end in ends} == {"7", "7.0"}:
+        rewrites = ((r"^(-?\d+)\.0$", r"\1"),) * 2
+        notes.append('one end is written like "7.0" and read as 7')
+    marked = [
+        m for m in dialect.comments + dialect.loose_comments if _has_comment(head, dialect, m)
+    ]
+    notes += [f"{' and '.join(marked)} comments skipped"] if marked else []
+
+    explicit = None not in (options.src, options.dst, options.op)
+    attributes = bool(data) and all("".join(row[2:3]).startswith("{") for row in data)
+    return TextTable(
+        file,
+        f"{', '.join([flavour or kind, *notes])}; {chosen.describe()}",
+        dialect,
+        chosen,
+        skip,
+        tuple(header) if header else None,
+        ragged=explicit or attributes or flavour is not None,
+        rewrites=rewrites,
+    )
+
+
+def _dialect(
+    file: InputFile, head: Sequence[str], options: ReadOptions, delimiter: str | None
+) -> Dialect:
+    markers = MARKERS if options.comments is None else options.comments
+    markers = "" if markers.lower() == "none" else markers
+    if options.delimiter is not None:
+        delimiter = parse_delimiter(options.delimiter)
+    elif not (delimiter := _DELIMITERS.get(options.format or "", delimiter)):
+        filled = [line for line in head if line.strip()]
+        plain = [line for line in filled if line.lstrip()[:1] not in markers] or filled
+        suffix = "csv" if options.format == "csv" else file.suffix
+        delimiter = guess_delimiter(plain[:200], file.name, suffix)
+    if options.comments is None:
+        return guess_comments(head[: 2 * _SAMPLE_ROWS], delimiter)
+    return Dialect(delimiter, markers)
+
+
+def _sample_rows(head: Sequence[str], dialect: Dialect) -> tuple[list[int], list[list[str]]]:
+    """The first rows, and the index of each one's line."""
+    numbers, rows, inside_quotes = [], [], False
+    for number, line in enumerate(head):
+        if inside_quotes:
+            inside_quotes = line.count('"') % 2 == 0
+        elif not dialect.is_comment(line) and any(row := dialect.split_line(line)):
+            numbers.append(number)
+            rows.append(row)
+            inside_quotes = line.count('"') % 2 == 1 and _is_open(line, dialect)
+            if len(rows) == _SAMPLE_ROWS:
+                break
+    return numbers, rows
+
+
+def _is_open(line: str, dialect: Dialect) -> bool:
+    try:
+        dialect.split(line)
+    except BadRow:
+        return True
+    return False
+
+
+def _width(file: InputFile, rows: Sequence[Sequence[str]], options: ReadOptions) -> int:
+    """The number of columns in a table with no header."""
+    if not rows:
+        return 2
+    width, widths = headers.usual_width(rows), sorted({len(row) for row in rows})
+    given = [options.src, options.dst, options.op, options.time]
+    if any(given):
+        places = [int(c) for c in given if c and c.isdecimal() and len(c) < 9]
+        return max(width, *(place for place in places if place <= widths[-1]), 2)
+    if len(widths) > 3 and not any("{" in "".join(row[2:3]) for row in rows):
+        raise InputError(
+            f"{file.name}: its rows have from {widths[0]} to {widths[-1]} fields, like adjacency "
+            "lists. Give --format metis if it is a METIS file, or --src 1 --dst 2 --op none to "
+            "read one edge a row."
+        )
+    # A column that some rows leave out, such as a weight, is still a column.
+    longer = [row for row in rows if len(row) == width + 1]
+    optional = 4 * len(longer) >= len(rows) and all(columns.NUMBER.fullmatch(r[-1]) for r in longer)
+    return max(width + (optional and len(longer) > 1), 2)
+
+
+def _commented_header(before: Sequence[str], dialect: Dialect, width: int) -> list[str] | None:
+    """The names in a comment just above the first row, as in "# FromNodeId ToNodeId"."""
+    last = next((line for line in reversed(before) if line.strip()), "").strip().lstrip(MARKERS)
+    for reading in (dialect, Dialect(WHITESPACE), Dialect(",")):
+        fields = reading.split_line(last.strip())
+        if len(fields) == width and names.end_pairs(fields):
+            return fields
+    return None
+
+
+def _apply_flavour(
+    file: InputFile, comments: Sequence[str], sample: Sample, dialect: Dialect, options: ReadOptions
+) -> tuple[ReadOptions, str | None]:
+    """KONECT and CAIDA files say by their kind what the columns are."""
+    konect = _KONECT.match(next(filter(None, comments), ""))
+    if konect or options.format == "konect":
+        if konect is None:
+            return options, "KONECT"
+        flavour, op = "KONECT", "3" if konect[2] == "dynamic" else NO_COLUMN
+    elif options.format == "caida" or _is_caida(file, comments, sample, dialect):
+        flavour, op = "CAIDA relationships", NO_COLUMN
+    else:
+        return options, None
+    src, dst = options.src or "1", options.dst or "2"
+    return dataclasses.replace(options, src=src, dst=dst, op=options.op or op), flavour
+
+
+def _is_caida(file: InputFile, comments: Sequence[str], sample: Sample, dialect: Dialect) -> bool:
+    """Two AS numbers and their relationship: -1 for a customer, 0 for a peer."""
+    if dialect.delimiter != "|" or sample.names or len(sample.values) < 3:
+        return False
+    relationships = set(sample.filled(2))
+    says_so = "as-rel" in file.name or re.search("(?i)caida|clique|BGP|provider", "".join(comments))
+    return all(map(str.isdecimal, sample.filled(0))) and (
+        relationships <= {"-1", "0", "1", "2"} if says_so else relationships == {"-1", "0"}
+    )
+
+
+def _number_style(labels: Sequence[str]) -> str | None:
+    for style, pattern in (("7", r"-?[0-9]*"), ("7.0", r"(-?[0-9]+\.0)?")):
+        if all(re.fullmatch(pattern, label) for label in labels):
+            return style
+    return None
+
+
+def _has_comment(head: Sequence[str], dialect: Dialect, marker: str) -> bool:
+    return any(line.lstrip().startswith(marker) and dialect.is_comment(line) for line in head)

@@ -1,0 +1,189 @@
+"""The command line's grammar. It loads nothing heavy, so `--help` is instant."""
+
+import argparse
+from importlib import metadata
+from typing import Any
+
+from kcert.settings import DEFAULT_FAILURE_PROBABILITY, DEFAULT_METHOD, FAMILIES, FORMATS, METHODS
+
+Parser = argparse.ArgumentParser
+
+_EXIT_STATUS = (
+    "Exit status: 0 decided; 1 the answer is no under --check, or verify rejects; 2 bad usage or "
+    "input; 3 undecided."
+)
+_BEAM = "Any other option, such as --runner, goes to Beam. "
+_INPUTS = "files, globs, folders, gs:// or s3:// URLs, or - for standard input"
+
+
+def build() -> tuple[Parser, dict[str, Parser]]:
+    """The top parser, and each command's."""
+    top = Parser(
+        "kcert",
+        description="Does a changing graph survive any k-1 failures, and where does it break?",
+        epilog=_EXIT_STATUS,
+    )
+    top.add_argument("--version", action="version", version=f"kcert {_version()}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (summary, add_arguments) in _COMMANDS.items():
+        beam = _BEAM * (name in TAKE_BEAM_OPTIONS and name not in ("verify", "report"))
+        description = summary[0].upper() + summary[1:] + "."
+        parser = commands.add_parser(
+            name,
+            help=summary,
+            description=description,
+            epilog=beam + _EXIT_STATUS,
+            allow_abbrev=False,
+        )
+        add_arguments(parser)
+    return top, dict(commands.choices)
+
+
+def _version() -> str:
+    try:
+        return metadata.version("kcert")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+def _certify(parser: Parser) -> None:
+    parser.add_argument("inputs", metavar="INPUT", nargs="+", help=f"{_INPUTS}; or stored sketches")
+    _k(parser, "does the graph survive any K-1 failures? (a stored sketch's own by default)")
+    parser.add_argument("-o", "--output", metavar="DIR", help="write the certificate here")
+    _json(parser)
+    parser.add_argument("--check", action="store_true", help="exit with 1 if the answer is no")
+    _question(parser)
+    _sketching(parser)
+    _reading(parser)
+
+
+def _verify(parser: Parser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="the certificate")
+    parser.add_argument("inputs", metavar="INPUT", nargs="+", help=_INPUTS)
+    _json(parser)
+    for flag in ("--multigraph", "--ignore-isolated"):
+        parser.add_argument(
+            flag, action="store_true", help=f"require one that was made with {flag}"
+        )
+    _reading(parser)
+
+
+def _sketch(parser: Parser) -> None:
+    parser.add_argument("inputs", metavar="INPUT", nargs="+", help=f"{_INPUTS}; or stored sketches")
+    _k(parser, "the largest K that the sketch can answer (a stored sketch's own by default)")
+    parser.add_argument(
+        "-o", "--output", metavar="DIR", required=True, help="store the sketch here"
+    )
+    _json(parser)
+    _sketching(parser)
+    _reading(parser)
+
+
+def _merge(parser: Parser) -> None:
+    parser.add_argument("inputs", metavar="SKETCH", nargs="+", help="folders of stored sketches")
+    parser.add_argument("-o", "--output", metavar="DIR", required=True, help="store their sum here")
+    _json(parser)
+
+
+def _plan(parser: Parser) -> None:
+    add = parser.add_argument
+    add("-n", "--vertices", metavar="N", type=_count, required=True, help="the number of vertices")
+    add("-d", "--degree", metavar="D", type=float, required=True, help="their mean degree")
+    _k(parser, "the largest K that the sketch must answer", required=True)
+    _sizing(parser)
+    _json(parser)
+
+
+def _generate(parser: Parser) -> None:
+    add = parser.add_argument
+    add("family", metavar="FAMILY", choices=FAMILIES, help=", ".join(FAMILIES))
+    add("-o", "--output", metavar="FILE", help=".parquet, .csv or .bin (default: CSV, printed)")
+    add("-n", "--vertices", metavar="N", type=_count, help="(1000; 8192 for dense13)")
+    add("-d", "--degree", metavar="D", type=_count, help="(N/4 for dense families, else 8)")
+    add("--cut", metavar="C", type=int, default=3, help="edges between halves or cliques (3)")
+    add("--churn", metavar="F", type=float, default=0.1, help="transient edges for each edge (0.1)")
+    add("--passes", metavar="P", type=int, default=1, help="P times the updates, same graph (1)")
+    add("--seed", metavar="N", type=int, default=0, help="(0)")
+
+
+def _report(parser: Parser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="the certificate")
+    parser.add_argument("-o", "--output", metavar="FILE", help="(default: DIR/report.html)")
+
+
+def _k(parser: Parser, meaning: str, required: bool = False) -> None:
+    parser.add_argument("-k", metavar="K", type=int, required=required, help=meaning)
+
+
+def _json(parser: Parser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+
+
+def _question(parser: Parser) -> None:
+    group = parser.add_argument_group("the question")
+    for flag, meaning in {
+        "--multigraph": "count an edge as often as its deltas sum to",
+        "--components": "label the K-edge-connected components",
+        "--ignore-isolated": "leave out vertices that have no edge",
+    }.items():
+        group.add_argument(flag, action="store_true", help=meaning)
+
+
+def _sketching(parser: Parser) -> None:
+    group = parser.add_argument_group("the sketch")
+    add = group.add_argument
+    add(
+        "--method", metavar="NAME", choices=METHODS, help=f"{', '.join(METHODS)} ({DEFAULT_METHOD})"
+    )
+    add("--seed", metavar="N", type=int, help="keys the hashes (0)")
+    _sizing(group)
+    add("--blocks", metavar="N", type=int, help="how many keys Beam sums by (up to 64)")
+    add("--force-sums", action="store_true", help="for tests: use no exact lists")
+
+
+def _sizing(group: Any) -> None:
+    chance = f"allowed chance of an undecided run ({DEFAULT_FAILURE_PROBABILITY})"
+    group.add_argument("--failure-probability", metavar="P", type=float, help=chance)
+    group.add_argument(
+        "--capacity", metavar="L", type=int, help="edges a cell holds, in place of P"
+    )
+
+
+def _reading(parser: Parser) -> None:
+    add = parser.add_argument_group("reading (COL is a name, or a position from 1)").add_argument
+    add("--format", metavar="NAME", help=", ".join(FORMATS))
+    add("--delimiter", metavar="C", help="one character, tab or whitespace")
+    add("--src", metavar="COL", help="one end of each edge")
+    add("--dst", metavar="COL", help="the other end")
+    add(
+        "--op", metavar="COL", help="insert/delete, add/remove, up/down, +/- or an integer; or none"
+    )
+    add("--time", metavar="COL", help="when each update happened")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is a header")
+    add("--comments", metavar="CHARS", help="what starts a comment line (#%%); or none")
+    add("--encoding", metavar="NAME", help="of text that is not UTF-8, UTF-16 or Windows-1252")
+    add("--vertices", metavar="FILE", help="labels that are vertices even without an edge")
+    add("--rejects", metavar="PATH", help="set bad rows aside in this CSV file, and go on")
+
+
+def _count(text: str) -> int:
+    """A positive integer, which may be written as 1e6 or 1,000."""
+    try:
+        number = float(text.replace(",", ""))
+    except ValueError:
+        number = 0
+    if not (1 <= number < 2**53 and number == int(number)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive integer")
+    return int(number)
+
+
+_COMMANDS = {
+    "certify": ("decide whether a graph is k-connected, with evidence", _certify),
+    "verify": ("check a certificate against the input, without sketches", _verify),
+    "report": ("draw a certificate as one HTML page", _report),
+    "sketch": ("store a sketch, to add to or certify later", _sketch),
+    "merge": ("add stored sketches", _merge),
+    "plan": ("compare each method's size with a plain edge list's", _plan),
+    "generate": ("write a seeded test stream", _generate),
+}
+TAKE_BEAM_OPTIONS = ("certify", "verify", "report", "sketch", "merge")

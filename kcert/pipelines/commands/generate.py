@@ -1,0 +1,70 @@
+"""`kcert generate`."""
+
+import argparse
+import itertools
+import sys
+from collections.abc import Iterable
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import csv
+
+from kcert import generators
+from kcert.errors import InputError
+from kcert.io import files
+from kcert.io.readers import graphzeppelin
+
+
+def run(options: argparse.Namespace) -> int:
+    path = options.output
+    suffix = "csv" if path in (None, "-") else path.lower().rpartition(".")[2]
+    if suffix not in _WRITERS:
+        raise InputError(f"{path}: its name must end in .parquet, .csv or .bin (GraphZeppelin's).")
+    settings = ("vertices", "degree", "cut", "churn", "passes", "seed")
+    stream = generators.stream(
+        options.family, **{name: getattr(options, name) for name in settings}
+    )
+    batches = itertools.chain([next(stream)], stream)  # bad settings are refused before writing
+    if path in (None, "-"):
+        _write_csv(batches, sys.stdout.buffer)
+        return 0
+    files.prepare_for_file(path)
+    with files.reporting(path, "write it"), files.create(path) as out:
+        updates = _WRITERS[suffix](batches, out)
+    print(f"Wrote {updates:,} updates to {path}.")
+    return 0
+
+
+def _write_parquet(batches: Iterable[pa.RecordBatch], out: IO[bytes]) -> int:
+    with pq.ParquetWriter(out, generators.SCHEMA) as writer:
+        return sum(writer.write_batch(batch) or len(batch) for batch in batches)
+
+
+def _write_csv(batches: Iterable[pa.RecordBatch], out: IO[bytes]) -> int:
+    out.write(",".join(generators.SCHEMA.names).encode() + b"\n")
+    updates = 0
+    for batch in batches:
+        text = pa.BufferOutputStream()
+        csv.write_csv(batch, text, csv.WriteOptions(include_header=False))
+        out.write(text.getvalue())
+        updates += len(batch)
+    return updates
+
+
+def _write_graphzeppelin(batches: Iterable[pa.RecordBatch], out: IO[bytes]) -> int:
+    out.write(graphzeppelin.HEADER.pack(0, 0))
+    vertices = updates = 0
+    for batch in batches:
+        src, dst, delta = (column.to_numpy() for column in batch.columns)
+        records = np.empty(len(batch), graphzeppelin.RECORD)
+        records["type"], records["src"], records["dst"] = delta < 0, src, dst
+        out.write(records.tobytes())
+        vertices, updates = max(vertices, src.max() + 1, dst.max() + 1), updates + len(batch)
+    out.seek(0)
+    out.write(graphzeppelin.HEADER.pack(vertices, updates))
+    return updates
+
+
+_WRITERS = {"parquet": _write_parquet, "csv": _write_csv, "bin": _write_graphzeppelin}

@@ -1,0 +1,25 @@
+"""`kcert merge`: `kcert sketch` of stored sketches alone."""
+
+import argparse
+
+from kcert.errors import InputError
+from kcert.io.readers import inputs
+from kcert.io.readers.source import FileSource, ReadOptions
+from kcert.pipelines import job
+from kcert.pipelines.commands import sketch
+
+_UNSET = ("k", "method", "seed", "capacity", "failure_probability", "blocks", "rejects")
+
+
+def run(options: argparse.Namespace) -> int:
+    vars(options).update(dict.fromkeys(_UNSET), force_sums=False)
+    job.reach_object_stores(options)
+    sources = inputs.open_all(options.inputs, ReadOptions())
+    for source in sources:
+        if isinstance(source, FileSource):
+            raise InputError(
+                f"{source.name}: it is not the folder of a stored sketch. `kcert sketch` adds logs "
+                "to sketches."
+            )
+    with job.local_scratch() as scratch:
+        return sketch.store(options, sources, scratch)

@@ -1,0 +1,102 @@
+"""What the commands say: results on standard output, notices and progress on standard error."""
+
+import contextlib
+import io
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+_MOST_SOURCES = 6
+
+
+@contextlib.contextmanager
+def messages() -> Iterator[None]:
+    """Show kcert's own notices, and progress if there is a terminal to show it on."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    logger, handler = logging.getLogger("kcert"), _Terminal()
+    before = logger.level, logger.propagate
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG if sys.stderr.isatty() else logging.WARNING)
+    logger.propagate = False
+    silence = logging.NullHandler()  # Beam warns on import of optional parts that it lacks
+    logging.getLogger().addHandler(silence)
+    try:
+        yield
+    finally:
+        clear_progress()
+        logging.getLogger().removeHandler(silence)
+        logger.removeHandler(handler)
+        logger.setLevel(before[0])
+        logger.propagate = before[1]
+
+
+class _Terminal(logging.Handler):
+    """Prints notices, and keeps one line of progress up to date."""
+
+    showing = False
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._updates, self._start, self._shown = 0, time.monotonic(), time.monotonic() + 1
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name == "kcert":
+            clear_progress()
+            print(record.getMessage(), file=sys.stderr, flush=True)
+        elif record.name == "kcert.progress":
+            self._updates += getattr(record, "updates", 0)
+            now = time.monotonic()
+            if now > self._shown + 0.2 or (self.showing and not hasattr(record, "updates")):
+                self._shown, _Terminal.showing = now, True
+                line = (
+                    f"{record.getMessage()}: {self._updates:,} updates, {now - self._start:.0f} s"
+                )
+                print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
+
+
+def clear_progress() -> None:
+    if _Terminal.showing:
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        _Terminal.showing = False
+
+
+def say(options: Any, result: Mapping[str, Any], lines: Sequence[str]) -> None:
+    """Print a result, as JSON if that was asked for."""
+    clear_progress()
+    text = "\n".join("".join(map(_printable, line)) for line in lines)
+    print(json.dumps(result) if options.json else text, flush=True)
+
+
+def what_was_read(sources: Sequence[Any]) -> list[str]:
+    """A line for each kind of source."""
+    alike: dict[str, list[str]] = {}
+    for source in sources:
+        alike.setdefault(source.description, []).append(source.name)
+    lines = [
+        f"Read {names[0]}{f' and {len(names) - 1:,} more' * (len(names) > 1)}: {description}."
+        for description, names in alike.items()
+    ]
+    hidden = sum(map(len, list(alike.values())[_MOST_SOURCES:]))
+    return lines[:_MOST_SOURCES] + [f"Read {count(hidden, 'more input')}."] * bool(hidden)
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def size(nbytes: float) -> str:
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if nbytes < 999.5:
+            return f"{nbytes:.3g} {unit}"
+        nbytes /= 1000
+    return f"{nbytes:,.0f} PB"
+
+
+def _printable(character: str) -> str:
+    """A label must not be able to steer the terminal."""
+    return character if character.isprintable() else repr(character)[1:-1]

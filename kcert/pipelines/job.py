@@ -1,0 +1,82 @@
+"""What the commands that read edges have in common: sources, parameters and scratch space."""
+
+import argparse
+import contextlib
+import dataclasses
+import tempfile
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from kcert.errors import EMPTY_INPUT, InputError
+from kcert.io import files
+from kcert.io.readers import inputs
+from kcert.io.readers.source import FileSource, ReadOptions, Source
+from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
+
+if TYPE_CHECKING:
+    from kcert.sketch.parameters import Parameters
+
+
+@contextlib.contextmanager
+def local_scratch() -> Iterator[str]:
+    with files.reporting(tempfile.gettempdir(), "make a scratch folder there"):
+        folder = tempfile.TemporaryDirectory(prefix="kcert-", ignore_cleanup_errors=True)
+    with folder as path:
+        yield path
+
+
+def read_options(options: argparse.Namespace) -> ReadOptions:
+    names = (field.name for field in dataclasses.fields(ReadOptions))
+    return ReadOptions(**{name: getattr(options, name) for name in names})
+
+
+def reach_object_stores(options: argparse.Namespace) -> None:
+    """Pass options such as --s3_endpoint_url on to Beam's file systems."""
+    if options.beam:
+        from kcert.pipelines import runner
+
+        runner.pipeline_options(options.beam)
+
+
+def open_sources(options: argparse.Namespace, spool: str) -> list[Source]:
+    """Inspect the inputs. Whatever can be refused before a long run is refused here."""
+    reach_object_stores(options)
+    sources = inputs.open_all(options.inputs, read_options(options), spool)
+    if options.vertices is not None:
+        sources.append(inputs.open_vertices(options.vertices, options.encoding, spool))
+    if all(type(source) is FileSource for source in sources):
+        raise InputError(f"{sources[0].name}: it is {sources[0].description}. {EMPTY_INPUT}")
+    if options.rejects is not None:
+        inputs.require_not_input([options.rejects], sources)
+        files.prepare_for_file(options.rejects)
+    return sources
+
+
+def choose_parameters(options: argparse.Namespace, sources: Sequence[Source]) -> "Parameters":
+    """The stored sketches' parameters, which flags may not contradict; else the flags'."""
+    from kcert.sketch.parameters import Parameters
+
+    stored = inputs.stored_sketches(sources)
+    sizing = (options.capacity, options.failure_probability)
+    if not stored:
+        if options.k is None:
+            raise InputError("Give -k K, to ask whether the graph survives any K-1 failures.")
+        method, seed = options.method or DEFAULT_METHOD, options.seed or 0
+        return Parameters.choose(options.k, method, seed, *sizing, options.force_sums)
+    own = stored[0].parameters
+    k = own.k if options.k is None or options.command != "sketch" else options.k
+    seed = own.seed if options.seed is None else options.seed
+    asked = Parameters.choose(k, options.method or own.method, seed, *sizing)
+    if sizing == (None, None):
+        asked = dataclasses.replace(asked, capacities=own.capacities, samplers=own.samplers)
+    own.require_same(asked, stored[0].name, "the command line")
+    return dataclasses.replace(own, force_sums=options.force_sums)
+
+
+def choose_blocks(options: argparse.Namespace, sources: Sequence[Source]) -> int:
+    """One block for a small input, which spares it the overhead of many."""
+    if options.blocks is not None:
+        return int(options.blocks)
+    sizes = [source.file.size for source in sources if isinstance(source, FileSource)]
+    sizes += [part.size for sketch in inputs.stored_sketches(sources) for part in sketch.parts]
+    return 1 if sum(sizes) < 2**20 else DEFAULT_BLOCKS

@@ -1,0 +1,85 @@
+"""A certificate in a few lines."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kcert.pipelines.console import count, size
+
+if TYPE_CHECKING:
+    from kcert.certify.certificate import Certificate
+
+_MOST_LISTED = 8
+
+
+def of(certificate: "Certificate") -> dict[str, Any]:
+    """The summary, and as much of the tables as is printed. It can be written as JSON."""
+    outcome: dict[str, Any] = {"summary": certificate.summary()}
+    vertices = certificate.vertices
+    if certificate.k_connected is False:
+        side = vertices["vertex"].filter(vertices["side"].to_numpy() == 1)
+        outcome["side"], outcome["side_size"] = side[:_MOST_LISTED].to_pylist(), len(side)
+        outcome["cut"] = certificate.edges[:_MOST_LISTED].to_pylist()
+    if "component" in vertices.column_names:
+        outcome["component_sizes"] = np.bincount(vertices["component"])[:_MOST_LISTED].tolist()
+    return outcome
+
+
+def exit_status(summary: Mapping[str, Any], check: bool) -> int:
+    return 3 if summary["k_connected"] is None else int(check and not summary["k_connected"])
+
+
+def describe(outcome: Mapping[str, Any], rejects: str | None) -> list[str]:
+    summary = outcome["summary"]
+    vertices = count(summary["vertices"], "vertex", "vertices")
+    sketch = (
+        f"sketch of {size(summary['sketch_bytes'])} ({summary['method']}, seed {summary['seed']})"
+    )
+    lines = [f"{describe_stream(summary, rejects)}; {vertices}; {sketch}.", verdict(summary)]
+    if "side" in outcome:
+        cut = [
+            f"{edge['src']} - {edge['dst']}"
+            + f" (x{edge['multiplicity']})" * (edge["multiplicity"] > 1)
+            for edge in outcome["cut"]
+        ]
+        lines += [f"  Cut: {_listing(cut, summary['edges'])}"] * bool(cut)
+        heading = "It cuts off" if cut else "The smallest piece has"
+        side = count(outcome["side_size"], "vertex", "vertices")
+        lines.append(f"  {heading} {side}: {_listing(outcome['side'], outcome['side_size'])}")
+    if "component_sizes" in outcome:
+        components = f"{summary['k']}-edge-connected components: {summary['components']:,}"
+        sizes = [f"{vertices:,}" for vertices in outcome["component_sizes"]]
+        lines.append(f"  The {components}, of size {_listing(sizes, summary['components'])}")
+    return lines
+
+
+def describe_stream(summary: Mapping[str, Any], rejects: str | None) -> str:
+    parts = [count(summary["updates"], "update")]
+    parts += [f"{count(summary['self_loops'], 'self-loop')} among them"] * bool(
+        summary["self_loops"]
+    )
+    if summary["rejects"]:
+        parts.append(
+            f"{count(summary['rejects'], 'bad row')} set aside{f' in {rejects}' * bool(rejects)}"
+        )
+    return ", ".join(parts)
+
+
+def verdict(summary: Mapping[str, Any]) -> str:
+    k, kind, cut = summary["k"], summary["kind"], summary["cut_size"]
+    if summary["k_connected"] is None:
+        return f"UNDECIDED. {summary['reason']}"
+    if summary["k_connected"]:
+        meaning = f"survives any {count(k - 1, kind + ' failure')}" if k > 1 else "is connected"
+        witness = f"A spanning subgraph of {count(summary['edges'], 'edge')} proves it."
+        return f"YES, {k}-{kind}-connected: the graph {meaning}. {witness}"
+    if cut == 0:
+        return f"NO, not {k}-{kind}-connected: the graph is already disconnected."
+    least = " Nothing less does." if summary["connectivity"] == cut > 1 else ""
+    return f"NO, not {k}-{kind}-connected: losing {count(cut, kind)} splits the graph.{least}"
+
+
+def _listing(first: Sequence[Any], total: int) -> str:
+    shown = [text if len(text) <= 80 else text[:77] + "..." for text in map(str, first)]
+    return ", ".join(shown) + f", and {total - len(first):,} more" * (total > len(first))

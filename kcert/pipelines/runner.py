@@ -1,0 +1,136 @@
+"""Beam's side of a job: its options, its runner, a scratch folder, and the errors it wraps."""
+
+import argparse
+import contextlib
+import difflib
+import logging
+import os
+import re
+import uuid
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+
+import apache_beam as beam
+from apache_beam.io.filesystems import FileSystems
+from apache_beam.options import pipeline_options as beam_options
+
+from kcert.errors import InputError
+from kcert.io import files
+
+_LOCAL_RUNNERS = ("", "direct", "directrunner", "fnapirunner", "switchingdirectrunner")
+#: Each local worker holds a sketch of its own, and more of them mostly wait for the GIL.
+_MOST_LOCAL_WORKERS = 4
+
+
+def split_flags(argv: Sequence[str], ours: Collection[str]) -> tuple[list[str], list[str]]:
+    """The arguments that are kcert's, and those that are Beam's."""
+    parser = beam_options._BeamArgumentParser(allow_abbrev=False, conflict_handler="resolve")
+    for view in beam_options.PipelineOptions.__subclasses__():
+        view._add_argparse_args(parser)
+    actions: dict[str, argparse.Action] = parser._option_string_actions
+    mine, theirs, words = [], [], iter(argv)
+    for word in words:
+        flag, has_value, _ = word.partition("=")
+        if word == "--":
+            mine += [word, *words]
+        elif not flag.startswith("--") or flag in ours:
+            mine.append(word)
+        elif has_value or flag not in actions or actions[flag].nargs == 0:
+            theirs.append(word)
+        else:
+            theirs.append(f"{flag}={next(words, '')}")
+    # A runner's own options, which Python does not know, are given as --name=value.
+    unknown = [word for word in theirs if word.partition("=")[0] not in actions]
+    known = [word for word in theirs if word not in unknown]
+    for word in unknown:
+        if "=" not in word or is_local(beam_options.PipelineOptions(known)):
+            flag = word.partition("=")[0]
+            close = difflib.get_close_matches(flag, [*ours, *actions], 1, 0.75)
+            hint = f"Did you mean {close[0]}?" if close else "Give a runner's own as --name=value."
+            raise InputError(f"{flag} is not an option of this command, nor of Beam. {hint}")
+    return mine, theirs
+
+
+def is_local(options: beam_options.PipelineOptions) -> bool:
+    return (options.view_as(beam_options.StandardOptions).runner or "").lower() in _LOCAL_RUNNERS
+
+
+def pipeline_options(flags: Sequence[str]) -> beam_options.PipelineOptions:
+    """The user's options, which also tell Beam's file systems how to reach object stores."""
+    options = beam_options.PipelineOptions(list(flags), save_main_session=False)
+    FileSystems.set_options(options)
+    if is_local(options):
+        # DirectRunner would first try to download Prism.
+        options.view_as(beam_options.StandardOptions).runner = "FnApiRunner"
+        if not any(flag.startswith("--direct_num_workers") for flag in flags):
+            cores = (
+                len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+            )
+            workers = min(cores or 1, _MOST_LOCAL_WORKERS)
+            options.view_as(beam_options.DirectOptions).direct_num_workers = workers
+    return options
+
+
+@contextlib.contextmanager
+def scratch_folder(options: beam_options.PipelineOptions, local: str) -> Iterator[str]:
+    """A folder for this job alone: under --temp_location if that is given, else `local`."""
+    parent = options.view_as(beam_options.GoogleCloudOptions).temp_location
+    if parent is None:
+        environment = options.view_as(beam_options.PortableOptions).environment_type
+        runner = options.view_as(beam_options.StandardOptions).runner.lower()
+        if not (is_local(options) or environment == "LOOPBACK" or runner.startswith("prism")):
+            raise InputError(
+                "This runner's workers need a scratch folder that they and this machine can all "
+                "reach. Give --temp_location, or --environment_type=LOOPBACK to work on this one."
+            )
+        yield local
+        return
+    folder = files.join(files.absolute(parent), f"kcert-{uuid.uuid4().hex}")
+    try:
+        yield folder
+    finally:
+        with contextlib.suppress(OSError):
+            FileSystems.delete([folder + "/"])
+
+
+@contextlib.contextmanager
+def running(options: beam_options.PipelineOptions) -> Iterator[beam.Pipeline]:
+    """A pipeline that runs to its end when the block does. Workers' errors come out unwrapped."""
+    try:
+        with _quiet(is_local(options)):
+            try:
+                pipeline = beam.Pipeline(options=options)
+            except ValueError as error:
+                raise InputError(f"Beam refuses its options: {error}") from None
+            yield pipeline
+            state = pipeline.run().wait_until_finish()
+    except Exception as error:
+        raise _unwrapped(error, is_local(options)) from None
+    if state not in ("DONE", None):
+        raise InputError(f"The job did not finish: its state is {state}.")
+
+
+def _unwrapped(error: Exception, local: bool) -> Exception:
+    """Runners pass a worker's exception on as the text of its traceback."""
+    text = f"{type(error).__name__}: {error}"
+    if found := re.findall(r"InputError: (.*?)(?: \[while running .*)?$", text, re.MULTILINE):
+        return InputError(found[-1])
+    if found := re.findall(r"BadValue: (.*?)(?: \[while running .*)?$", text, re.MULTILINE):
+        return InputError(found[0])
+    if "MemoryError" in text:
+        return MemoryError()
+    return error if local else InputError(f"The job failed on its runner. {text}")
+
+
+@contextlib.contextmanager
+def _quiet(local: bool) -> Iterator[None]:
+    """A local run reports its own errors, so Beam need not log them too."""
+    handler = logging.NullHandler() if local else logging.StreamHandler()
+    handler.setLevel(logging.WARNING)
+    logging.getLogger().addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="apache_beam")
+            yield
+    finally:
+        logging.getLogger().removeHandler(handler)

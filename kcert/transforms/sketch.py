@@ -1,0 +1,82 @@
+"""`SketchEdges`: from edge updates to the blocks of a sketch."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.metrics import Metrics
+
+from kcert.errors import InputError
+from kcert.io import files
+from kcert.limits import MAX_BLOCKS
+from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
+from kcert.sketch.block import Block
+from kcert.sketch.parameters import Parameters, check_integer
+from kcert.transforms.combining import SumBlock
+from kcert.transforms.keying import KeyByBlock
+
+#: The size at which a block is cut, to stay well under the 64 MB that every runner takes.
+PIECE_BYTES = 32 * 10**6
+
+
+@beam.typehints.with_output_types(Block)
+class SketchWith(beam.PTransform):
+    """Sketches with parameters that are already chosen. Internal: use `SketchEdges`."""
+
+    def __init__(self, parameters: Parameters, blocks: int, scratch: str | None) -> None:
+        super().__init__()
+        self._parameters, self._scratch = parameters, scratch and files.absolute(scratch)
+        self._blocks = check_integer("The number of blocks", blocks, 1, MAX_BLOCKS)
+
+    def expand(self, updates: beam.PCollection[Any]) -> beam.PCollection[Block]:
+        if not updates.is_bounded and updates.windowing.is_default():
+            raise InputError("SketchEdges would wait for ever on an unbounded, unwindowed input.")
+        keying = beam.ParDo(KeyByBlock(self._parameters, self._blocks))
+        return (
+            updates
+            | "KeyByBlock" >> keying.with_output_types(tuple[int, Any])
+            | "Sum" >> beam.CombinePerKey(SumBlock(self._parameters, self._scratch))
+            | "Cut" >> beam.FlatMap(_cut)
+        )
+
+
+class SketchEdges(SketchWith):
+    """Combines the updates of each window into the blocks of one linear sketch.
+
+    An element is an Arrow batch or table with `src`, `dst` and optionally `delta`; a row, as
+    `(src, dst)`, `(src, dst, delta)`, a dict or a `beam.Row`; or anything from `ReadEdges`.
+    Batches are some hundred times faster than rows. The output is opaque, and is meant for
+    `Certify` and `WriteSketch`. Flattened outputs with equal settings are the sum of the sketches.
+
+    Metrics, in the namespace "kcert": `updates`, `self_loops`, `vertices` and `sketch_bytes`.
+
+    Args:
+        k, method, seed, failure_probability, capacity, force_sums: As for `kcert.GraphSketch`.
+        blocks: The number of keys, which bounds how many workers can add up at once.
+        scratch: A folder that every worker can reach. Large blocks then cross the shuffle as
+            files. Without one, keep `blocks` above the sketch's size divided by 50 MB. Deleting
+            the folder afterwards is up to the caller.
+    """
+
+    def __init__(
+        self,
+        k: int,
+        method: str = DEFAULT_METHOD,
+        seed: int = 0,
+        *,
+        failure_probability: float | None = None,
+        capacity: int | None = None,
+        force_sums: bool = False,
+        blocks: int = DEFAULT_BLOCKS,
+        scratch: str | os.PathLike[str] | None = None,
+    ) -> None:
+        parameters = Parameters.choose(k, method, seed, capacity, failure_probability, force_sums)
+        super().__init__(parameters, blocks, None if scratch is None else os.fspath(scratch))
+
+
+def _cut(keyed: tuple[int, Block]) -> Iterator[Block]:
+    block = keyed[1]
+    Metrics.counter("kcert", "vertices").inc(len(block))
+    Metrics.counter("kcert", "sketch_bytes").inc(block.nbytes)
+    return block.pieces(PIECE_BYTES)

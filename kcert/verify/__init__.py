@@ -1,0 +1,6 @@
+"""Checking a certificate against its input. Nothing here imports the sketches or the certifiers."""
+
+from kcert.verify.check import verify
+from kcert.verify.claim import Rejected
+
+__all__ = ["Rejected", "verify"]

@@ -1,0 +1,93 @@
+"""One pass over the input, keeping only what bears on a claim."""
+
+import secrets
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.arrays import Array
+from kcert.errors import InputError
+from kcert.graph.edges import Edges
+from kcert.io.readers.source import Declared
+from kcert.limits import MAX_TOTAL_WEIGHT
+from kcert.updates import Updates, as_text
+from kcert.verify.claim import Claim, Rejected
+
+
+class Ledger:
+    """Sums of deltas: one for each listed edge, and a few for each vertex.
+
+    Edges that must be absent are summed together, vertex by vertex. While no edge sums below zero,
+    a zero total proves that all are absent. A second total, with random weights that are drawn
+    afresh for each run, shows when a negative edge hides a present one.
+    """
+
+    def __init__(self, claim: Claim, items: Iterable[Updates | Declared]) -> None:
+        self._claim, self._weight = claim, 0.0
+        self._random = np.random.default_rng(secrets.randbits(128)).integers(
+            -(2**63), 2**63, claim.n + 1
+        )
+        self.updates = 0
+        self.listed = np.zeros(claim.edges.size, np.int64)
+        self.seen = np.zeros(claim.n + 1, np.bool_)
+        #: Each vertex's sum over all of its edges.
+        self.degree = np.zeros(claim.n + 1, np.int64)
+        #: The two totals of each vertex's edges that must be absent. The last row is for the
+        #: edges between two vertices that the claim leaves out as isolated.
+        self.forbidden = np.zeros((2, claim.n + 1), np.int64)
+        for item in items:
+            if isinstance(item, Declared):
+                self._number(item.labels)
+            else:
+                self._add(item)
+
+    def _number(self, labels: pa.Array) -> Array:
+        numbers = self._claim.number(labels)
+        if (numbers < 0).any() and not self._claim.summary["ignore_isolated"]:
+            raise Rejected(
+                f'The input has the vertex "{labels[int(numbers.argmin())]}", and it does not.'
+            )
+        self.seen[numbers] = True
+        return numbers
+
+    def _add(self, updates: Updates) -> None:
+        self.updates += len(updates.delta)
+        self._weight += np.abs(updates.delta).sum(dtype=np.float64)
+        if self._weight > MAX_TOTAL_WEIGHT:
+            raise InputError(f"The deltas' magnitudes add up to more than {MAX_TOTAL_WEIGHT:,}.")
+        edges = Edges.of(self._number(updates.src), self._number(updates.dst), updates.delta)
+        if self._claim.summary["ignore_isolated"]:
+            edges = edges.where(~is_loop(updates, edges))
+            np.add.at(self.degree, edges.u, edges.counts)
+            np.add.at(self.degree, edges.v, edges.counts)
+        if not self._claim.yes:
+            edges = edges.where(must_be_listed(self._claim, edges))
+        place, found = find_listed(self._claim, edges)
+        np.add.at(self.listed, place[found], edges.counts[found])
+        absent = edges.where(~found & must_be_listed(self._claim, edges))
+        low, high = np.minimum(absent.u, absent.v), np.maximum(absent.u, absent.v)
+        np.add.at(self.forbidden[0], high, absent.counts)
+        np.add.at(self.forbidden[1], high, absent.counts * (self._random[low] | 1))
+
+
+def must_be_listed(claim: Claim, edges: Edges) -> Array:
+    """Marks the edges that refute the claim if they are present and not listed."""
+    marks: Array = np.minimum(edges.u, edges.v) < 0
+    return marks if claim.side is None else marks | (claim.side[edges.u] != claim.side[edges.v])
+
+
+def find_listed(claim: Claim, edges: Edges) -> tuple[Array, Array]:
+    """Each edge's place among the listed ones, and whether it is one."""
+    pairs = edges.pairs()
+    place = np.searchsorted(claim.pairs, pairs)
+    found = np.append(claim.pairs, 0)[place] == pairs
+    return place, found & (place < len(claim.pairs))
+
+
+def is_loop(updates: Updates, edges: Edges) -> Array:
+    loops: Array = edges.u == edges.v
+    unknown = np.flatnonzero(loops & (edges.u < 0))
+    src, dst = (np.asarray(as_text(end.take(unknown))) for end in updates[:2])
+    loops[unknown] = src == dst
+    return loops
