@@ -13,6 +13,13 @@ def plain(values: ArrayLike, dtype: DTypeLike = np.int64) -> Array:
     return np.require(values, dtype, ["C", "A", "W", "E"])
 
 
+def frozen(values: Array) -> Array:
+    """The values as a read-only int64 array, for a kernel that takes Arrow's without a copy."""
+    view = np.require(values, np.int64, ["C", "A", "E"]).view()
+    view.flags.writeable = False
+    return view
+
+
 def offsets(sizes: Array) -> Array:
     """Where each of these consecutive runs starts, and where the last one ends."""
     starts = np.zeros(len(sizes) + 1, np.int64)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import codegen, event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -41,6 +41,12 @@ def _source_digest() -> str:
     for path in sorted([Path(__file__), *package.glob("sketch/*.py"), *package.glob("graph/*.py")]):
         digest.update(path.read_bytes())
     return digest.hexdigest()
+
+
+def has_cpu_feature(name: str) -> bool:
+    """Whether the processor that kernels are compiled for has this LLVM feature."""
+    features = numba.config.CPU_FEATURES
+    return f"+{name}" in (codegen.get_host_cpu_features() if features is None else features).split(",")
 
 
 def kernel(function: F) -> F:

@@ -3,7 +3,7 @@
 METHODS = ("peeling", "doubling", "forests")
 DEFAULT_METHOD = "peeling"
 DEFAULT_FAILURE_PROBABILITY = 1e-5
-DEFAULT_BLOCKS = 64
+DEFAULT_BLOCKS = 32
 
 FORMATS = (
     "csv",

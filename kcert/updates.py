@@ -16,7 +16,7 @@ from kcert.errors import InputError
 from kcert.limits import MAX_DELTA, MAX_LABEL_BYTES
 
 TEXT = pa.large_string()
-BATCH_ROWS = 2**19
+BATCH_ROWS = 2**20
 
 
 class BadValue(InputError):

@@ -137,7 +137,7 @@ def _sketching(parser: Parser) -> None:
     )
     add("--seed", metavar="N", type=int, help="keys the hashes (0)")
     _sizing(group)
-    add("--blocks", metavar="N", type=int, help="how many keys Beam sums by (up to 64)")
+    add("--blocks", metavar="N", type=int, help="how many keys Beam sums by (up to 32)")
     add("--force-sums", action="store_true", help="for tests: use no exact lists")
 
 

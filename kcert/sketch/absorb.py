@@ -116,8 +116,9 @@ def _sort_by_level(a: int, size: int, key: int, split: int, scratch: Scratch) ->
     for i in range(size):
         level = edge_level(a, scratch.gathered.neighbours[i], key, split)
         scratch.level[i] = level
-        first[np.uint64(level + 2)] += 1
         levels = max(levels, level + 1)
+    for i in range(size):  # apart, so that the loop above is vectorised
+        first[np.uint64(scratch.level[i] + 2)] += 1
     for level in range(2, len(first)):
         first[level] += first[level - 1]
     for i in range(size):

@@ -7,16 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array, narrowed, offsets, plain
+from kcert.arrays import Array, frozen, narrowed, offsets, plain
 from kcert.jit import kernel
 from kcert.sketch.absorb import MAX_LEVELS, Entries, Output, Scratch, absorb
 from kcert.sketch.block import Block, Tally
+from kcert.sketch.field import P
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.routing import HalfEdges, count_occurrences
+from kcert.sketch.routing import COUNT_BITS, HalfEdges
 
-_LEAST_WAITING = 2**15
+_LEAST_WAITING = 2**18
 #: A waiting label and a waiting parcel cost about as much as this many half-edges.
-_LABEL_COST, _PARCEL_COST = 1, 128
+_LABEL_COST, _PARCEL_COST = 3, 128
 
 
 class Accumulator:
@@ -40,7 +41,7 @@ class Accumulator:
                 self._block = dataclasses.replace(larger, tally=tally)
             return
         self._waiting.append(part)
-        self._waiting_size += len(part.counts) + _LABEL_COST * len(part.ids) + _PARCEL_COST
+        self._waiting_size += len(part.packed) + len(part.counts) + _LABEL_COST * len(part.ids) + _PARCEL_COST
         block = self._block
         if self._waiting_size >= _LEAST_WAITING + 2 * len(block.counts) + len(block.words) // 4:
             self.total()
@@ -108,14 +109,12 @@ def _heap_by_vertex(
     """The parcels' half-edges sorted by vertex, and where each vertex's run starts."""
     degree = np.zeros(vertices, np.int64)
     for parcel, number in zip(parcels, numbers, strict=True):
-        occurrences = np.zeros(len(number), np.int64)
-        count_occurrences(plain(parcel.vertex, np.int32), occurrences)
-        np.add.at(degree, number, occurrences)
+        np.add.at(degree, number, plain(parcel.degrees))
     first = offsets(degree)
     heap, cursor = Entries.with_room(first[-1]), first.copy()
     for parcel, number in zip(parcels, numbers, strict=True):
-        entries = Entries(plain(parcel.neighbours), plain(parcel.counts))
-        _scatter(plain(parcel.vertex, np.int32), entries, number, cursor, heap)
+        runs = Entries(frozen(parcel.packed), frozen(parcel.counts))
+        _unpack(runs, plain(parcel.degrees, np.int32), number, cursor, heap)
     return heap, first
 
 
@@ -157,9 +156,16 @@ def _earliest_occurrences(ids: Array, slots: Array) -> Array:
 
 
 @kernel
-def _scatter(vertex: Array, entries: Entries, number: Array, cursor: Array, heap: Entries) -> None:
-    for i in range(len(vertex)):
-        v = np.uint64(number[np.uint32(vertex[i])])
-        slot = np.uint64(cursor[v])
-        cursor[v] += 1
-        heap.neighbours[slot], heap.counts[slot] = entries.neighbours[i], entries.counts[i]
+def _unpack(runs: Entries, degrees: Array, number: Array, cursor: Array, heap: Entries) -> None:
+    """Append each of a parcel's runs to its vertex's."""
+    source = np.uint64(0)
+    for run in range(len(degrees)):
+        target, size = np.uint64(cursor[number[run]]), np.uint64(degrees[run])
+        for i in range(size):
+            packed = runs.neighbours[source + i]
+            heap.neighbours[target + i] = packed >> COUNT_BITS & P
+            heap.counts[target + i] = packed << 64 - COUNT_BITS >> 64 - COUNT_BITS
+        for i in range(size if len(runs.counts) else np.uint64(0)):
+            heap.counts[target + i] = runs.counts[source + i]
+        cursor[number[run]] += degrees[run]
+        source += size

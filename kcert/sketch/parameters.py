@@ -2,8 +2,8 @@
 
 import dataclasses
 import numbers
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -145,9 +145,14 @@ class Parameters:
             entry_bytes=2**30 if self.force_sums else ENTRY_BYTES,
         )
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        """Leave the cached tables out of a pickle."""
-        return Parameters, dataclasses.astuple(self)
+    def __reduce__(self) -> tuple[object, ...]:
+        """Leave the cached tables out of a pickle, and compute them once in each process."""
+        return _shared, dataclasses.astuple(self)
+
+
+@lru_cache(64)
+def _shared(*fields: Any) -> Parameters:
+    return Parameters(*fields)
 
 
 def doubling_targets(k: int) -> list[int]:

@@ -17,11 +17,11 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from kcert.arrays import Array
-from kcert.jit import inner
+from kcert.jit import has_cpu_feature, inner
 from kcert.sketch.field import P, add, from_signed, multiply, subtract
 from kcert.sketch.hashing import edge_fingerprint
 
-_LANES = 4
+_LANES = 8 if has_cpu_feature("avx512f") else 4
 _CHUNK = 256
 
 
@@ -30,13 +30,13 @@ class FoldScratch(NamedTuple):
 
     locators: Array
     values: Array
+    fingerprints: Array
     totals: Array
 
     @classmethod
     def for_width(cls, width: int) -> "FoldScratch":
-        padded = _CHUNK + 4 * _LANES
-        totals = np.zeros(2 * _LANES * width, np.int64)
-        return cls(np.zeros(padded, np.int64), np.zeros(padded, np.int64), totals)
+        rows = np.zeros((3, _CHUNK + 4 * _LANES), np.int64)
+        return cls(rows[0], rows[1], rows[2], np.zeros(2 * _LANES * width, np.int64))
 
 
 class _Vector:
@@ -83,20 +83,20 @@ def _multiplier(x: _Vector) -> Callable[[_Vector], _Vector]:
 
 
 def _power_loop(vectors: int) -> Any:
-    """A loop that adds y x^i to `totals` for `vectors` x 4 edges at once, for each i < `powers`.
+    """A loop that adds `vectors` vectors of edges to the totals of each of a cell's words.
 
-    For each power, `totals` has four wrapping sums of the terms and four sums of their high
+    For each word, `totals` has a wrapping sum of the terms in each lane, and a sum of their high
     halves. Several vectors run side by side to hide the latency of each one's chain of products.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word = ir.IntType(64)
         lanes = ir.VectorType(word, _LANES)
-        locators, values, totals = (
-            context.make_array(signature.args[i])(context, builder, arguments[i]).data
-            for i in range(3)
+        scratch, first, powers = arguments
+        locators, values, fingerprints, totals = (
+            context.make_array(signature.args[0][0])(context, builder, array).data
+            for array in cgutils.unpack_tuple(builder, scratch)
         )
-        first, powers = arguments[3:]
 
         def address(data: Any, index: Any, vector: int) -> Any:
             element = builder.gep(data, [builder.add(index, word(vector * _LANES))])
@@ -105,46 +105,61 @@ def _power_loop(vectors: int) -> Any:
         def load(pointer: Any) -> _Vector:
             return _Vector(builder, builder.load(pointer, align=8))
 
-        times_x = [_multiplier(load(address(locators, first, j))) for j in range(vectors)]
-        slots = [
-            cgutils.alloca_once_value(builder, load(address(values, first, j)).value)
-            for j in range(vectors)
-        ]
+        def edges(data: Any) -> list[_Vector]:
+            return [load(address(data, first, j)) for j in range(vectors)]
+
+        def accumulate(index: Any, terms: list[_Vector]) -> None:
+            for half, parts in enumerate((terms, [term >> 32 for term in terms])):
+                total = address(totals, builder.mul(index, word(2 * _LANES)), half)
+                builder.store(sum(parts, load(total)).value, total, align=8)
+
+        ys = edges(values)
+        accumulate(powers, [_multiplier(f)(y) for f, y in zip(edges(fingerprints), ys, strict=True)])
+        times_x = [_multiplier(x) for x in edges(locators)]
+        slots = [cgutils.alloca_once_value(builder, y.value) for y in ys]
         with cgutils.for_range(builder, powers) as power:
             terms = [load(slot) for slot in slots]
-            row = builder.mul(power.index, word(2 * _LANES))
-            for half, parts in enumerate((terms, [term >> 32 for term in terms])):
-                total = address(totals, row, half)
-                builder.store(sum(parts, load(total)).value, total, align=8)
+            accumulate(power.index, terms)
             for slot, term, times in zip(slots, terms, times_x, strict=True):
                 builder.store(times(term).value, slot)
         return context.get_dummy_value()
 
     @intrinsic
-    def loop(typing: Any, locators: Any, values: Any, totals: Any, first: Any, powers: Any) -> Any:
-        return types.void(locators, values, totals, types.int64, types.int64), generate
+    def loop(typing: Any, scratch: Any, first: Any, powers: Any) -> Any:
+        return types.void(scratch, types.int64, types.int64), generate
 
     return loop
 
 
-_add_16_edges, _add_8_edges = _power_loop(4), _power_loop(2)
+_add_4_vectors, _add_2_vectors = _power_loop(4), _power_loop(2)
+
+
+@intrinsic
+def _take_lanes(typing: Any, totals: Any, row: Any) -> Any:
+    """The wrapping sum of one vector of `totals`, which becomes zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        lanes = ir.VectorType(word, _LANES)
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        element = builder.gep(data, [builder.mul(arguments[1], word(_LANES))])
+        pointer = builder.bitcast(element, lanes.as_pointer())
+        vector = builder.load(pointer, align=8)
+        builder.store(lanes([0] * _LANES), pointer, align=8)
+        name = f"llvm.vector.reduce.add.v{_LANES}i64"
+        reduce = cgutils.get_or_insert_function(builder.module, ir.FunctionType(word, [lanes]), name)
+        return builder.call(reduce, [vector])
+
+    return types.int64(totals, types.int64), generate
 
 
 @inner
 def _drain(totals: Array, cell: Array) -> None:
-    """Move the lanes' totals into the cell's power sums. Exact for fewer than 2^28 edges."""
-    for power in range(len(cell) - 1):
-        row = np.uint64(2 * _LANES * power)
-        wrapped, high = np.uint64(0), np.uint64(0)
-        for lane in range(_LANES):
-            wrapped += np.uint64(totals[row + np.uint64(lane)])
-            high += np.uint64(totals[row + np.uint64(_LANES + lane)])
-        for lane in range(2 * _LANES):
-            totals[row + np.uint64(lane)] = 0
-        shifted = high << np.uint64(32)
-        low = wrapped - shifted + (high >> np.uint64(29))
-        total = add(np.int64(low), np.int64(shifted & np.uint64(P)))  # type: ignore[arg-type]
-        cell[power] = add(cell[power], total)
+    """Move the lanes' totals into the cell. Exact for fewer than 2^28 edges."""
+    for word in range(len(cell)):
+        wrapped, high = _take_lanes(totals, 2 * word), _take_lanes(totals, 2 * word + 1)
+        low = wrapped - (high << 32) + (high >> 29)
+        cell[word] = add(cell[word], add(low, high << 32 & P))
 
 
 @inner
@@ -152,26 +167,25 @@ def fold(
     cell: Array, a: int, neighbours: Array, counts: Array, key: int, scratch: FoldScratch
 ) -> None:
     """Add the edges from id `a` to `neighbours` to the cell. `key` is the fingerprint's."""
-    locators, values, totals = scratch
-    powers = len(cell) - 1
-    fingerprint = cell[powers]
+    locators, values, fingerprints, totals = scratch
     for first in range(0, len(neighbours), _CHUNK):
-        size = min(_CHUNK, len(neighbours) - first)
+        size, others = min(_CHUNK, len(neighbours) - first), 0
         for i in range(size):
             b, count = neighbours[np.uint64(first + i)], counts[np.uint64(first + i)]
-            locators[i] = add(a, b)
-            values[i] = multiply(from_signed(count), subtract(a, b))
-            fingerprint = add(fingerprint, multiply(values[i], edge_fingerprint(a, b, key)))
+            locators[i], fingerprints[i] = add(a, b), edge_fingerprint(a, b, key)
+            values[i] = from_signed(a - b if count > 0 else b - a if count < 0 else 0)
+            others |= abs(count) >> 1
+        for i in range(size if others else 0):  # the rare counts that are not -1, 0 or 1
+            values[i] = multiply(values[i], abs(counts[np.uint64(first + i)]))
         for i in range(4 * _LANES):
             values[np.uint64(size + i)] = 0
         for i in range(0, size, 4 * _LANES):
             if size - i > 2 * _LANES:
-                _add_16_edges(locators, values, totals, i, powers)
+                _add_4_vectors(scratch, i, len(cell) - 1)
             else:
-                _add_8_edges(locators, values, totals, i, powers)
+                _add_2_vectors(scratch, i, len(cell) - 1)
         if (first + _CHUNK) % 2**24 == 0 or first + size == len(neighbours):
             _drain(totals, cell)
-    cell[powers] = fingerprint
 
 
 @inner

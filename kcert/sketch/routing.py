@@ -9,22 +9,38 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array, narrowed, offsets, plain
+from kcert.arrays import Array, frozen, offsets
 from kcert.jit import kernel
 from kcert.sketch.block import Tally
 from kcert.sketch.hashing import label_ids
 from kcert.updates import Updates, as_text
 
+#: An id has 61 bits, which leaves three for a signed count.
+COUNT_BITS = 3
+
 
 class HalfEdges(NamedTuple):
-    """Updates as seen from one end. `vertex` indexes `labels` and `ids`, which may repeat."""
+    """Updates as seen from one end: a run of `degrees[i]` for each label, which may repeat.
+
+    A packed half-edge is the other end's id above the count. If a count does not fit there, all
+    are in `counts`, which is otherwise empty.
+    """
 
     labels: pa.LargeStringArray
     ids: Array
-    vertex: Array
-    neighbours: Array
+    degrees: Array
+    packed: Array
     counts: Array
     tally: Tally
+
+
+class _Numbered(NamedTuple):
+    """Updates whose ends, less `base`, are positions among some labels."""
+
+    src: Array
+    dst: Array
+    delta: Array
+    base: int
 
 
 def block_of(ids: Array, blocks: int) -> Array:
@@ -33,36 +49,31 @@ def block_of(ids: Array, blocks: int) -> Array:
 
 def route(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
     """Each update as two half-edges, keyed by the block of their vertex."""
-    labels, src, dst = _number_labels(updates)
-    degree = np.zeros(len(labels), np.int64)
-    count_occurrences(src, degree)
-    count_occurrences(dst, degree)
+    labels, numbered = _number_labels(updates)
+    degree = np.zeros(len(labels), np.int32)
+    weight, largest = _count(numbered, degree)
     used = np.flatnonzero(degree)
     labels = as_text(labels.take(used))
     ids = label_ids(labels, seed)
     block = block_of(ids, blocks)
     order = np.argsort(block.astype(np.uint16), kind="stable")
-    first_vertex = offsets(np.bincount(block, minlength=blocks))
-    first_half = offsets(degree[used[order]])[first_vertex]
+    labels, ids, used = labels.take(order), ids[order], used[order]
+    first_vertex, degrees = offsets(np.bincount(block, minlength=blocks)).tolist(), degree[used]
+    first_half = offsets(degrees)
 
     place = np.empty((len(degree), 2), np.int64)
-    rank = np.arange(len(order)) - first_vertex[block[order]]
-    place[used[order], 0], place[used[order], 1] = ids[order], block[order] << 32 | rank
-    ends, halves = first_half[:-1].copy(), first_half[-1]
-    vertex, neighbours = np.empty(halves, np.int32), np.empty(halves, np.int64)
-    delta = narrowed(updates.delta)
-    counts = np.empty(halves, np.int8 if delta.dtype == np.int8 else np.int64)
-    loops = _scatter(src, dst, plain(delta, counts.dtype), place, ends, vertex, neighbours, counts)
-
-    tally = Tally(len(delta), loops, int(np.abs(delta).sum(dtype=np.float64)))
-    for key in np.flatnonzero(np.diff(first_vertex)).tolist():
-        members = order[first_vertex[key] : first_vertex[key + 1]]
-        # Copies: a view would keep the whole batch alive for as long as one block waits.
-        parts = (
-            array[first_half[key] : ends[key]].copy() for array in (vertex, neighbours, counts)
-        )
-        yield key, HalfEdges(labels.take(members), ids[members], *parts, tally)  # type: ignore[call-arg]
-        tally = Tally()
+    place[used, 0], place[used, 1] = ids << COUNT_BITS, first_half[:-1]
+    packed = np.empty(first_half[-1], np.int64)
+    counts = np.empty(len(packed) * (largest >= 2 ** (COUNT_BITS - 1)), np.int64)
+    tally = Tally(len(updates.delta), _scatter(numbered, place, packed, counts), int(weight))
+    for key in range(blocks):
+        first, end = first_vertex[key : key + 2]
+        if first < end:
+            # Copies: a view would keep the whole batch alive for as long as one block waits.
+            members, halves = slice(first, end), slice(first_half[first], first_half[end])
+            own = pa.concat_arrays([labels[members]]), ids[members].copy(), degrees[members].copy()
+            yield key, HalfEdges(*own, packed[halves].copy(), counts[halves].copy(), tally)
+            tally = Tally()
 
 
 def declare(labels: pa.Array, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
@@ -72,55 +83,47 @@ def declare(labels: pa.Array, seed: int, blocks: int) -> Iterator[tuple[int, Hal
             yield key, parcel._replace(tally=Tally())
 
 
-def _number_labels(updates: Updates) -> tuple[pa.Array, Array, Array]:
-    """Labels, possibly repeated or unused, and each update's ends as positions among them."""
-    src, dst = updates.src, updates.dst
+def _number_labels(updates: Updates) -> tuple[pa.Array, _Numbered]:
+    """Labels, possibly repeated or unused, and the updates in terms of their positions."""
+    src, dst, delta = updates.src, updates.dst, frozen(updates.delta)
     if src.type == dst.type == pa.int64():
-        ends = src.to_numpy(), dst.to_numpy()
+        ends = frozen(src.to_numpy()), frozen(dst.to_numpy())
         least, most = min(int(end.min()) for end in ends), max(int(end.max()) for end in ends)
         if most - least < 2 * len(src):
-            numbers = (np.empty(len(src), np.int32), np.empty(len(src), np.int32))
-            for end, number in zip(ends, numbers, strict=True):
-                np.subtract(end, least, out=number, casting="unsafe")
-            return pa.array(least + np.arange(most - least + 1)), *numbers
+            return pa.array(least + np.arange(most - least + 1)), _Numbered(*ends, delta, least)
     src, dst = src.dictionary_encode(), dst.dictionary_encode()
     labels = pa.concat_arrays([as_text(src.dictionary), as_text(dst.dictionary)])
-    src_numbers = plain(src.indices.to_numpy(), np.int32)
-    return labels, src_numbers, dst.indices.to_numpy().astype(np.int32) + len(src.dictionary)
+    later = np.add(dst.indices.to_numpy(), len(src.dictionary), dtype=np.int64, casting="unsafe")
+    return labels, _Numbered(frozen(src.indices.to_numpy()), frozen(later), delta, 0)
 
 
 @kernel
-def count_occurrences(numbers: Array, occurrences: Array) -> None:
-    for number in numbers:
-        occurrences[np.uint32(number)] += 1
+def _count(updates: _Numbered, degree: Array) -> tuple[float, int]:
+    """Count each label's updates. Returns the sum of the deltas' magnitudes, and the largest."""
+    weight, largest = 0.0, 0
+    for i in range(len(updates.delta)):
+        degree[np.uint64(updates.src[i] - updates.base)] += 1
+        degree[np.uint64(updates.dst[i] - updates.base)] += 1
+        weight, largest = weight + abs(updates.delta[i]), max(largest, abs(updates.delta[i]))
+    return weight, largest
 
 
 @kernel
-def _scatter(
-    src: Array,
-    dst: Array,
-    delta: Array,
-    place: Array,
-    ends: Array,
-    vertex: Array,
-    neighbours: Array,
-    counts: Array,
-) -> int:
-    """Append both halves of each update to their blocks' runs, and count the self-loops.
+def _scatter(updates: _Numbered, place: Array, packed: Array, counts: Array) -> int:
+    """Append both halves of each update to their vertices' runs, and count the self-loops.
 
-    A label's row of `place` is its id, then its block and its rank there as two 32-bit halves.
+    A label's row of `place` is its shifted id and the end of its run. A self-loop's count is 0.
     """
     loops = 0
-    for i in range(len(src)):
-        u, v = np.uint32(src[i]), np.uint32(dst[i])
-        if place[u, 0] == place[v, 0]:
-            loops += 1
-            continue
+    for i in range(len(updates.delta)):
+        u, v = np.uint64(updates.src[i] - updates.base), np.uint64(updates.dst[i] - updates.base)
+        is_loop = place[u, 0] == place[v, 0]
+        loops += is_loop
+        count = 0 if is_loop else updates.delta[i]
         for here, there in ((u, v), (v, u)):
-            block = np.uint64(place[here, 1] >> 32)
-            slot = np.uint64(ends[block])
-            ends[block] += 1
-            vertex[slot] = np.int32(place[here, 1])
-            neighbours[slot] = place[there, 0]
-            counts[slot] = delta[i]
+            slot = np.uint64(place[here, 1])
+            place[here, 1] += 1
+            packed[slot] = place[there, 0] | count & (1 << COUNT_BITS) - 1
+            if len(counts):
+                counts[slot] = count
     return loops

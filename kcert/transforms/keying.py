@@ -20,7 +20,7 @@ from kcert.updates import BATCH_ROWS, Updates
 Keyed = tuple[int, HalfEdges | Block]
 
 #: Rows and small batches wait until they make a batch of this size, or their bundle ends.
-_LEAST_ROWS = BATCH_ROWS // 8
+_LEAST_ROWS = BATCH_ROWS // 16
 
 
 class KeyByBlock(beam.DoFn):
