@@ -8,9 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import codegen, event
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+#: Widens an integer in a kernel. Each callee is then compiled for one signature only.
+int64 = cast(Callable[[Any], int], np.int64)
 
 
 class _CompileNotice(event.Listener):
@@ -46,7 +50,9 @@ def _source_digest() -> str:
 def has_cpu_feature(name: str) -> bool:
     """Whether the processor that kernels are compiled for has this LLVM feature."""
     features = numba.config.CPU_FEATURES
-    return f"+{name}" in (codegen.get_host_cpu_features() if features is None else features).split(",")
+    return f"+{name}" in (codegen.get_host_cpu_features() if features is None else features).split(
+        ","
+    )
 
 
 def kernel(function: F) -> F:

@@ -82,7 +82,14 @@ def test_lists_and_cells_together(method, links):
     sketch = stream.sketch(3, method=method, capacity=3)
     sketched = np.concatenate([block.sketched for block in sketch._blocks()])
     assert sketched.sum() == 960
-    graphs.check_certificate(sketch.certify(), stream.labels(), stream.net())
+    certificate = sketch.certify()
+    assert (certificate.k_connected, certificate.connectivity) == (links == 3, links)
+    listed = {(row["src"], row["dst"]): 1 for row in certificate.edges.to_pylist()}
+    assert listed.keys() <= stream.net().keys()
+    if links == 3:
+        assert graphs.connectivity(stream.labels(), listed) == 3
+    else:
+        assert list(listed) == [(0, 500), (1, 501)]
 
 
 @pytest.mark.parametrize(("method", "kernel"), [("peeling", "peel"), ("doubling", "find")])

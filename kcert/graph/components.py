@@ -33,7 +33,7 @@ from kcert.graph.flow import (
 )
 from kcert.graph.maximum_adjacency import sparsify
 from kcert.graph.union_find import connected_components
-from kcert.jit import inner, kernel
+from kcert.jit import inner, int64, kernel
 
 #: The entries of `_Work.counters`.
 _VERTICES, _PIECES, _WAITING, _LEADER = range(4)
@@ -108,19 +108,19 @@ def _split_off(network: Network, work: _Work) -> int:
     for_side, for_rest = work.counters[_VERTICES], work.counters[_VERTICES] + 1
     work.counters[_VERTICES] += 2
     for i in range(network.counters[REACHED]):
-        x = np.int64(network.queue[i])
+        x = int64(network.queue[i])
         work.in_piece[x] = False
-        arc = np.int64(vertices[x, FIRST])
+        arc = int64(vertices[x, FIRST])
         while arc >= 0:
-            y, twin = np.int64(arcs[arc, HEAD]), np.int64(arcs[arc, TWIN])
+            y, twin = int64(arcs[arc, HEAD]), int64(arcs[arc, TWIN])
             if vertices[y, SEEN] != mark:
                 new = network.counters[ARCS]
                 network.counters[ARCS] += 2
-                link(network, new, for_side, y, np.int64(arcs[arc, RESIDUAL]), twin)
-                link(network, new + 1, for_rest, x, np.int64(arcs[twin, RESIDUAL]), arc)
+                link(network, new, for_side, y, int64(arcs[arc, RESIDUAL]), twin)
+                link(network, new + 1, for_rest, x, int64(arcs[twin, RESIDUAL]), arc)
                 arcs[twin, HEAD], arcs[twin, TWIN] = for_side, new
                 arcs[arc, HEAD], arcs[arc, TWIN] = for_rest, new + 1
-            arc = np.int64(arcs[arc, NEXT])
+            arc = int64(arcs[arc, NEXT])
     stand_in: int = for_side
     return stand_in
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from kcert.arrays import Array, offsets
 from kcert.graph.edges import Edges
-from kcert.jit import inner, kernel
+from kcert.jit import inner, int64, kernel
 
 #: The columns of `Network.arcs`. NEXT links the arcs of one vertex, and is -1 for the last.
 HEAD, RESIDUAL, TWIN, NEXT = range(4)
@@ -87,7 +87,7 @@ def link(network: Network, arc: int, tail: int, head: int, residual: int, twin: 
 
 @inner
 def _join(network: Network, edges: Edges, edge: int, arc: int, twin: int) -> None:
-    u, v = np.int64(edges.u[edge]), np.int64(edges.v[edge])
+    u, v = int64(edges.u[edge]), int64(edges.v[edge])
     link(network, arc, u, v, edges.counts[edge], twin)
     link(network, twin, v, u, edges.counts[edge], arc)
 
@@ -164,7 +164,7 @@ def _search(network: Network, start: int, wanted: int, backward: bool) -> int:
             if residual > 0 and vertices[y, SEEN] != mark:
                 vertices[y, VIA] = arc
                 if vertices[y, SEEN] == SINK:
-                    sent += _augment(network, start, np.int64(y), wanted - sent, backward)
+                    sent += _augment(network, start, int64(y), wanted - sent, backward)
                     if done > 1:
                         vertices[branch, BRANCH] = -1
                         break

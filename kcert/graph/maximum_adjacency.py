@@ -9,7 +9,7 @@ import numpy as np
 from kcert.arrays import Array
 from kcert.graph.edges import Adjacency, Edges
 from kcert.graph.union_find import connected_components
-from kcert.jit import inner, kernel
+from kcert.jit import inner, int64, kernel
 
 
 def sparsify(n: int, edges: Edges, k: int) -> Edges:
@@ -56,11 +56,11 @@ def _scan(
     for _ in range(n):
         while rings[n + top, 1] == n + top:
             top -= 1
-        x = np.int64(rings[n + top, 1])
+        x = int64(rings[n + top, 1])
         _unlink(rings, x)
         reach[x] = -1
         for arc in range(graph.first[x], graph.first[x + 1]):
-            y, edge = np.int64(graph.head[arc]), graph.edge[arc]
+            y, edge = int64(graph.head[arc]), graph.edge[arc]
             if reach[y] < 0:
                 continue
             kept[edge] = min(counts[edge], k - reach[y])

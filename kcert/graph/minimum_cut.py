@@ -56,7 +56,7 @@ def minimum_cut(n: int, edges: Edges, k: int) -> Cut | None:
     if component.any():
         return smallest_component(component)
     degrees = edges.capped(k).degrees(n)
-    best = Cut(degrees.argmin(keepdims=True), int(degrees.min()))
+    best = Cut(np.array([degrees.argmin()]), int(degrees.min()))
     if min(best.size, k) > 1:
         finder = CutFinder(n, edges, min(best.size, k))
         for best in finder.cuts():

@@ -44,10 +44,12 @@ def store(
 ) -> None:
     beam_options = runner.pipeline_options(options.beam)
     try:
-        with runner.scratch_folder(beam_options, local) as scratch:
-            with runner.running(beam_options) as pipeline:
-                blocks = _sketch(pipeline, options, sources, parameters, scratch)
-                _ = blocks | WriteSketch(options.output)
+        with (
+            runner.scratch_folder(beam_options, local) as scratch,
+            runner.running(beam_options) as pipeline,
+        ):
+            blocks = _sketch(pipeline, options, sources, parameters, scratch)
+            _ = blocks | WriteSketch(options.output)
     finally:
         sketch_store.remove_unused_parts(options.output)
 

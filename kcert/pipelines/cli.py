@@ -45,7 +45,8 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     if not argv or argv[0] not in commands:
         return top.parse_args(argv)
     name, *rest = argv
-    parser, beam_flags = commands[name], []
+    parser = commands[name]
+    beam_flags: list[str] = []
     if name in arguments.TAKE_BEAM_OPTIONS:
         ours = parser._option_string_actions
         flags = rest[: rest.index("--")] if "--" in rest else rest

@@ -48,9 +48,9 @@ def describe(outcome: Mapping[str, Any], rejects: str | None) -> list[str]:
         side = count(outcome["side_size"], "vertex", "vertices")
         lines.append(f"  {heading} {side}: {_listing(outcome['side'], outcome['side_size'])}")
     if "component_sizes" in outcome:
-        components = f"{summary['k']}-edge-connected components: {summary['components']:,}"
+        components = f"Components at k={summary['k']}: {summary['components']:,}"
         sizes = [f"{vertices:,}" for vertices in outcome["component_sizes"]]
-        lines.append(f"  The {components}, of size {_listing(sizes, summary['components'])}")
+        lines.append(f"  {components}, of size {_listing(sizes, summary['components'])}")
     return lines
 
 
@@ -67,17 +67,21 @@ def describe_stream(summary: Mapping[str, Any], rejects: str | None) -> str:
 
 
 def verdict(summary: Mapping[str, Any]) -> str:
-    k, kind, cut = summary["k"], summary["kind"], summary["cut_size"]
     if summary["k_connected"] is None:
         return f"UNDECIDED. {summary['reason']}"
+    answer = "YES," if summary["k_connected"] else "NO, not"
+    return f"{answer} {summary['k']}-{summary['kind']}-connected. {meaning(summary)}"
+
+
+def meaning(summary: Mapping[str, Any]) -> str:
+    k, kind, cut = summary["k"], summary["kind"], summary["cut_size"]
     if summary["k_connected"]:
-        meaning = f"survives any {count(k - 1, kind + ' failure')}" if k > 1 else "is connected"
-        witness = f"A spanning subgraph of {count(summary['edges'], 'edge')} proves it."
-        return f"YES, {k}-{kind}-connected: the graph {meaning}. {witness}"
+        strength = f"survives any {count(k - 1, kind + ' failure')}" if k > 1 else "is connected"
+        return f"The graph {strength}; a subgraph of {count(summary['edges'], 'edge')} proves it."
     if cut == 0:
-        return f"NO, not {k}-{kind}-connected: the graph is already disconnected."
-    least = " Nothing less does." if summary["connectivity"] == cut > 1 else ""
-    return f"NO, not {k}-{kind}-connected: losing {count(cut, kind)} splits the graph.{least}"
+        return "The graph is already disconnected."
+    least = ", and nothing less does" if summary["connectivity"] == cut > 1 else ""
+    return f"Losing {count(cut, kind)} splits the graph{least}."
 
 
 def _listing(first: Sequence[Any], total: int) -> str:

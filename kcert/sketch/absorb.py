@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.jit import inner, kernel
+from kcert.jit import inner, int64, kernel
 from kcert.sketch.block import Segments
 from kcert.sketch.capacity import SUPPORT_LEVELS_PER_OCTAVE
 from kcert.sketch.hashing import OCTAVES, edge_level
@@ -199,7 +199,7 @@ def absorb(
     and the heap's entries from `first_in_heap[v]` on.
     """
     gathered, used, tables = scratch.gathered, out.used, len(layout.width)
-    zero = np.int64(0)  # a literal 0 would compile each callee a second time
+    zero = int64(0)  # a literal 0 would compile each callee a second time
     for v in range(used[0], len(ids)):
         segment, entry, word = used[1], used[2], used[3]
         shared = _copy(heap, first_in_heap[v], first_in_heap[v + 1], gathered, zero)

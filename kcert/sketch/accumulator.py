@@ -41,7 +41,9 @@ class Accumulator:
                 self._block = dataclasses.replace(larger, tally=tally)
             return
         self._waiting.append(part)
-        self._waiting_size += len(part.packed) + len(part.counts) + _LABEL_COST * len(part.ids) + _PARCEL_COST
+        self._waiting_size += (
+            len(part.packed) + len(part.counts) + _LABEL_COST * len(part.ids) + _PARCEL_COST
+        )
         block = self._block
         if self._waiting_size >= _LEAST_WAITING + 2 * len(block.counts) + len(block.words) // 4:
             self.total()

@@ -81,7 +81,7 @@ class Block:
 
     @classmethod
     def empty(cls, parameters: Parameters, tally: Tally | None = None) -> "Block":
-        arrays = {name: np.empty(0, dtype) for name, dtype in ARRAY_TYPES.items()}
+        arrays: dict[str, Array] = {name: np.empty(0, dtype) for name, dtype in ARRAY_TYPES.items()}
         return cls(parameters, tally or Tally(), pa.array([], TEXT), **arrays)
 
     @classmethod
@@ -113,7 +113,9 @@ class Block:
 
     @property
     def nbytes(self) -> int:
-        return int(self.labels.nbytes + sum(getattr(self, name).nbytes for name in ARRAY_TYPES))
+        # Not Arrow's own count, which depends on whether it happens to keep a null bitmap.
+        labels = 8 * len(self) + (pc.sum(pc.binary_length(self.labels)).as_py() or 0)
+        return int(labels + sum(getattr(self, name).nbytes for name in ARRAY_TYPES))
 
     def segments(self) -> Segments:
         return Segments(
@@ -137,7 +139,7 @@ class Block:
     def split(self, bounds: Sequence[int] | Array) -> Iterator["Block"]:
         """Copies of the runs of vertices between consecutive bounds. The first has the tally."""
         starts, tally = self.vertex_offsets(), self.tally
-        for first, end in zip(bounds[:-1], bounds[1:], strict=True):
+        for first, end in itertools.pairwise(bounds):
             arrays = {
                 name: getattr(self, name)[start[first] : start[end]].copy()
                 for name, start in starts.items()

@@ -114,7 +114,9 @@ def _power_loop(vectors: int) -> Any:
                 builder.store(sum(parts, load(total)).value, total, align=8)
 
         ys = edges(values)
-        accumulate(powers, [_multiplier(f)(y) for f, y in zip(edges(fingerprints), ys, strict=True)])
+        accumulate(
+            powers, [_multiplier(f)(y) for f, y in zip(edges(fingerprints), ys, strict=True)]
+        )
         times_x = [_multiplier(x) for x in edges(locators)]
         slots = [cgutils.alloca_once_value(builder, y.value) for y in ys]
         with cgutils.for_range(builder, powers) as power:
@@ -147,7 +149,9 @@ def _take_lanes(typing: Any, totals: Any, row: Any) -> Any:
         vector = builder.load(pointer, align=8)
         builder.store(lanes([0] * _LANES), pointer, align=8)
         name = f"llvm.vector.reduce.add.v{_LANES}i64"
-        reduce = cgutils.get_or_insert_function(builder.module, ir.FunctionType(word, [lanes]), name)
+        reduce = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(word, [lanes]), name
+        )
         return builder.call(reduce, [vector])
 
     return types.int64(totals, types.int64), generate

@@ -5,11 +5,9 @@ Once `take_listed` has run, an edge is either known or in the cells of both its 
 
 from typing import NamedTuple
 
-import numpy as np
-
 from kcert.arrays import Array
 from kcert.graph.edges import Edges
-from kcert.jit import inner, kernel
+from kcert.jit import inner, int64, kernel
 from kcert.sketch.decoding import Decoder, decode, vertex_of
 from kcert.sketch.hashing import edge_level
 from kcert.sketch.power_sums import add_words, fold_one, is_zero
@@ -84,7 +82,7 @@ def take_listed(table: Table, lists: Lists, decoder: Decoder, out: Edges) -> int
 def remove_edges(table: Table, decoder: Decoder, edges: Edges) -> None:
     """Take known edges out of the cells, unless a list held them. Supernodes are vertices."""
     for edge in range(len(edges.u)):
-        u, v = np.int64(edges.u[edge]), np.int64(edges.v[edge])
+        u, v = int64(edges.u[edge]), int64(edges.v[edge])
         if _level(table, decoder, u, v) < min(table.depth[u], table.depth[v]):
             _remove(table, decoder, u, u, v, edges.counts[edge])
             _remove(table, decoder, v, v, u, edges.counts[edge])
@@ -139,8 +137,8 @@ def peel(
         inside = members.vertices[members.first[node] : members.first[node + 1]]
         found = decode(cell, inside, decoder, out, size)
         for edge in range(size, size + found):
-            u, v = np.int64(out.u[edge]), np.int64(out.v[edge])
-            other = np.int64(decoder.group[v])
+            u, v = int64(out.u[edge]), int64(out.v[edge])
+            other = int64(decoder.group[v])
             if _level(table, decoder, u, v) != level or table.depth[other] <= level:
                 return -1
             _remove(table, decoder, other, v, u, out.counts[edge])
@@ -162,19 +160,19 @@ def find(
 
     Returns how many, and whether no other edge leaves. `side` must be one of the decoder's groups.
     """
-    levels, size, complete = 0, np.int64(0), True
+    levels, size, complete = 0, int64(0), True
     for vertex in side:
         levels = max(levels, table.depth[vertex])
     for level in range(levels - 1, -1, -1):
         if size >= wanted:
-            return size, False  # type: ignore[return-value]
+            return size, False
         for i in range(len(cell)):
             cell[i] = 0
         for vertex in side:
             if level < table.depth[vertex]:
                 first = table.start[vertex] + level * table.width
                 add_words(cell, table.words[first : first + table.width])
-        found = decode(cell, side, decoder, out, size)  # type: ignore[arg-type]
+        found = decode(cell, side, decoder, out, size)
         size += max(found, 0)
         complete = complete and found >= 0
-    return size, complete  # type: ignore[return-value]
+    return size, complete

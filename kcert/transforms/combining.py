@@ -48,6 +48,7 @@ class SumBlock(beam.CombineFn):
 
     def extract_output(self, accumulator: PartialSum) -> Block:
         total = Accumulator(self._parameters)
-        for part in (accumulator.running.total(), *accumulator.parked):
-            total.add(spill.fetch(part))
+        total.add(accumulator.running.total())
+        for parked in accumulator.parked:
+            total.add(spill.fetch(parked))
         return total.total()

@@ -74,9 +74,8 @@ def _check_subgraph(claim: Claim) -> str:
     k, size = claim.k, claim.edges.size
     require(size <= k * (claim.n - 1), "Its subgraph has more than k(n-1) edges.")
     if cut := minimum_cut(claim.n, claim.edges, k):
-        raise Rejected(
-            f'Its subgraph has connectivity {cut.size}, below {k}: see "{claim.labels[cut.side[0]]}".'
-        )
+        label = claim.labels[cut.side[0]]
+        raise Rejected(f'Its subgraph has connectivity {cut.size}, below {k}: see "{label}".')
     agrees = claim.summary["connectivity"] in (k, None) and claim.summary["cut_size"] is None
     require(agrees, "Its summary says yes, but gives a cut or another connectivity.")
     return (
@@ -108,14 +107,13 @@ def _name_unlisted_edge(claim: Claim, vertex: int, read: Reader) -> NoReturn:
             name = f'"{min(u, v)}" - "{max(u, v)}"'
             if u != v and (name in sums or len(sums) < _MOST_SUSPECTS):
                 sums[name] += delta
-    name = next((name for name, count in sums.most_common(1) if count > 0), None)
-    for other, count in [] if name else sums.items():
-        _refuse_negative(other, count)
-    fault = (
-        "has an end that it leaves out" if claim.yes else "crosses its cut, or leaves its vertices"
-    )
-    fault = fault if claim.summary["ignore_isolated"] else "crosses its cut"
-    raise Rejected(f"{f'The edge {name}' if name else 'Some edge'} {fault}, and is not listed.")
+    present = next((name for name, count in sums.most_common(1) if count > 0), None)
+    for name, count in [] if present else sums.items():
+        _refuse_negative(name, count)
+    fault = "crosses its cut"
+    if claim.summary["ignore_isolated"]:
+        fault = "has an end that it leaves out" + f", or {fault}" * (not claim.yes)
+    raise Rejected(f"The edge {present or 'of some vertex'} {fault}, and is not listed.")
 
 
 def _refuse_negative(name: str, count: int) -> None:

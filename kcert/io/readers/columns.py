@@ -97,13 +97,12 @@ def choose(sample: Sample, options: ReadOptions) -> Columns:
     by_position = False
     if src is None or dst is None:
         src, dst, by_position = _ends(sample, src, dst, free, check_time=time is None)
-    for end in (src, dst):
-        if sample.names and sample.names[end] and sample.names.count(sample.names[end]) > 1:
-            if options.src is None or options.dst is None:
-                raise InputError(
-                    f"{sample.where}: two columns are named {sample.titles[end]}. Give the ends "
-                    "by position, with --src and --dst."
-                )
+    for end in (src, dst) if sample.names and None in (options.src, options.dst) else ():
+        if sample.titles.count(sample.titles[end]) > 1:
+            raise InputError(
+                f"{sample.where}: two columns are named {sample.titles[end]}. Give the ends by "
+                "position, with --src and --dst."
+            )
     extra = [i for i in free if i not in (src, dst)]
     watched: list[int] = []
     if options.op is None and op is None:

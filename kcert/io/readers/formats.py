@@ -64,7 +64,7 @@ def first_lines(file: InputFile) -> tuple[list[str], bool]:
     """Lines from the start of a text file, past any long comment, and whether they are all."""
     head: list[str] = []
     for number, chunk in enumerate(lines.chunks(file, lines.Span(), size=_HEAD_BYTES)):
-        if number and sum(line[:1] not in "#%c" for line in head) > 100 or number == 16:
+        if (number and sum(line[:1] not in "#%c" for line in head) > 100) or number == 16:
             return head, False
         head += chunk.lines()
     return head, True

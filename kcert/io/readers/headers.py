@@ -29,9 +29,11 @@ def find_start(rows: Sequence[Row], options: ReadOptions, where: str, spaced: bo
     wanted = {names.normal(c) for c in given if c and not c.isdigit() and c.lower() != NO_COLUMN}
     width = usual_width(rows)
     for i, row in enumerate(rows[:_MOST_TITLES]):
-        if wanted <= set(map(names.normal, row)) if wanted else names.is_certain(row):
-            if not spaced or len(row) == width or not any(map(names.is_certain, rows[i + 1 :])):
-                return Start(i, True)
+        is_named = wanted <= set(map(names.normal, row)) if wanted else names.is_certain(row)
+        # A sentence that is split at its spaces may have the words "from" and "to" in it.
+        may_be_title = spaced and len(row) != width and any(map(names.is_certain, rows[i + 1 :]))
+        if is_named and not may_be_title:
+            return Start(i, True)
         if _is_data(row, rows[i + 1 :]) and not names.end_pairs(row):
             break
     titles = 0
@@ -57,7 +59,7 @@ def _is_data(row: Row, later: Sequence[Row]) -> bool:
 
 def _is_title(rows: Sequence[Row], width: int, spaced: bool) -> bool:
     row, filled = rows[0], [field for field in rows[0] if field]
-    if _is_data(row, rows[1:]) or names.end_pairs(row) and len(row) == width:
+    if _is_data(row, rows[1:]) or (names.end_pairs(row) and len(row) == width):
         return False
     if spaced:
         misfit = len(row) != width and operations.delta_of(row[-1]) not in (1, -1)

@@ -30,7 +30,8 @@ def open_all(
         real = _real(path)
         if real in seen:
             also = "" if seen[real] == path else f" (also as {seen[real]})"
-            raise InputError(f"{path}: it is given twice{also}, so its updates would count twice.")
+            name = path.rstrip("/")
+            raise InputError(f"{name}: it is given twice{also}, so its updates would count twice.")
         seen[real] = path
     return [
         _open_sketch(path) if path.endswith("/") else formats.inspect(_file(path, spool), options)

@@ -99,7 +99,7 @@ class JsonLines(FileSource):
             raise BadRow(
                 f"it is not a JSON {'object' if self.keys else 'array'} like the first line."
             )
-        if self.keys:
+        if self.keys and isinstance(record, dict):
             values = {i: record[key] for i, key in enumerate(self.keys) if key in record}
         elif len(record) > len(self.columns.titles):
             raise BadRow(

@@ -40,7 +40,7 @@ class Metis(FileSource):
         vertex, edges, loops, imbalance = 1, 0, 0, 0
         for chunk in lines.chunks(self.file, split, self.skip):
             u, v, count = self._arcs(chunk, vertex)
-            # Each edge is listed at both ends, so any hash of it that is signed by direction cancels.
+            # Each edge is listed at both ends, so its hash cancels if direction gives the sign.
             spread = np.minimum(u, v) * 0x1E3779B97F4A7C15 + np.maximum(u, v)
             imbalance += int(((spread ^ spread >> 29) * spread * np.sign(v - u)).sum())
             vertex, edges, loops = (
@@ -52,13 +52,13 @@ class Metis(FileSource):
                 yield Updates.of(u[u <= v], v[u <= v])
         if not edges <= self.edges <= edges + loops and self.edges != 2 * edges + loops:
             raise InputError(
-                f"{self.name}, line {self.skip}: it promises {self.edges:,} edges, but the file has "
-                f"{edges:,}. It may be truncated, or an edge list: then give --format edgelist."
+                f"{self.name}, line {self.skip}: it promises {self.edges:,} edges, but the file "
+                f"has {edges:,}. It may be truncated, or an edge list (--format edgelist)."
             )
         if imbalance % 2**64:
             raise InputError(
-                f"{self.name}: some edge is listed at only one of its ends. It may be truncated, or "
-                "have lost the blank line of a vertex with no neighbours."
+                f"{self.name}: some edge is listed at only one of its ends. It may be truncated, "
+                "or have lost the blank line of a vertex with no neighbours."
             )
 
     def _arcs(self, chunk: Chunk, first_vertex: int) -> tuple[Array, Array, int]:
@@ -80,8 +80,8 @@ class Metis(FileSource):
             subject = shown(words[i].as_py()) if u[i] <= self.vertices else f"This line, {u[i]:,},"
             raise InputError(
                 f"{self.name}, line {chunk.line + places[row[i]]}: {subject} is not a vertex: in "
-                f"this METIS file they run from 1 to {self.vertices:,}. If it is an edge list, give "
-                "--format edgelist."
+                f"this METIS file they run from 1 to {self.vertices:,}. If it is an edge list, "
+                "give --format edgelist."
             )
         return u, v, len(places)
 

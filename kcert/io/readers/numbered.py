@@ -150,7 +150,7 @@ def inspect_matrix_market(file: InputFile, head: Sequence[str]) -> TextTable:
         banner = ["", "matrix", "coordinate", "pattern"]
     if banner[1:3] != ["matrix", "coordinate"]:
         raise InputError(
-            f"{file.name}: only Matrix Market's coordinate form is read. Write it as a sparse matrix."
+            f"{file.name}: only Matrix Market's coordinate form is read. Write it as sparse."
         )
     dialect = Dialect(WHITESPACE)
     rows = ((number, line) for number, line in enumerate(head, 1) if not dialect.is_comment(line))

@@ -1,0 +1,1 @@
+"""A certificate as one self-contained HTML page. Internal."""

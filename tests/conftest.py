@@ -1,0 +1,56 @@
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from kcert.pipelines import cli
+
+ROOT = Path(__file__).parent.parent
+EXAMPLE = ROOT / "examples" / "backbone.csv"
+SHARED_GRAPHS = ROOT.parent / "shared" / "graphs"
+needs_shared_graphs = pytest.mark.skipif(not SHARED_GRAPHS.is_dir(), reason="no ../shared/graphs")
+
+
+class Run(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.out, self.err
+        return json.loads(self.out)
+
+    def refused(self, *fragments):
+        """Assert a refusal whose one message has all of these fragments."""
+        assert (self.status, self.out) == (2, ""), self
+        assert "Traceback" not in self.err
+        for fragment in fragments:
+            assert fragment in self.err
+
+
+@pytest.fixture
+def run(capfd, tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capfd.readouterr()
+        try:
+            status = cli.main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return Run(status, *capfd.readouterr())
+
+    return run
+
+
+def write_log(path, stream):
+    rows = (f"{u},{v},{delta}\n" for u, v, delta in zip(*stream, strict=True))
+    Path(path).write_text("src,dst,delta\n" + "".join(rows))
+    return path
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}

@@ -1,0 +1,128 @@
+"""The kernels against their slow twin, and the linearity of the sketch."""
+
+import itertools
+import random
+
+import numba
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import kcert
+from kcert.sketch import accumulator, capacity, power_sums, recovery, shards
+from kcert.sketch.hashing import label_ids
+from kcert.sketch.parameters import Parameters
+from tests import graphs, twin
+from tests.twin import P
+
+SETTINGS = [
+    {"method": "peeling", "capacity": 1},  # lists and cells together
+    {"method": "peeling", "capacity": 5, "force_sums": True},
+    {"method": "doubling", "capacity": 2, "force_sums": True},
+    {"method": "forests", "capacity": 1},
+]
+
+
+@numba.njit
+def fold(cell, a, neighbours, counts, key, scratch):
+    power_sums.fold(cell, a, neighbours, counts, key, scratch)
+
+
+@numba.njit
+def recover(sums, out):
+    return recovery.recover(sums, out)
+
+
+def test_label_ids_match_the_twin():
+    labels = ["7", "007", "é", "1234567", "12345678", "a\0", "x" * 100]
+    found = label_ids(pa.array(["skipped", *labels], pa.large_string())[1:], 5)
+    assert found.tolist() == [twin.label_id(label, 5) for label in labels]
+
+
+@pytest.mark.parametrize("size", [0, 1, 7, 8, 9, 16, 17, 31, 32, 33, 255, 256, 257, 700])
+def test_power_sums_match_the_twin(size):
+    rng = random.Random(size)
+    for a, largest in itertools.product([0, P - 1, rng.randrange(P)], [1, 10**18]):
+        ids = [rng.choice([0, 1, P - 1, P - 2, rng.randrange(P)]) for _ in range(size)]
+        counts = [rng.randint(-largest, largest) for _ in ids]
+        cell, scratch = np.zeros(44, np.int64), power_sums.FoldScratch.for_width(44)
+        fold(cell, a, np.array(ids, np.int64), np.array(counts, np.int64), 99, scratch)
+        assert cell.tolist() == twin.cell(a, list(zip(ids, counts, strict=True)), 44, 99)
+
+
+@pytest.mark.parametrize("limit", [1, 2, 5, 21, 60])
+def test_recovery_decodes_up_to_its_capacity_and_no_further(limit):
+    rng, out = random.Random(limit), recovery.Recovery.for_width(2 * limit + 2)
+    for size in [*range(limit + 3), 3 * limit]:
+        terms = {x: rng.randrange(1, P) for x in [0, P - 1, *rng.sample(range(P), size)][:size]}
+        sums = [sum(y * pow(x, i, P) for x, y in terms.items()) % P for i in range(2 * limit + 1)]
+        assert recover(np.array(sums), out) == (size if size <= limit else -1)
+        if size <= limit:
+            assert dict(zip(out.locators[:size], out.values[:size], strict=True)) == terms
+
+
+def test_an_edge_with_the_wrong_fingerprint_is_not_believed():
+    sketch = graphs.dynamic("cut below k", 0, 3).sketch(3, force_sums=True)
+    (block,) = sketch._blocks()
+    fingerprints = block.words.reshape(-1, sketch._shards.parameters.layout.width[0])[:, -1]
+    fingerprints[:] = np.random.default_rng(0).integers(P, size=len(fingerprints))
+    assert sketch.certify().k_connected is None
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+@pytest.mark.parametrize("seed", range(6))
+def test_any_split_order_and_merge_tree_is_the_same_sketch(seed, settings, monkeypatch):
+    monkeypatch.setattr(accumulator, "_LEAST_WAITING", 50 if seed % 2 else 10**6)
+    monkeypatch.setattr(shards, "_SMALL", 300 if seed % 3 == 0 else 10**6)
+    rng = np.random.default_rng(seed)
+    stream = graphs.dynamic(["cut of k", "multigraph"][seed % 2], seed, 2)
+    order = rng.permutation(len(stream.src))
+    parts = np.split(order, np.sort(rng.integers(len(order), size=6)))
+    sketches = [stream.rows(part).sketch(2, seed=seed, **settings) for part in parts]
+    while len(sketches) > 1:
+        left, right = (sketches.pop(rng.integers(len(sketches))) for _ in range(2))
+        sketches.append(left + right)
+    whole = stream.sketch(2, seed=seed, **settings)
+    expected = twin.of_graph(whole._shards.parameters, stream.labels(), stream.net())
+    assert twin.of_blocks(sketches[0]._blocks()) == twin.of_blocks(whole._blocks()) == expected
+    assert sketches[0]._shards.tally() == whole._shards.tally()
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_an_inserted_and_deleted_edge_leaves_no_trace(settings):
+    stream = graphs.dynamic("cut of k", 1, 2)
+    sketch, plain = stream.sketch(2, **settings), stream.sketch(2, **settings)
+    u, v = np.array(list(itertools.combinations(stream.labels(), 2))).T
+    sketch.update(u, v, 5)
+    assert twin.of_blocks(sketch._blocks()) != twin.of_blocks(plain._blocks())
+    sketch.update(v, u, -5)
+    assert twin.of_blocks(sketch._blocks()) == twin.of_blocks(plain._blocks())
+
+    sketch.update(stream.src, stream.dst, -stream.delta)
+    edgeless = kcert.GraphSketch(2, **settings)
+    edgeless.add_vertices(stream.labels())
+    assert sketch.nbytes == edgeless.nbytes
+
+
+@pytest.mark.parametrize("method", ["peeling", "doubling", "forests"])
+def test_a_sparse_graph_costs_what_its_edge_list_does(method):
+    ends = np.random.default_rng(0).integers(20_000, size=(2, 80_000))
+    sketch = kcert.GraphSketch(8, method)
+    sketch.update(*ends)
+    assert sketch.nbytes <= 20 * 80_000 + 32 * 20_000
+
+
+def test_the_planned_size_is_the_real_one():
+    sketch = kcert.GraphSketch(8)
+    sketch.update(*np.triu_indices(1200, 1))
+    assert sketch.nbytes / 1200 == pytest.approx(Parameters.choose(8).vertex_bytes(1199), rel=0.05)
+
+
+@pytest.mark.parametrize(("k", "limit"), [(1, 2), (2, 2), (4, 3), (8, 5)])
+def test_the_risk_model_bounds_a_simulation(k, limit):
+    rng, worst = np.random.default_rng(k), 0
+    for cut in np.geomspace(4, 400, 14):
+        load = rng.poisson(cut * np.repeat(0.5 ** np.arange(1, 14) / 3, 3), (20_000, 39))
+        failed = (load > limit).any(axis=1) & ((load * (load <= limit)).sum(axis=1) < k)
+        worst = max(worst, failed.mean())
+    assert 0 < worst <= np.exp(capacity.log_cut_risk(k, limit)) <= 40 * worst
