@@ -15,6 +15,10 @@ NOMINAL_VERTICES = 10**6
 #: about a third the capacity for the same risk and size, so an update costs a third as much.
 SUPPORT_LEVELS_PER_OCTAVE = 3
 
+#: Peeling's supernodes depend on the hash, so for a small k it stalls more often than one fixed
+#: cut would. It is sized for at least this k, which the benchmark "undecided" shows to be enough.
+LEAST_PEELING_TARGET = 4
+
 #: A forest's samplers have one level an octave and capacity 2. The worst cut for one has three
 #: edges, which share a level with probability 1/7.
 SAMPLER_CAPACITY = 2

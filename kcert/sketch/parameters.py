@@ -65,7 +65,11 @@ class Parameters:
         seed = check_integer("The seed", seed, 0, 2**63 - 1)
         if method not in METHODS:
             raise InputError(f"{method!r} is not a method. Use {', '.join(METHODS)}.")
-        targets = {"peeling": [k], "doubling": doubling_targets(k), "forests": []}[method]
+        targets = {
+            "peeling": [max(k, sizing.LEAST_PEELING_TARGET)],
+            "doubling": doubling_targets(k),
+            "forests": [],
+        }[method]
         if capacity is not None:
             if failure_probability is not None:
                 raise InputError("Give a capacity or a failure probability, not both.")

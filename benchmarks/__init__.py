@@ -1,0 +1,1 @@
+"""Speed, size and failure rates beside peers. Run `python -m benchmarks --help`."""

@@ -1,0 +1,44 @@
+"""library ingest of dense13, in updates per CPU second, beside GraphZeppelin"""
+
+import statistics
+import time
+from argparse import Namespace
+
+import kcert
+from benchmarks import measure
+
+ROUNDS = 7
+SETTINGS = [(8, "peeling"), (1, "peeling"), (64, "peeling"), (8, "doubling")]
+PEER = "GraphZeppelin, k=1"
+
+
+def run(options: Namespace) -> None:
+    columns = measure.stream_columns("dense13")
+
+    def ours(k: int, method: str) -> float:
+        sketch = kcert.GraphSketch(k, method)
+        # nbytes makes the sketch take in everything that still waits.
+        return measure.seconds(lambda: (sketch.update(*columns), sketch.nbytes), time.process_time)
+
+    def theirs() -> float:
+        """One worker and one reader. Its whole process counts, final flush included."""
+        path = measure.stream_file(options.data, "dense13.bin", "dense13")
+        return measure.process(options.graphzeppelin, path, 1, 1, 1).cpu_seconds
+
+    ours(8, "peeling")
+    costs: dict[str, list[float]] = {}
+    for _ in range(ROUNDS):
+        for k, method in SETTINGS:
+            costs.setdefault(f"kcert {method}, k={k}", []).append(ours(k, method))
+        if options.graphzeppelin:
+            costs.setdefault(PEER, []).append(theirs())
+    rate = {name: len(columns[0]) / statistics.median(cost) for name, cost in costs.items()}
+    measure.table(
+        ["", "updates per CPU second"], [(n, f"{r / 1e6:.1f} M") for n, r in rate.items()]
+    )
+    if options.graphzeppelin:
+        measure.target(
+            "ingest over GraphZeppelin's", rate["kcert peeling, k=8"] / rate[PEER], least=1.5
+        )
+    else:
+        print("GraphZeppelin was not run: give --graphzeppelin.")
