@@ -12,12 +12,14 @@ from benchmarks import measure
 
 #: Each family, with a k at which no shortcut by degree settles the answer.
 FAMILIES = {"cycle": 2, "path": 2, "torus": 4, "regular": 8, "ring-of-cliques": 8}
-PATIENCE = 20
+#: igraph's calls, at 10,000 vertices. The second gives no cut, and stops at a vertex of degree 1.
+CALLS = ("mincut", "edge_connectivity")
+PATIENCE = 5
 IGRAPH = """
 import sys, time, igraph, numpy
 graph = igraph.Graph(numpy.load(sys.argv[1]).tolist())
 start = time.perf_counter()
-graph.edge_connectivity()
+getattr(graph, sys.argv[2])()
 print(time.perf_counter() - start)
 """
 
@@ -26,14 +28,16 @@ def run(options: Namespace) -> None:
     rows, growth, lead = [], {}, {}
     for family, k in FAMILIES.items():
         streams = [measure.stream_columns(family, vertices=n, churn=0) for n in (10**4, 10**5)]
-        peer = igraph_seconds(options, streams[0])
+        peers = [igraph_seconds(options, streams[0], call) for call in CALLS]
         for method in ("peeling", "doubling"):
             small, large = certify_seconds(streams, k, method=method)
-            growth[f"{family}, {method}"], lead[f"{family}, {method}"] = large / small, peer / small
+            growth[f"{family}, {method}"] = large / small
+            for call, peer in zip(CALLS, peers, strict=True):
+                lead[f"{family}, {call}"] = min(peer / small, lead.get(f"{family}, {call}", 1e9))
             times = [f"{1000 * seconds:,.1f} ms" for seconds in (small, large)]
-            finished = f"{peer:.4f} s" if peer < PATIENCE else f"over {PATIENCE} s"
-            rows.append((family, k, method, *times, f"{large / small:.0f}", finished))
-    measure.table(["graph", "k", "method", "10,000", "100,000", "ratio", "igraph at 10,000"], rows)
+            finished = [f"{s:.3g} s" if s < PATIENCE else f"over {PATIENCE} s" for s in peers]
+            rows.append((family, k, method, *times, f"{large / small:.0f}", *finished))
+    measure.table(["graph", "k", "method", "10,000", "100,000", "ratio", *CALLS], rows)
 
     rows = []
     for family, k in FAMILIES.items():
@@ -62,10 +66,10 @@ def certify_seconds(streams: list, k: int, rounds: int = 7, **settings: object) 
     return [statistics.median(times) for times in zip(*runs, strict=True)]
 
 
-def igraph_seconds(options: Namespace, columns: list) -> float:
+def igraph_seconds(options: Namespace, columns: list, call: str) -> float:
     np.save(path := options.data / "edges.npy", np.column_stack(columns[:2]))
     try:
-        command = [sys.executable, "-c", IGRAPH, path]
+        command = [sys.executable, "-c", IGRAPH, path, call]
         return float(subprocess.run(command, capture_output=True, timeout=PATIENCE + 2).stdout)
     except subprocess.TimeoutExpired:
         return PATIENCE

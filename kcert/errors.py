@@ -5,8 +5,13 @@ class InputError(ValueError):
     """Bad data or a bad argument. The message names the place, the cause and the way out."""
 
 
+class TooFewVertices(InputError):
+    """The graph has fewer than two vertices."""
+
+
 class UndecidedError(RuntimeError):
     """The sketch could not answer a question. The message says which option to raise."""
 
 
 EMPTY_INPUT = "The input is empty: it has no update and declares no vertex."
+TWO_NEEDED = "Connectivity needs at least two vertices."

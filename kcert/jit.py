@@ -9,7 +9,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import codegen, event
+from llvmlite import ir
+from numba.core import cgutils, codegen, event
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -53,6 +55,22 @@ def has_cpu_feature(name: str) -> bool:
     return f"+{name}" in (codegen.get_host_cpu_features() if features is None else features).split(
         ","
     )
+
+
+@intrinsic
+def prefetch(typing: Any, rows: Any, row: Any) -> Any:
+    """Start loading a row of a two-dimensional array into the cache. Any row number is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        offset = builder.mul(arguments[1], builder.extract_value(array.shape, 1))
+        address = builder.bitcast(builder.gep(array.data, [offset]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+        return context.get_dummy_value()
+
+    return numba.types.void(rows, numba.types.int64), generate
 
 
 def kernel(function: F) -> F:

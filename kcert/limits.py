@@ -3,6 +3,8 @@
 MAX_K = 65_536
 MAX_CAPACITY = 32_768
 MAX_BLOCKS = 65_536
+#: The most periods in one replay.
+MAX_PERIODS = 100_000
 MAX_LABEL_BYTES = 65_536
 MAX_LINE_BYTES = 16 * 2**20
 #: The most vertices that one header may declare.

@@ -36,6 +36,8 @@ class Updates(NamedTuple):
     src: pa.Array
     dst: pa.Array
     delta: Array
+    #: Microseconds since 1970, if they were asked for.
+    time: Array | None = None
 
     @classmethod
     def of(cls, src: Any, dst: Any, delta: Any = None) -> "Updates":
@@ -57,18 +59,33 @@ class Updates(NamedTuple):
         """The parts, one after another."""
         if len(parts) == 1:
             return parts[0]
-        src, dst, delta = zip(*parts, strict=True)
-        return cls(_concat_labels(src), _concat_labels(dst), np.concatenate(delta))
+        src, dst, delta, time = zip(*parts, strict=True)
+        times = None if any(part is None for part in time) else np.concatenate(time)
+        return cls(_concat_labels(src), _concat_labels(dst), np.concatenate(delta), times)
 
     def copy(self) -> "Updates":
-        """The same updates in memory of their own."""
+        """The same updates in memory of their own, without their times."""
         return Updates(_concat_labels([self.src]), _concat_labels([self.dst]), self.delta.copy())
+
+    def take(self, rows: Array) -> "Updates":
+        """A copy of these rows."""
+        src, dst = (_decoded(end.take(rows)) for end in (self.src, self.dst))
+        return Updates(src, dst, self.delta[rows], None if self.time is None else self.time[rows])
 
     def batches(self) -> Iterator["Updates"]:
         """Slices of at most `BATCH_ROWS` rows."""
         for start in range(0, len(self.delta), BATCH_ROWS):
             rows = slice(start, start + BATCH_ROWS)
-            yield Updates(self.src[rows], self.dst[rows], self.delta[rows])
+            yield Updates._make(None if column is None else column[rows] for column in self)
+
+    def by_key(self, keys: Array) -> Iterator[tuple[int, "Updates"]]:
+        """The rows of each key, in ascending order of key."""
+        if len(keys) and keys.min() == keys.max():
+            yield int(keys[0]), self
+        elif len(keys):
+            order = np.argsort(keys)
+            for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+                yield int(keys[rows[0]]), self.take(rows)
 
 
 def as_labels(values: Any, column: str) -> pa.Array:
@@ -139,6 +156,12 @@ def as_users_own(labels: pa.Array) -> pa.Array:
     except pa.ArrowInvalid:
         pass
     return labels.cast(pa.string()) if labels.nbytes < 2**31 else labels
+
+
+def _decoded(labels: pa.Array) -> pa.Array:
+    """A few rows need not carry a whole batch's dictionary."""
+    coded = pa.types.is_dictionary(labels.type)
+    return labels.dictionary_decode() if coded and len(labels) < len(labels.dictionary) else labels
 
 
 def _concat_labels(parts: Sequence[pa.Array]) -> pa.Array:

@@ -1,4 +1,9 @@
+import contextlib
 import json
+import os
+import signal
+import subprocess
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,6 +55,28 @@ def write_log(path, stream):
     rows = (f"{u},{v},{delta}\n" for u, v, delta in zip(*stream, strict=True))
     Path(path).write_text("src,dst,delta\n" + "".join(rows))
     return path
+
+
+def eventually(condition, seconds=90):
+    """The first true value of a condition that another process brings about."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
+
+
+@contextlib.contextmanager
+def in_background(*command, **options):
+    """A process, and its children, for the length of the block."""
+    process = subprocess.Popen(list(map(str, command)), start_new_session=True, **options)
+    try:
+        yield process
+    finally:
+        for stop in (signal.SIGTERM, signal.SIGKILL):
+            with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
+                os.killpg(process.pid, stop)
+                process.wait(20)
 
 
 def contents(folder):

@@ -1,12 +1,14 @@
 """The answer and its evidence, in the user's labels."""
 
 import dataclasses
+import datetime as dt
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kcert import times
 from kcert.arrays import Array
 from kcert.graph.edges import Edges
 from kcert.updates import as_users_own
@@ -38,6 +40,10 @@ class Certificate:
     multigraph: bool
     ignore_isolated: bool
     reason: str | None = None
+    #: For a period's certificate: the period's end. The updates before it are covered.
+    time: dt.datetime | None = None
+    #: For a period's certificate: how many of its new updates belong to earlier periods.
+    late: int = 0
 
     def summary(self) -> dict[str, Any]:
         """The fields as plain values, with counts for the tables: what `--json` prints."""
@@ -45,6 +51,9 @@ class Certificate:
         labelled = "component" in self.vertices.column_names
         components = pc.max(self.vertices["component"]).as_py() + 1 if labelled else None
         counts = {"edges": len(self.edges), "vertices": len(self.vertices)}
+        period = {"time": fields.pop("time"), "late": fields.pop("late")}
+        if self.time is not None:
+            fields = period | {"time": times.iso(times.from_datetime(self.time))} | fields
         return fields | counts | {"components": components}
 
 

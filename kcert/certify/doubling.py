@@ -10,10 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kcert.arrays import offsets
 from kcert.certify.evidence import UNDECIDED, Question, Verdict
 from kcert.certify.forests import spanning_forest
 from kcert.graph.edges import Edges
-from kcert.graph.maximum_adjacency import sparsify
+from kcert.graph.maximum_adjacency import sparsify, tight_groups
 from kcert.graph.minimum_cut import Cut, CutFinder, smallest_component
 from kcert.graph.union_find import UnionFind
 from kcert.sketch.parameters import doubling_targets
@@ -56,8 +57,9 @@ class _Subgraph:
     def __init__(self, n: int, parts: list[Edges], question: Question, target: int) -> None:
         self.target = target
         self._n, self._parts, self._question = n, parts, question
-        self._degrees = question.weigh(self.edges()).degrees(n)
         self._finder: CutFinder | None = None
+        #: Supernodes that no cut below the target splits, and their degrees.
+        self._supernode, self._degrees = np.arange(n), np.empty(0, np.int64)
 
     def edges(self) -> Edges:
         self._parts = [Edges.concat(self._parts)]
@@ -69,16 +71,29 @@ class _Subgraph:
         if self._finder:
             self._finder.add(weighed)
         else:
-            np.add.at(self._degrees, weighed.u, weighed.counts)
-            np.add.at(self._degrees, weighed.v, weighed.counts)
+            np.add.at(self._degrees, self._supernode[weighed.u], weighed.counts)
+            np.add.at(self._degrees, self._supernode[weighed.v], weighed.counts)
 
     def small_cuts(self) -> Iterator[Cut]:
-        """Cuts below the target, each until it is mended. Single vertices are cheapest: first."""
-        for vertex in np.flatnonzero(self._degrees < self.target):
-            while self._degrees[vertex] < self.target:
-                yield Cut(np.array([vertex]), int(self._degrees[vertex]))
+        """Cuts below the target, each until it is mended."""
+        yield from self._cuts_around_supernodes()
         sparse = sparsify(self._n, self._question.weigh(self.edges()), self.target)
         self._finder = CutFinder(self._n, sparse, self.target)
         for cut in self._finder.cuts():
             yield cut
             self._finder.target = self.target
+
+    def _cuts_around_supernodes(self) -> Iterator[Cut]:
+        """These have small sides. The exact core would meet them in a row, with growing sides."""
+        count, before = self._n, 2 * self._n
+        while 1 < count < 0.98 * before:
+            self._degrees = self._contracted().degrees(count)
+            members, first = np.argsort(self._supernode), offsets(np.bincount(self._supernode))
+            for node in np.flatnonzero(self._degrees < self.target):
+                while self._degrees[node] < self.target:
+                    yield Cut(members[first[node] : first[node + 1]], int(self._degrees[node]))
+            self._supernode = tight_groups(count, self._contracted(), self.target)[self._supernode]
+            count, before = int(self._supernode.max()) + 1, count
+
+    def _contracted(self) -> Edges:
+        return self._question.weigh(self.edges()).crossing(self._supernode).renamed(self._supernode)

@@ -2,13 +2,15 @@
 
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from kcert.certify import doubling, forests, peeling
 from kcert.certify.certificate import Certificate, Labels
 from kcert.certify.evidence import UNDECIDED, Question, Skeleton
-from kcert.errors import EMPTY_INPUT, InputError
+from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError, TooFewVertices
 from kcert.graph.components import edge_components
 from kcert.limits import MAX_K
-from kcert.sketch.block import Block
+from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters, check_integer
 from kcert.sketch.support import Gathered
 
@@ -43,12 +45,12 @@ def gather(blocks: list[Block], ignore_isolated: bool = False) -> Gathered:
     """A private copy of ascending blocks, in one piece. Empties the list."""
     block = Block.concat(blocks)
     if len(block) == 0:
-        raise InputError(EMPTY_INPUT)
+        raise TooFewVertices(f"{EMPTY_INPUT} {TWO_NEEDED}")
     if ignore_isolated:
         block = block.without_isolated()
     if len(block) < 2:
         cause = "Every vertex is isolated" if ignore_isolated else "The graph has only one vertex"
-        raise InputError(f"{cause}. Connectivity needs at least two vertices.")
+        raise TooFewVertices(f"{cause}. {TWO_NEEDED}")
     return Gathered(block)
 
 
@@ -62,30 +64,40 @@ def skeleton(sketch: Gathered, question: Question) -> Skeleton:
     return forests.skeleton(sketch, question)
 
 
-def certify(blocks: list[Block], request: Request) -> Certificate:
-    """The certificate for a whole sketch, given as ascending blocks. Empties the list."""
-    k, multigraph, components, ignore_isolated = request
+def certify(
+    blocks: list[Block], request: Request, tolerate: tuple[type[InputError], ...] = ()
+) -> Certificate:
+    """The certificate for a whole sketch, given as ascending blocks. Empties the list.
+
+    An error that is to be tolerated gives an undecided certificate, with its text as the reason.
+    """
     parameters, sketch_bytes = blocks[0].parameters, sum(block.nbytes for block in blocks)
-    question = Question(check_k(k, parameters), bool(multigraph))
-    sketch = gather(blocks, ignore_isolated)
-    n, tally, texts = sketch.n, sketch.block.tally, sketch.block.labels
+    question = Question(check_k(request.k, parameters), bool(request.multigraph))
+    tally, texts = Tally.total([block.tally for block in blocks]), [b.labels for b in blocks]
+    verdict, component, reason = UNDECIDED, None, COLLISION if tally.collisions else TOO_SMALL
+    try:
+        sketch = gather(blocks, request.ignore_isolated)
+        n, texts = sketch.n, [sketch.block.labels]
+        if tally.collisions:
+            pass
+        elif parameters.method == "doubling" and not (request.components or sketch.is_exact):
+            verdict = doubling.verdict(sketch, question)
+        else:
+            known = skeleton(sketch, question)
+            del sketch  # the exact algorithms can use its memory
+            verdict = known.verdict(question.k)
+            if request.components and (verdict.k_connected or known.complete):
+                component = edge_components(
+                    n, verdict.edges, 1 if verdict.k_connected else question.k
+                )
+            elif request.components:
+                verdict = UNDECIDED
+    except tolerate as error:
+        reason = str(error)
+        texts = [texts[0][:0]] if request.ignore_isolated else texts
 
-    component = None
-    if tally.collisions:
-        verdict = UNDECIDED
-    elif parameters.method == "doubling" and not (components or sketch.is_exact):
-        verdict = doubling.verdict(sketch, question)
-    else:
-        known = skeleton(sketch, question)
-        del sketch  # the exact algorithms can use its memory
-        verdict = known.verdict(question.k)
-        if components and (verdict.k_connected or known.complete):
-            component = edge_components(n, verdict.edges, 1 if verdict.k_connected else question.k)
-        elif components:
-            verdict = UNDECIDED
-
-    labels, side = Labels(texts), verdict.cut and verdict.cut.as_mask(n)
-    reason = COLLISION if tally.collisions else TOO_SMALL
+    labels = Labels(pa.concat_arrays(texts))
+    side = verdict.cut and verdict.cut.as_mask(n)
     return Certificate(
         k=question.k,
         kind="edge",
@@ -101,6 +113,6 @@ def certify(blocks: list[Block], request: Request) -> Certificate:
         seed=parameters.seed,
         sketch_bytes=sketch_bytes,
         multigraph=question.multigraph,
-        ignore_isolated=bool(ignore_isolated),
+        ignore_isolated=bool(request.ignore_isolated),
         reason=reason if verdict.k_connected is None else None,
     )

@@ -80,6 +80,25 @@ class Adjacency(NamedTuple):
         _fill(edges, first.copy(), adjacency)
         return adjacency
 
+    def breadth_first(self) -> Array:
+        """All vertices, in an order that keeps neighbours close together."""
+        order = np.empty(len(self.first) - 1, np.int32)
+        _breadth_first(self, np.zeros(len(order), np.bool_), order)
+        return order
+
+
+@kernel
+def _breadth_first(graph: Adjacency, seen: Array, order: Array) -> None:
+    done = size = 0
+    for root in range(len(order)):
+        if not seen[root]:
+            seen[root], order[size], size = True, root, size + 1
+        while done < size:
+            for y in graph.head[graph.first[order[done]] : graph.first[order[done] + 1]]:
+                if not seen[y]:
+                    seen[y], order[size], size = True, y, size + 1
+            done += 1
+
 
 @kernel
 def _fill(edges: Edges, cursor: Array, adjacency: Adjacency) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from kcert.arrays import Array, offsets
 from kcert.graph.edges import Edges
-from kcert.jit import inner, int64, kernel
+from kcert.jit import inner, int64, kernel, prefetch
 
 #: The columns of `Network.arcs`. NEXT links the arcs of one vertex, and is -1 for the last.
 HEAD, RESIDUAL, TWIN, NEXT = range(4)
@@ -154,6 +154,11 @@ def _search(network: Network, start: int, wanted: int, backward: bool) -> int:
     while done < size and sent < wanted:
         x = np.uint32(queue[done])
         done += 1
+        if done + 4 < size:  # each load below depends on the one before
+            ahead = vertices[np.uint32(queue[done + 4]), FIRST]
+            prefetch(arcs, ahead)
+            prefetch(arcs, ahead - 4)
+            prefetch(arcs, ahead - 7)
         branch, arc = vertices[x, BRANCH], vertices[x, FIRST]
         if branch < 0 or vertices[np.uint32(branch), BRANCH] < 0:
             continue

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.graph.edges import Edges
+from kcert.graph.edges import Adjacency, Edges
 from kcert.graph.flow import SEEN, SINK, Network, push
 from kcert.graph.union_find import connected_components
 from kcert.jit import kernel
@@ -36,18 +36,21 @@ class CutFinder:
 
     def __init__(self, n: int, edges: Edges, target: int) -> None:
         self.target = target
-        self._network = Network.of(n, edges.capped(target))
+        # Searches are local, so numbering neighbours close together keeps them in the cache.
+        self._vertex, self._number = Adjacency.of(n, edges).breadth_first(), np.empty(n, np.int32)
+        self._number[self._vertex] = np.arange(n)
+        self._network = Network.of(n, edges.capped(target).renamed(self._number))
         self._order = np.random.default_rng(n).permutation(n)
         self._network.vertices[self._order[0], SEEN] = SINK
         self._progress = np.array([1, 0])
 
     def add(self, edges: Edges) -> None:
-        self._network = self._network.with_edges(edges.capped(self.target))
+        self._network = self._network.with_edges(edges.capped(self.target).renamed(self._number))
 
     def cuts(self) -> Iterator[Cut]:
         """Cuts below the target. Each comes again until edges cross it or the target drops."""
         while _advance(self._network, self._order, self.target, self._progress):
-            yield Cut(self._network.reached(), int(self._progress[1]))
+            yield Cut(self._vertex[self._network.reached()], int(self._progress[1]))
 
 
 def minimum_cut(n: int, edges: Edges, k: int) -> Cut | None:

@@ -1,33 +1,50 @@
 """The Arrow batches that pass from the read transform to the sketch transform.
 
-Updates have the columns `src`, `dst` and `delta`. A batch whose one column is `vertex` declares
-vertices. An empty batch may count rejected rows in its metadata.
+Updates have the columns `src`, `dst`, `delta` and perhaps `time`. A batch whose one column is
+`vertex` declares vertices. An empty batch may count rejected rows in its metadata.
 """
+
+from collections.abc import Iterator
+from typing import Any
 
 import pyarrow as pa
 
 from kcert.io.readers import typed_table
 from kcert.io.readers.source import Declared
+from kcert.sketch.block import Block, Tally
+from kcert.sketch.parameters import Parameters
 from kcert.updates import Updates, as_labels
 
+Item = Updates | Declared | Block
+
 _REJECTS = b"kcert.rejects"
+_TIME = pa.timestamp("us", "UTC")
 
 
 def to_batch(item: Updates | Declared) -> pa.RecordBatch:
-    return pa.record_batch(
-        {"vertex": item.labels} if isinstance(item, Declared) else item._asdict()
-    )
+    if isinstance(item, Declared):
+        return pa.record_batch({"vertex": item.labels})
+    time = {} if item.time is None else {"time": pa.array(item.time, _TIME)}
+    return pa.record_batch({"src": item.src, "dst": item.dst, "delta": item.delta, **time})
 
 
 def counting_rejects(count: int) -> pa.RecordBatch:
     return to_batch(Updates.of([], [])).replace_schema_metadata({_REJECTS: str(count)})
 
 
-def rejects_of(batch: pa.RecordBatch | pa.Table) -> int:
-    return int((batch.schema.metadata or {}).get(_REJECTS, 0))
+def is_bulk(element: Any) -> bool:
+    """Whether an element is more than one row."""
+    return isinstance(element, Block | pa.RecordBatch | pa.Table)
 
 
-def from_batch(batch: pa.RecordBatch | pa.Table) -> Updates | Declared:
-    if batch.column_names == ["vertex"]:
-        return Declared(as_labels(batch[0], "vertex"))
-    return typed_table.read(batch.column_names, batch.columns)
+def items_of(element: Any, parameters: Parameters, timed: bool = False) -> Iterator[Item]:
+    """What a batch, a table or a stored sketch's block adds to a sketch with these parameters."""
+    if isinstance(element, Block):
+        parameters.require_same(element.parameters, "the new sketch", "the stored one")
+        yield element
+    elif element.column_names == ["vertex"]:
+        yield Declared(as_labels(element[0], "vertex"))
+    elif rejects := int((element.schema.metadata or {}).get(_REJECTS, 0)):
+        yield Block.empty(parameters, Tally(rejects=rejects))
+    else:
+        yield typed_table.read(element.column_names, element.columns, timed)

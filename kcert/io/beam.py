@@ -145,8 +145,7 @@ def _write_certificate(certificate: Certificate, folder: str) -> Certificate:
     if certificate.k_connected is None:
         logging.getLogger(__name__).warning("%s is not written: %s", folder, certificate.reason)
     else:
-        stored = (certificate.summary(), certificate.edges, certificate.vertices)
-        certificate_store.write(folder, certificate_store.StoredCertificate(*stored))
+        certificate_store.write(folder, certificate_store.StoredCertificate.of(certificate))
     return certificate
 
 

@@ -25,6 +25,11 @@ def absolute(path: str) -> str:
     return path if is_remote(path) else os.path.abspath(path)
 
 
+def real(path: str) -> str:
+    """One spelling for all the names of a file or folder."""
+    return path.rstrip("/") if is_remote(path) else os.path.realpath(path)
+
+
 @contextlib.contextmanager
 def reporting(path: str, action: str) -> Iterator[None]:
     """Turn the operating system's errors into ones that name the path and the action."""
@@ -70,8 +75,29 @@ def files_below(folder: str) -> list[str]:
     """Every file in or below a folder, except those that a leading . or _ marks as no data."""
     pattern = join(folder if is_remote(folder) else glob.escape(folder), "**")
     below = [path for path in expand(pattern) if is_remote(path) or not os.path.isdir(path)]
-    parts = {path: path[len(folder.rstrip("/")) + 1 :].split("/") for path in below}
-    return [path for path in below if all(part[:1] not in "._" for part in parts[path])]
+    return [path for path in below if _is_data(path, folder)]
+
+
+def _is_data(path: str, folder: str) -> bool:
+    return all(part[:1] not in "._" for part in path[len(folder.rstrip("/")) + 1 :].split("/"))
+
+
+def sizes_below(folder: str) -> dict[str, int]:
+    """The size of each of `files_below` that is still there."""
+    if is_remote(folder):
+        (listing,) = _beam(folder).match([join(folder, "**")])
+        sizes = {found.path: found.size_in_bytes for found in listing.metadata_list}
+        return {path: sizes[path] for path in sorted(sizes) if _is_data(path, folder)}
+    sizes = {}
+    for path in files_below(folder):
+        with contextlib.suppress(FileNotFoundError):
+            sizes[path] = size(path)
+    return sizes
+
+
+def below_each(folder: str, name: str) -> list[str]:
+    """The files of this name in the folder's subfolders."""
+    return expand(join(folder if is_remote(folder) else glob.escape(folder), f"*/{name}"))
 
 
 def expand(pattern: str) -> list[str]:

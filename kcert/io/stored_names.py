@@ -5,6 +5,7 @@ import re
 from kcert.errors import InputError
 
 EDGES, VERTICES, SUMMARY = CERTIFICATE = ("edges.parquet", "vertices.parquet", "summary.parquet")
+TIMELINE, PERIODS = "timeline.parquet", "periods"
 REPORT = "report.html"
 MANIFEST = "sketch.parquet"
 #: A part of a sketch, or one that was being written.

@@ -52,9 +52,31 @@ def _certify(parser: Parser) -> None:
     parser.add_argument("-o", "--output", metavar="DIR", help="write the certificate here")
     _json(parser)
     parser.add_argument("--check", action="store_true", help="exit with 1 if the answer is no")
+    parser.add_argument(
+        "--every", metavar="DURATION", help="replay the log: certify each 1h, 5m, ..."
+    )
     _question(parser)
     _sketching(parser)
     _reading(parser)
+
+
+def _stream(parser: Parser) -> None:
+    add = parser.add_argument
+    sources = "a folder to watch, kafka://HOST:PORT/TOPIC or pubsub://PROJECT/SUBSCRIPTION"
+    add("source", metavar="SOURCE", help=sources)
+    _k(parser, "does the graph survive any K-1 failures? (that of --from by default)")
+    add("--every", metavar="DURATION", required=True, help="the length of a period: 1h, 30s, ...")
+    add("-o", "--output", metavar="DIR", required=True, help="write each period's certificate here")
+    add(
+        "--delay", metavar="DURATION", default="0s", help="wait this long after a period's end (0s)"
+    )
+    add("--from", metavar="SKETCH", dest="start", help="start from this stored sketch or snapshot")
+    add("--snapshots", metavar="N", type=_count, help="store the sketch too, every N periods")
+    add("--expansion-service", metavar="HOST:PORT", help="Beam's Java service, for Kafka")
+    _json(parser)
+    _question(parser)
+    _sketching(parser)
+    _reading(parser, rejects=False)
 
 
 def _verify(parser: Parser) -> None:
@@ -149,7 +171,7 @@ def _sizing(group: Any) -> None:
     )
 
 
-def _reading(parser: Parser) -> None:
+def _reading(parser: Parser, rejects: bool = True) -> None:
     add = parser.add_argument_group("reading (COL is a name, or a position from 1)").add_argument
     add("--format", metavar="NAME", help=", ".join(FORMATS))
     add("--delimiter", metavar="C", help="one character, tab or whitespace")
@@ -163,7 +185,8 @@ def _reading(parser: Parser) -> None:
     add("--comments", metavar="CHARS", help="what starts a comment line (#%%); or none")
     add("--encoding", metavar="NAME", help="of text that is not UTF-8, UTF-16 or Windows-1252")
     add("--vertices", metavar="FILE", help="labels that are vertices even without an edge")
-    add("--rejects", metavar="PATH", help="set bad rows aside in this CSV file, and go on")
+    if rejects:
+        add("--rejects", metavar="PATH", help="set bad rows aside in this CSV file, and go on")
 
 
 def _count(text: str) -> int:
@@ -183,7 +206,8 @@ _COMMANDS = {
     "report": ("draw a certificate as one HTML page", _report),
     "sketch": ("store a sketch, to add to or certify later", _sketch),
     "merge": ("add stored sketches", _merge),
+    "stream": ("certify an unbounded source, period after period", _stream),
     "plan": ("compare each method's size with a plain edge list's", _plan),
     "generate": ("write a seeded test stream", _generate),
 }
-TAKE_BEAM_OPTIONS = ("certify", "verify", "report", "sketch", "merge")
+TAKE_BEAM_OPTIONS = ("certify", "verify", "report", "sketch", "merge", "stream")

@@ -7,36 +7,51 @@ from typing import Any
 
 import apache_beam as beam
 
-from kcert.certify.certificate import Certificate
 from kcert.io import files, sketch_store
 from kcert.io.beam import ReadSources, WriteCertificate, WriteSketch
 from kcert.io.readers.source import Source
 from kcert.pipelines import job, outcome, runner
 from kcert.sketch.parameters import Parameters
 from kcert.transforms import Certify
+from kcert.transforms.replay import Replay
 from kcert.transforms.sketch import SketchWith
+
+#: A replay has a key for each block and period, so it needs few blocks.
+_REPLAY_BLOCKS = 4
 
 
 def certify(
     options: argparse.Namespace, sources: Sequence[Source], parameters: Parameters, local: str
 ) -> dict[str, Any]:
-    """Run the main job, and return its outcome. That comes back through the scratch folder."""
+    """Run the main job, and return its outcome."""
     beam_options = runner.pipeline_options(options.beam)
     with runner.scratch_folder(beam_options, local) as scratch:
         with runner.running(beam_options) as pipeline:
             blocks = _sketch(pipeline, options, sources, parameters, scratch)
-            certificates = blocks | Certify(
-                options.k,
-                multigraph=options.multigraph,
-                components=options.components,
-                ignore_isolated=options.ignore_isolated,
-                scratch=scratch,
-            )
+            certificates = blocks | Certify(**job.request(options)._asdict(), scratch=scratch)
             if options.output is not None:
                 certificates |= WriteCertificate(options.output)
-            _ = certificates | "Report" >> beam.Map(_leave_outcome, scratch)
-        result: dict[str, Any] = json.loads(files.read_bytes(files.join(scratch, "outcome.json")))
-    return result
+            _ = certificates | beam.Map(outcome.of) | "Report" >> beam.Map(_leave, scratch)
+        return dict(_collect(scratch))
+
+
+def replay(
+    options: argparse.Namespace,
+    sources: Sequence[Source],
+    parameters: Parameters,
+    local: str,
+    every: int,
+) -> list[dict[str, Any]]:
+    """Certify a log period by period, and return each period's summary."""
+    beam_options = runner.pipeline_options(options.beam)
+    blocks = options.blocks or min(job.choose_blocks(options, sources), _REPLAY_BLOCKS)
+    output = options.output and files.absolute(options.output)
+    with runner.scratch_folder(beam_options, local) as scratch:
+        with runner.running(beam_options) as pipeline:
+            replaying = Replay(parameters, job.request(options), every, blocks, scratch, output)
+            edges = pipeline | "ReadEdges" >> ReadSources(sources, options.rejects)
+            _ = edges | replaying | "Report" >> beam.Map(_leave, scratch)
+        return list(_collect(scratch))
 
 
 def store(
@@ -67,8 +82,12 @@ def _sketch(
     )
 
 
-def _leave_outcome(certificate: Certificate, scratch: str) -> None:
+def _leave(result: Any, scratch: str) -> None:
+    """A result comes back from its worker through the scratch folder."""
     with files.reporting(scratch, "write there"):
         files.make_folder(scratch)
-    data = json.dumps(outcome.of(certificate)).encode()
-    files.write_bytes(files.join(scratch, "outcome.json"), data)
+    files.write_bytes(files.join(scratch, "outcome.json"), json.dumps(result).encode())
+
+
+def _collect(scratch: str) -> Any:
+    return json.loads(files.read_bytes(files.join(scratch, "outcome.json")))

@@ -5,7 +5,6 @@ import importlib
 import os
 import signal
 import sys
-import threading
 from collections.abc import Sequence
 
 from kcert.errors import InputError
@@ -16,28 +15,40 @@ BAD_INPUT = 2
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    stops = _catch_stop_signals() if argv is None else []
     try:
         with console.messages():
             options = _parse(list(sys.argv[1:] if argv is None else argv))
-            if argv is None and threading.current_thread() is threading.main_thread():
-                signal.signal(signal.SIGTERM, signal.default_int_handler)
             command = importlib.import_module(f"kcert.pipelines.commands.{options.command}")
             status: int = command.run(options)
             sys.stdout.flush()
             return status
     except InputError as error:
-        print(f"kcert: {error}", file=sys.stderr)
+        if not stops:
+            print(f"kcert: {error}", file=sys.stderr)
     except MemoryError:
         print("kcert: out of memory. `kcert plan` gives a sketch's size.", file=sys.stderr)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
-    except KeyboardInterrupt:
-        print("kcert: interrupted.", file=sys.stderr, flush=True)
-        if argv is None:
-            os._exit(128 + signal.SIGINT)  # Beam's threads would otherwise finish the job
-        raise
+    finally:
+        if stops:  # Beam may have wrapped the interrupt, and its threads would finish the job
+            print("kcert: stopped.", file=sys.stderr, flush=True)
+            os._exit(128 + stops[0])
     return BAD_INPUT
+
+
+def _catch_stop_signals() -> list[int]:
+    """Make both signals unwind the stack, which removes scratch files. Lists those that came."""
+    stops: list[int] = []
+
+    def stop(number: int, frame: object) -> None:
+        stops.append(number)
+        raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    return stops
 
 
 def _parse(argv: list[str]) -> argparse.Namespace:

@@ -14,6 +14,7 @@ from kcert.io.readers.source import FileSource, ReadOptions, Source
 from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 
 if TYPE_CHECKING:
+    from kcert.certify.methods import Request
     from kcert.sketch.parameters import Parameters
 
 
@@ -25,9 +26,9 @@ def local_scratch() -> Iterator[str]:
         yield path
 
 
-def read_options(options: argparse.Namespace) -> ReadOptions:
-    names = (field.name for field in dataclasses.fields(ReadOptions))
-    return ReadOptions(**{name: getattr(options, name) for name in names})
+def read_options(options: argparse.Namespace, timed: bool) -> ReadOptions:
+    names = (field.name for field in dataclasses.fields(ReadOptions) if field.name != "timed")
+    return ReadOptions(**{name: getattr(options, name) for name in names}, timed=timed)
 
 
 def reach_object_stores(options: argparse.Namespace) -> None:
@@ -38,10 +39,10 @@ def reach_object_stores(options: argparse.Namespace) -> None:
         runner.pipeline_options(options.beam)
 
 
-def open_sources(options: argparse.Namespace, spool: str) -> list[Source]:
+def open_sources(options: argparse.Namespace, spool: str, timed: bool = False) -> list[Source]:
     """Inspect the inputs. Whatever can be refused before a long run is refused here."""
     reach_object_stores(options)
-    sources = inputs.open_all(options.inputs, read_options(options), spool)
+    sources = inputs.open_all(options.inputs, read_options(options, timed), spool)
     if options.vertices is not None:
         sources.append(inputs.open_vertices(options.vertices, options.encoding, spool))
     if all(type(source) is FileSource for source in sources):
@@ -71,6 +72,12 @@ def choose_parameters(options: argparse.Namespace, sources: Sequence[Source]) ->
         asked = dataclasses.replace(asked, capacities=own.capacities, samplers=own.samplers)
     own.require_same(asked, stored[0].name, "the command line")
     return dataclasses.replace(own, force_sums=options.force_sums)
+
+
+def request(options: argparse.Namespace) -> "Request":
+    from kcert.certify.methods import Request
+
+    return Request(options.k, options.multigraph, options.components, options.ignore_isolated)
 
 
 def choose_blocks(options: argparse.Namespace, sources: Sequence[Source]) -> int:

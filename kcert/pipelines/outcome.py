@@ -1,5 +1,6 @@
 """A certificate in a few lines."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from kcert.pipelines.console import count, size
 if TYPE_CHECKING:
     from kcert.certify.certificate import Certificate
 
-_MOST_LISTED = 8
+_MOST_LISTED, _MOST_CHANGES = 8, 40
 
 
 def of(certificate: "Certificate") -> dict[str, Any]:
@@ -52,6 +53,33 @@ def describe(outcome: Mapping[str, Any], rejects: str | None) -> list[str]:
         sizes = [f"{vertices:,}" for vertices in outcome["component_sizes"]]
         lines.append(f"  {components}, of size {_listing(sizes, summary['components'])}")
     return lines
+
+
+def describe_timeline(rows: Sequence[Mapping[str, Any]], rejects: str | None) -> list[str]:
+    """The periods at which the answer changes."""
+    last, held = rows[-1], sum(bool(row["k_connected"]) for row in rows)
+    changes = [next(run) for _, run in itertools.groupby(rows, lambda row: row["k_connected"])]
+    lines = [describe_period(row) for row in changes]
+    if len(lines) > _MOST_CHANGES:
+        lines[_MOST_CHANGES // 2 : -_MOST_CHANGES // 2] = [
+            f"... and {len(lines) - _MOST_CHANGES:,} more changes"
+        ]
+    return [
+        f"{describe_stream(last, rejects)}; {count(last['vertices'], 'vertex', 'vertices')}.",
+        f"{last['k']}-{last['kind']}-connected at the end of {held:,} of {count(len(rows), 'period')}, "
+        f"up to {last['time']}:",
+        *(f"  {line}" for line in lines),
+    ]
+
+
+def describe_period(row: Mapping[str, Any]) -> str:
+    answer = {True: "YES", False: "NO", None: "UNDECIDED"}[row["k_connected"]]
+    detail = row["reason"] if row["k_connected"] is None else meaning(row)
+    counts = f"{count(row['updates'], 'update')} so far" + f", {row['late']:,} newly late" * bool(
+        row["late"]
+    )
+    counts += f", {row['rejects']:,} rejected" * bool(row["rejects"])
+    return f"{row['time']}  {answer}. {detail} ({counts})"
 
 
 def describe_stream(summary: Mapping[str, Any], rejects: str | None) -> str:

@@ -127,6 +127,8 @@ def _quiet(local: bool) -> Iterator[None]:
     """A local run reports its own errors, so Beam need not log them too."""
     handler = logging.NullHandler() if local else logging.StreamHandler()
     handler.setLevel(logging.WARNING)
+    # Beam says this of a runner's own options, and then passes them on all the same.
+    handler.addFilter(lambda record: not str(record.msg).startswith("Unparseable argument"))
     logging.getLogger().addHandler(handler)
     try:
         with warnings.catch_warnings():

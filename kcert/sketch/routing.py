@@ -33,6 +33,10 @@ class HalfEdges(NamedTuple):
     counts: Array
     tally: Tally
 
+    @property
+    def nbytes(self) -> int:
+        return sum(int(array.nbytes) for array in self[:-1])
+
 
 class _Numbered(NamedTuple):
     """Updates whose ends, less `base`, are positions among some labels."""

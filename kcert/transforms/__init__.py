@@ -1,6 +1,10 @@
-"""Beam transforms: `SketchEdges` turns updates into a sketch, and `Certify` certifies it."""
+"""Beam transforms: `SketchEdges` turns updates into a sketch, and `Certify` certifies it.
+
+`CertifyEvery` does both, period after period, on an unbounded input.
+"""
 
 from kcert.transforms.certify import Certify
+from kcert.transforms.periodic.every import CertifyEvery
 from kcert.transforms.sketch import SketchEdges
 
-__all__ = ["Certify", "SketchEdges"]
+__all__ = ["Certify", "CertifyEvery", "SketchEdges"]

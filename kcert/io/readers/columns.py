@@ -28,14 +28,21 @@ class Columns:
     op: int | None = None
     #: Ignored columns that would look like operations if a deletion turned up in them.
     watched: tuple[int, ...] = ()
+    time: int | None = None
+
+    @property
+    def roles(self) -> dict[str, int]:
+        roles = {"src": self.src, "dst": self.dst, "op": self.op, "time": self.time}
+        return {role: column for role, column in roles.items() if column is not None}
 
     @property
     def used(self) -> list[int]:
-        return [self.src, self.dst] if self.op is None else [self.src, self.dst, self.op]
+        return list(self.roles.values())
 
     def describe(self) -> str:
         text = f"ends in columns {self.titles[self.src]} and {self.titles[self.dst]}, "
         text += "all insertions" if self.op is None else f"operation in {self.titles[self.op]}"
+        text += "" if self.time is None else f", time in {self.titles[self.time]}"
         ignored = [title for i, title in enumerate(self.titles) if i not in self.used]
         more = f" and {len(ignored) - 12} more" if len(ignored) > 12 else ""
         return text + (f"; ignored: {', '.join(ignored[:12])}{more}" if ignored else "")
@@ -109,7 +116,17 @@ def choose(sample: Sample, options: ReadOptions) -> Columns:
         if by_position and extra:
             _refuse_operation_as_end(sample, src, dst)
         watched = [i for i in extra if _inspect_extra(sample, i, by_position)]
-    return Columns(sample.titles, src, dst, op, tuple(watched))
+    if options.timed and time is None:
+        time = _named_time(sample, extra)
+    return Columns(sample.titles, src, dst, op, tuple(watched), time if options.timed else None)
+
+
+def _named_time(sample: Sample, free: list[int]) -> int | None:
+    found = sample.named(known.TIMES[:1], free) or sample.named(known.TIMES, free)
+    if len(found) > 1:
+        titles = " and ".join(sample.titles[i] for i in found)
+        raise InputError(f"{sample.where}: {titles} could each be the time. Give --time.")
+    return found[0] if found else None
 
 
 def _named_operation(sample: Sample, free: list[int]) -> int | None:

@@ -27,7 +27,7 @@ def open_all(
     paths = [path for pattern in patterns for path in _expand(pattern)]
     seen: dict[str, str] = {}
     for path in paths:
-        real = _real(path)
+        real = files.real(path)
         if real in seen:
             also = "" if seen[real] == path else f" (also as {seen[real]})"
             name = path.rstrip("/")
@@ -64,14 +64,10 @@ def stored_sketches(sources: Sequence[Source]) -> list["StoredSketch"]:
 
 def require_not_input(outputs: Sequence[str], sources: Sequence[Source]) -> None:
     """Refuse to write over a file that is being read."""
-    read = {_real(source.file.path) for source in sources if isinstance(source, FileSource)}
+    read = {files.real(source.file.path) for source in sources if isinstance(source, FileSource)}
     for path in outputs:
-        if _real(path) in read:
+        if files.real(path) in read:
             raise InputError(f"{path}: it is an input, and would be overwritten. Write elsewhere.")
-
-
-def _real(path: str) -> str:
-    return path.rstrip("/") if files.is_remote(path) else os.path.realpath(path)
 
 
 def _open_sketch(folder: str) -> Source:

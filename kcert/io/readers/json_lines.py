@@ -89,12 +89,12 @@ class JsonLines(FileSource):
         for index, line in enumerate(chunk.lines()):
             try:
                 if line.strip(PADDING):
-                    rows.add(*self._fields(_parse(line)))
+                    rows.add(**self._fields(_parse(line)))
             except BadRow as bad:
                 yield chunk.reject(self.file, index, str(bad), line)
         yield from rows.updates()
 
-    def _fields(self, record: Any) -> list[str]:
+    def _fields(self, record: Any) -> dict[str, str]:
         if not isinstance(record, dict if self.keys else list):
             raise BadRow(
                 f"it is not a JSON {'object' if self.keys else 'array'} like the first line."
@@ -109,16 +109,18 @@ class JsonLines(FileSource):
             values = dict(enumerate(record))
         for column in values.keys() & self.columns.watched:
             self.columns.watch(self.name, column, [_as_text(values[column])])
-        fields = []
-        for column in self.columns.used:
+        fields = {}
+        for role, column in self.columns.roles.items():
             title, value = self.columns.titles[column], values.get(column)
             if column not in values and column == self.columns.op and self._may_omit(column):
                 value = "1"
             elif value is None:
                 raise BadRow(f"{title} is {'null' if column in values else 'missing'}.")
+            elif role == "time" and isinstance(value, float):
+                value = repr(value)
             if not isinstance(value, str) or re.search("[\ud800-\udfff]", value):
                 raise BadRow(f"{title} is {shown(json.dumps(value))}: not an integer or a string.")
-            fields.append(value.strip(PADDING))
+            fields[role] = value.strip(PADDING)
         return fields
 
 

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from kcert.errors import InputError
 from kcert.io import files
@@ -16,18 +17,29 @@ def as_error(reject: Reject) -> InputError:
     return InputError(f"{placed.file.name}, {placed.unit} {placed.number}: {placed.cause}")
 
 
-def write(path: str, rejects: Iterable[Reject]) -> int:
-    """Replace the file by these rows, in the order of the input. Returns how many there are."""
-    count = 0
+class Row(NamedTuple):
+    """A row of the rejects file. `line` counts rows in Parquet, and is empty for a whole file."""
+
+    file: str
+    line: int | None
+    cause: str
+    row: str
+
+
+def as_rows(rejects: Iterable[Reject]) -> list[Row]:
+    return [Row(bad.file.name, bad.number, bad.cause, bad.text) for bad in _placed(rejects)]
+
+
+def write(path: str, rejects: Iterable[Reject]) -> None:
+    """Replace the file by these rows, in the order of the input."""
+    write_rows(path, as_rows(rejects))
+
+
+def write_rows(path: str, rows: Iterable[Row]) -> None:
     with files.reporting(path, "write it"), files.create(path) as stream:
         text = io.TextIOWrapper(stream, "utf-8", "backslashreplace", newline="")
-        table = csv.writer(text)
-        table.writerow(["file", "line", "cause", "row"])
-        for reject in _placed(rejects):
-            table.writerow([reject.file.name, reject.number, reject.cause, reject.text])
-            count += 1
+        csv.writer(text).writerows([Row._fields, *rows])
         text.detach()
-    return count
 
 
 def _placed(rejects: Iterable[Reject]) -> Iterator[Reject]:

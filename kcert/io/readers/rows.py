@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from kcert import times
 from kcert.io.readers import operations
 from kcert.io.readers.columns import Columns
 from kcert.io.readers.source import BadRow
@@ -16,8 +17,9 @@ class Rows:
     def __init__(self, columns: Columns) -> None:
         self._columns = columns
         self._rows: list[tuple[str, str, int]] = []
+        self._times: list[int] = []
 
-    def add(self, src: str, dst: str, op: str = "1") -> None:
+    def add(self, src: str, dst: str, op: str = "1", time: str | None = None) -> None:
         """Raises `BadRow` and adds nothing if a value is unusable."""
         columns = self._columns
         for label, column in ((src, columns.src), (dst, columns.dst)):
@@ -30,6 +32,10 @@ class Rows:
         if delta is None:
             title = '"delta"' if columns.op is None else columns.titles[columns.op]
             raise BadRow(operations.fault(op, title))
+        if time is not None:
+            if (moment := times.parse(time)) is None:
+                raise BadRow(times.fault(time))
+            self._times.append(moment)
         self._rows.append((src, dst, delta))
 
     def updates(self) -> list[Updates]:
@@ -37,4 +43,5 @@ class Rows:
         if not self._rows:
             return []
         src, dst, delta = zip(*self._rows, strict=True)
-        return [Updates(pa.array(src, TEXT), pa.array(dst, TEXT), np.array(delta, np.int64))]
+        time = np.array(self._times, np.int64) if self._times else None
+        return [Updates(pa.array(src, TEXT), pa.array(dst, TEXT), np.array(delta, np.int64), time)]

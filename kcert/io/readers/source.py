@@ -26,6 +26,8 @@ class ReadOptions:
     header: bool | None = None
     comments: str | None = None
     encoding: str | None = None
+    #: Whether to read the time column, where there is one.
+    timed: bool = False
 
 
 class Declared(NamedTuple):
@@ -77,6 +79,15 @@ class FileSource:
     @property
     def name(self) -> str:
         return self.file.name
+
+    @property
+    def has_edges(self) -> bool:
+        """Whether its format is one that holds edges."""
+        return type(self) is not FileSource
+
+    @property
+    def has_times(self) -> bool:
+        return getattr(getattr(self, "columns", None), "time", None) is not None
 
     def splits(self) -> Sequence[Any]:
         return []

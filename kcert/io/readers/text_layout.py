@@ -170,6 +170,8 @@ def _apply_flavour(
         if konect is None:
             return options, "KONECT"
         flavour, op = "KONECT", "3" if konect[2] == "dynamic" else NO_COLUMN
+        if options.time is None and len(sample.values) == 4:
+            options = dataclasses.replace(options, time="4")
     elif options.format == "caida" or _is_caida(file, comments, sample, dialect):
         flavour, op = "CAIDA relationships", NO_COLUMN
     else:

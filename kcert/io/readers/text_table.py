@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from kcert import times
 from kcert.io.readers import lines, operations
 from kcert.io.readers.columns import NUMBER, Columns
 from kcert.io.readers.dialect import PADDING, WHITESPACE, Dialect, OpenQuote
@@ -82,8 +83,11 @@ class TextTable(FileSource):
             return None
         for column in fields.keys() & columns.watched:
             columns.watch(self.name, column, fields[column].dictionary.to_pylist())
+        time = None if columns.time is None else times.parse_all(fields[columns.time])
+        if time is None and columns.time is not None:
+            return None
         try:
-            return Updates.of(fields[columns.src], fields[columns.dst], delta)
+            return Updates.of(fields[columns.src], fields[columns.dst], delta)._replace(time=time)
         except BadValue:
             return None
 
@@ -193,7 +197,7 @@ class TextTable(FileSource):
             )
         for column in columns.watched:
             columns.watch(self.name, column, fields[column : column + 1])
-        rows.add(*(fields[column] for column in columns.used))
+        rows.add(**{role: fields[column] for role, column in columns.roles.items()})
 
     def _rewritten(self, updates: Updates) -> Updates:
         if not self.rewrites:
@@ -203,7 +207,7 @@ class TextTable(FileSource):
             coded = labels.dictionary_encode()
             texts = pc.replace_substring_regex(coded.dictionary, *rewrite, max_replacements=1)
             ends.append(pa.DictionaryArray.from_arrays(coded.indices, texts, safe=False))
-        return Updates(ends[0], ends[1], updates.delta)
+        return updates._replace(src=ends[0], dst=ends[1])
 
 
 def _contains(column: pa.DictionaryArray, value: str) -> bool:

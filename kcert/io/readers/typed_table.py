@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from kcert import times
 from kcert.errors import InputError
 from kcert.io.readers import columns, names, operations
 from kcert.io.readers.columns import Columns, Sample
@@ -15,7 +16,7 @@ from kcert.updates import TEXT, BadValue, Updates, as_arrow, as_deltas, as_label
 SAMPLE_ROWS = 1000
 
 
-def read(titles: Sequence[str], values: Sequence[Any]) -> Updates:
+def read(titles: Sequence[str], values: Sequence[Any], timed: bool = False) -> Updates:
     """A table in memory. Its columns are found as a file's are."""
     try:
         if sorted(titles) in (["dst", "src"], ["delta", "dst", "src"]):
@@ -23,7 +24,7 @@ def read(titles: Sequence[str], values: Sequence[Any]) -> Updates:
             chosen = Columns(tuple(titles), place["src"], place["dst"], place.get("delta"))
         else:
             heads = [column[:SAMPLE_ROWS] for column in values]
-            chosen = columns.choose(sample("The table", titles, heads), ReadOptions())
+            chosen = columns.choose(sample("The table", titles, heads), ReadOptions(timed=timed))
         by_place = dict(enumerate(values))
         watch("The table", chosen, by_place)
     except InputError as error:
@@ -50,6 +51,17 @@ def sample(where: str, titles: Sequence[str], heads: Sequence[Any]) -> Sample:
 
 def convert(chosen: Columns, values: Mapping[int, Any]) -> Updates:
     """Raises `BadValue` for a bad value, and `InputError` for a column of the wrong type."""
+    updates = _convert_edges(chosen, values)
+    if chosen.time is None:
+        return updates
+    column = as_arrow(values[chosen.time], chosen.titles[chosen.time])
+    if (time := times.parse_all(column)) is not None:
+        return updates._replace(time=time)
+    row = next(row for row in range(len(column)) if times.parse_all(column[row : row + 1]) is None)
+    raise BadValue(chosen.titles[chosen.time], row, f"is unusable: {times.fault(str(column[row]))}")
+
+
+def _convert_edges(chosen: Columns, values: Mapping[int, Any]) -> Updates:
     src, dst = (as_labels(values[end], chosen.titles[end]) for end in (chosen.src, chosen.dst))
     if chosen.op is None:
         return Updates.of(src, dst)

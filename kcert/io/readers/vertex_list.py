@@ -19,8 +19,14 @@ _TITLES = ("vertex", "id", "node", "nodeid", "vertexid", "name", "label", "verti
 _COMMENT = re.compile(r"\s*([#%]+(\s|$)|$)")
 
 
+class _List(FileSource):
+    @property
+    def has_edges(self) -> bool:
+        return False
+
+
 @dataclasses.dataclass(frozen=True)
-class _TextList(FileSource):
+class _TextList(_List):
     dialect: Dialect
     column: int
     skip: int
@@ -41,7 +47,7 @@ class _TextList(FileSource):
 
 
 @dataclasses.dataclass(frozen=True)
-class _ParquetList(FileSource):
+class _ParquetList(_List):
     column: str
 
     def splits(self) -> Sequence[Span]:

@@ -23,12 +23,19 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 def render(certificate: StoredCertificate, meaning: str) -> str:
     """`meaning` is the verdict as a sentence."""
-    summary = certificate.summary
-    yes = summary["k_connected"]
-    title = f"{'Yes:' if yes else 'No: not'} {summary['k']}-{summary['kind']}-connected"
-    sections = _subgraph(certificate) if yes else _cut(certificate)
-    body = [tag("h1", title, class_="yes" if yes else "no"), tag("p", meaning), _facts(summary)]
-    return document(title, *body, *sections, *_components(certificate))
+    return document(_title(certificate.summary), *sections(certificate, meaning))
+
+
+def sections(certificate: StoredCertificate, meaning: str) -> list[Markup]:
+    summary, yes = certificate.summary, certificate.summary["k_connected"]
+    heading = tag("h1", _title(summary), class_="yes" if yes else "no")
+    evidence = _subgraph(certificate) if yes else _cut(certificate)
+    return [heading, tag("p", meaning), _facts(summary), *evidence, *_components(certificate)]
+
+
+def _title(summary: Mapping[str, Any]) -> str:
+    answer = "Yes:" if summary["k_connected"] else "No: not"
+    return f"{answer} {summary['k']}-{summary['kind']}-connected"
 
 
 def document(title: str, *body: Markup) -> str:

@@ -1,25 +1,37 @@
 """`kcert certify`."""
 
 import argparse
+from collections.abc import Sequence
+from typing import Any
 
+from kcert import times
 from kcert.certify.methods import check_k
+from kcert.errors import TWO_NEEDED, InputError
 from kcert.io import files, stored_names
 from kcert.io.readers import inputs
+from kcert.io.readers.source import FileSource, Source
 from kcert.pipelines import console, job, outcome
 
 
 def run(options: argparse.Namespace) -> int:
+    every = None if options.every is None else times.duration(options.every, "--every")
     with job.local_scratch() as scratch:
-        sources = job.open_sources(options, scratch)
+        sources = job.open_sources(options, scratch, timed=every is not None)
         parameters = job.choose_parameters(options, sources)
         check_k(options.k, parameters)
         if options.output is not None:
             files.require_writable_folder(options.output)
             written = [files.join(options.output, name) for name in stored_names.CERTIFICATE]
             inputs.require_not_input(written, sources)
+        if every is not None:
+            _require_times(sources)
 
         from kcert.pipelines import batch  # only now, so that bad input is refused at once
 
+        if every is not None:
+            return _show_timeline(
+                options, sources, batch.replay(options, sources, parameters, scratch, every)
+            )
         result = batch.certify(options, sources, parameters, scratch)
     summary = result["summary"]
     if summary["k_connected"] is None:
@@ -31,3 +43,35 @@ def run(options: argparse.Namespace) -> int:
     lines = [*console.what_was_read(sources), *outcome.describe(result, options.rejects), *where]
     console.say(options, summary, lines)
     return outcome.exit_status(summary, options.check)
+
+
+def _require_times(sources: Sequence[Source]) -> None:
+    for source in sources:
+        if isinstance(source, FileSource) and source.has_edges and not source.has_times:
+            raise InputError(
+                f"{source.name}: --every needs each update's time, and no column is named as one. "
+                "Give --time COL."
+            )
+
+
+def _show_timeline(
+    options: argparse.Namespace, sources: Sequence[Source], rows: list[dict[str, Any]]
+) -> int:
+    if options.json:
+        for row in rows:
+            console.say(options, row, [])
+    else:
+        where = "Add --output DIR to keep the certificates."
+        if options.output is not None:
+            where = f"Timeline and certificates in {options.output}. `kcert report` draws them."
+        console.say(
+            options,
+            {},
+            [
+                *console.what_was_read(sources),
+                *outcome.describe_timeline(rows, options.rejects),
+                where,
+            ],
+        )
+    asked = [row for row in rows if not (row["reason"] or "").endswith(TWO_NEEDED)]
+    return max(outcome.exit_status(row, options.check) for row in asked)

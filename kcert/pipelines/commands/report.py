@@ -1,10 +1,12 @@
 """`kcert report`."""
 
 import argparse
+from typing import Any
 
+from kcert import times
 from kcert.errors import InputError
-from kcert.io import certificate_store, files, stored_names
-from kcert.io.report import page
+from kcert.io import certificate_store, files, stored_names, timeline_store
+from kcert.io.report import page, timeline
 from kcert.pipelines import job, outcome
 from kcert.verify.claim import Claim, Rejected
 
@@ -14,7 +16,8 @@ def run(options: argparse.Namespace) -> int:
     path = options.output or files.join(options.folder, stored_names.REPORT)
     if path.lower().endswith(".parquet"):
         raise InputError(f"{path}: a report is HTML, and would overwrite data there.")
-    html = _certificate_page(options.folder)
+    periods = timeline_store.read(options.folder)
+    html = _timeline_page(options.folder, periods) if periods else _certificate_page(options.folder)
     files.prepare_for_file(path)
     files.write_bytes(path, html.encode())
     print(f"Report in {path}.")
@@ -22,9 +25,24 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _certificate_page(folder: str) -> str:
+    certificate = _read(folder)
+    return page.render(certificate, outcome.meaning(certificate.summary))
+
+
+def _timeline_page(folder: str, periods: list[dict[str, Any]]) -> str:
+    """The timeline, and below it the last period's certificate."""
+    last, sections = periods[-1], []
+    if last["k_connected"] is not None:
+        if not files.exists(files.join(folder, stored_names.TIMELINE)):
+            folder = timeline_store.period_folder(folder, times.parse(last["time"]) or 0)
+        sections = page.sections(_read(folder), outcome.meaning(last))
+    return page.document("Timeline", *timeline.sections(periods), *sections)
+
+
+def _read(folder: str) -> certificate_store.StoredCertificate:
     certificate = certificate_store.read(folder)
     try:
         Claim(certificate)
     except Rejected as fault:
-        raise InputError(f"{folder}: its certificate is damaged. {fault}") from None
-    return page.render(certificate, outcome.meaning(certificate.summary))
+        raise InputError(f"{folder}: its certificate cannot be drawn. {fault}") from None
+    return certificate

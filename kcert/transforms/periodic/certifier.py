@@ -1,0 +1,73 @@
+"""Gathering each period's snapshot, and certifying it."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.metrics import Metrics
+from apache_beam.transforms import userstate
+
+from kcert import times
+from kcert.certify import methods
+from kcert.certify.certificate import Certificate
+from kcert.errors import InputError
+from kcert.io.readers.rejects import Row
+from kcert.sketch.block import Block
+from kcert.sketch.parameters import Parameters
+from kcert.sketch.shards import in_order
+from kcert.transforms.periodic.messages import CODER, Sent
+
+#: Called with a period's end, its snapshot and its rejected rows, before they are certified.
+Keeper = Callable[[int, list[Block], list[Row]], None]
+
+
+class CertifyPeriod(beam.DoFn):
+    """Keyed by period. Its state is cleared once the last piece is in."""
+
+    #: How many blocks have reported, and how many reported pieces are still to come.
+    LEDGER = userstate.ReadModifyWriteStateSpec("ledger", CODER)
+    PIECES = userstate.BagStateSpec("pieces", CODER)
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        blocks: int,
+        every: int,
+        request: methods.Request,
+        keep: Keeper | None,
+    ) -> None:
+        self._parameters, self._blocks, self._every = parameters, blocks, every
+        self._request, self._keep = request, keep
+
+    def process(
+        self,
+        element: tuple[int, Any],
+        state: Any = beam.DoFn.StateParam(LEDGER),
+        pieces: Any = beam.DoFn.StateParam(PIECES),
+    ) -> Iterator[Certificate]:
+        (period, message), (reported, awaited, late) = element, state.read() or (0, 0, 0)
+        if isinstance(message, Sent):
+            reported, awaited, late = reported + 1, awaited + message.pieces, message.late
+        else:
+            pieces.add(message)
+            awaited -= 1
+        if reported < self._blocks or awaited:
+            state.write((reported, awaited, late))
+            return
+        received = [Block.empty(self._parameters), *pieces.read()]
+        state.clear()
+        pieces.clear()
+        yield self._certify((period + 1) * self._every, received, late)
+
+    def _certify(self, end: int, received: list[Any], late: int) -> Certificate:
+        rejected = [row for rows in received if isinstance(rows, list) for row in rows]
+        snapshot = in_order([piece for piece in received if isinstance(piece, Block)])
+        received.clear()
+        if self._keep:
+            self._keep(end, snapshot, rejected)
+        # A deletion may have overtaken its insertion, which a later period will put right.
+        certificate = methods.certify(snapshot, self._request, tolerate=(InputError,))
+        Metrics.counter("kcert", "certificates").inc()
+        Metrics.counter("kcert", "undecided").inc(int(certificate.k_connected is None))
+        return dataclasses.replace(certificate, time=times.to_datetime(end), late=late)

@@ -1,0 +1,141 @@
+"""`CertifyEvery`: the stages put together."""
+
+import datetime as dt
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.transforms.window import GlobalWindows
+from apache_beam.utils.timestamp import Timestamp
+
+from kcert import times
+from kcert.certify import methods
+from kcert.certify.certificate import Certificate
+from kcert.io import batches, objects
+from kcert.io.readers.source import Source
+from kcert.io.sketch_store import StoredSketch
+from kcert.limits import MAX_BLOCKS
+from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
+from kcert.sketch.parameters import Parameters, check_integer
+from kcert.transforms.periodic.certifier import CertifyPeriod, Keeper
+from kcert.transforms.periodic.gate import Gate, Schedule
+from kcert.transforms.periodic.messages import Arrival
+from kcert.transforms.periodic.running import RunningSketch
+from kcert.updates import Updates
+
+Duration = str | float | dt.timedelta
+_KEYED = tuple[int, Any]
+_MOST_ROWS = 2**16
+
+
+class CertifyArrivals(beam.PTransform):
+    """From `Arrival`s to certificates. Internal: use `CertifyEvery`."""
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        blocks: int,
+        schedule: Schedule,
+        request: methods.Request,
+        start: Sequence[Source] = (),
+        keep: Keeper | None = None,
+    ) -> None:
+        super().__init__()
+        blocks = check_integer("The number of blocks", blocks, 1, MAX_BLOCKS)
+        self._gate = Gate(parameters, blocks, schedule, start)
+        self._running = RunningSketch(parameters)
+        self._certifier = CertifyPeriod(parameters, blocks, schedule.every, request, keep)
+
+    def expand(self, arrivals: beam.PCollection[Any]) -> beam.PCollection[Certificate]:
+        return (
+            arrivals
+            | "OneKey" >> beam.WithKeys(0).with_output_types(_KEYED)
+            | "Gate" >> beam.ParDo(self._gate).with_output_types(_KEYED)
+            | "RunningSketch" >> beam.ParDo(self._running).with_output_types(_KEYED)
+            | "Certify" >> beam.ParDo(self._certifier).with_output_types(Certificate)
+        )
+
+
+@beam.typehints.with_output_types(Certificate)
+class CertifyEvery(CertifyArrivals):
+    """Outputs a `kcert.Certificate` for each period, of all updates before the period's end.
+
+    The input may be unbounded, and its elements are those of `SketchEdges`. An update's time is
+    its element's timestamp, unless its batch has a `time` column. Periods are aligned with 1970.
+
+    A period closes when the watermark passes its end plus `delay`, provided that some update of
+    it or of a later period has come. An update for a closed period enters the next certificate,
+    whose `late` counts it. A period with fewer than two vertices, or in which an edge sums below
+    zero, is undecided. Certificates may come out of order: each has its `time`.
+
+    Metrics, in the namespace "kcert": `updates`, `self_loops`, `late`, `certificates` and
+    `undecided`.
+
+    Args:
+        every, delay: Seconds, a `timedelta`, or text such as "1h".
+        start: The folder of a stored sketch to start from. Its parameters must match.
+        k, method, seed, failure_probability, capacity, force_sums, blocks: As for `SketchEdges`.
+        multigraph, components, ignore_isolated: As for `Certify`.
+    """
+
+    def __init__(
+        self,
+        k: int,
+        every: Duration,
+        method: str = DEFAULT_METHOD,
+        seed: int = 0,
+        *,
+        delay: Duration = 0,
+        start: str | os.PathLike[str] | None = None,
+        failure_probability: float | None = None,
+        capacity: int | None = None,
+        force_sums: bool = False,
+        blocks: int = DEFAULT_BLOCKS,
+        multigraph: bool = False,
+        components: bool = False,
+        ignore_isolated: bool = False,
+    ) -> None:
+        parameters = Parameters.choose(k, method, seed, capacity, failure_probability, force_sums)
+        stored = [] if start is None else [StoredSketch.open(os.fspath(start))]
+        for sketch in stored:
+            parameters.require_same(sketch.parameters, "the new sketch", sketch.name)
+        schedule = Schedule(times.duration(every, "every"), times.duration(delay, "delay", True))
+        request = methods.Request(k, multigraph, components, ignore_isolated)
+        super().__init__(parameters, blocks, schedule, request, stored)
+        self._collect = _Collect(parameters)
+
+    def expand(self, updates: beam.PCollection[Any]) -> beam.PCollection[Certificate]:
+        updates |= "Global" >> beam.WindowInto(GlobalWindows())
+        return super().expand(updates | "Collect" >> beam.ParDo(self._collect))
+
+
+class _Collect(beam.DoFn):
+    """Gives each update its time, and makes batches of a bundle's rows."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+
+    def start_bundle(self) -> None:
+        self._rows: list[Any] = []
+        self._times: list[int] = []
+
+    def process(self, element: Any, timestamp: Any = beam.DoFn.TimestampParam) -> Iterator[Any]:
+        if not batches.is_bulk(element):
+            self._rows.append(element)
+            self._times.append(timestamp.micros)
+            if len(self._rows) == _MOST_ROWS:
+                yield from self.finish_bundle()
+            return
+        for item in batches.items_of(element, self._parameters, timed=True):
+            if isinstance(item, Updates) and item.time is None:
+                item = item._replace(time=np.full(len(item.delta), timestamp.micros))
+            yield Arrival(item)
+
+    def finish_bundle(self) -> Iterator[Any]:
+        if self._rows:
+            updates = objects.from_rows(self._rows)._replace(time=np.array(self._times))
+            # Stamped with its earliest row, the batch is on time if that row was.
+            yield GlobalWindows.windowed_value(Arrival(updates), Timestamp(micros=min(self._times)))
+            self.start_bundle()

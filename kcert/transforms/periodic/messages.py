@@ -1,0 +1,49 @@
+"""What the stages send one another. Period p ends at (p + 1) times its length."""
+
+import dataclasses
+from typing import Any
+
+from apache_beam import coders
+
+#: For state that holds these messages.
+CODER = coders.PickleCoder()
+
+
+@dataclasses.dataclass(frozen=True)
+class Tick:
+    """A source's word that it has sent everything that it had by this time."""
+
+    time: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Arrival:
+    """Updates, declared vertices, a block, a list of rejected rows, or a `Tick`."""
+
+    content: Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Parcel:
+    """To a block: half-edges, a block to add, or rejected rows."""
+
+    period: int
+    content: Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Close:
+    """To a block: how many parcels the period has for it."""
+
+    period: int
+    parcels: int
+    is_first: bool
+    late: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Sent:
+    """To the certifier: how many pieces a block has sent for the period."""
+
+    pieces: int
+    late: int

@@ -1,0 +1,1 @@
+"""Tests on real runners and servers. `.ci/run` installs what they need."""

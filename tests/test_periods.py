@@ -1,0 +1,289 @@
+"""Certificates over time: replays, and `CertifyEvery` under TestStream."""
+
+import itertools
+import json
+import random
+from collections import Counter
+from pathlib import Path
+
+import apache_beam as beam
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.testing import test_stream
+from apache_beam.transforms.window import TimestampedValue
+
+from kcert import InputError, times
+from kcert.certify.methods import Request
+from kcert.io.readers import messages
+from kcert.io.readers.source import ReadOptions
+from kcert.sketch.parameters import Parameters
+from kcert.transforms import CertifyEvery
+from kcert.transforms.periodic import running
+from kcert.transforms.periodic.certifier import CertifyPeriod
+from kcert.transforms.periodic.gate import Gate, Schedule
+from kcert.transforms.periodic.messages import Arrival, Tick
+from kcert.updates import Updates
+from tests import graphs
+from tests.conftest import EXAMPLE, SHARED_GRAPHS, contents, needs_shared_graphs
+
+OUTPUT = []
+
+
+def keep(certificate):
+    OUTPUT.append(certificate)
+
+
+def history(seed, periods=(0, 1, 2, 5, 6, 7)):
+    """Rows (time, u, v, delta) in order of time. Periods of 10 s; 3 and 4 are empty."""
+    rng, present, rows = random.Random(seed), set(), []
+    for period in periods:
+        for time in sorted(10 * period + rng.randrange(10) for _ in range(45)):
+            absent = sorted({*itertools.combinations(range(13), 2)} - present)
+            shrinking = present and rng.random() < (0.9 if period in (2, 6) else 0.1)
+            edge = rng.choice(sorted(present) if shrinking or not absent else absent)
+            rows.append((time, *edge, -1 if edge in present else 1))
+            present ^= {edge}
+    return rows
+
+
+def check(certificate, rows):
+    stream = graphs.Stream(*np.array(rows)[:, 1:].T)
+    assert certificate.updates == len(rows)
+    if min(stream.net().values()) < 0:
+        assert "deleted more often" in certificate.reason
+    else:
+        graphs.check_certificate(certificate, stream.labels(), stream.net())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_period_matches_igraph(seed):
+    rng, rows = random.Random(seed), history(seed)
+    # Each row is delivered with its own period, or early, or late.
+    due = [row[0] // 10 + rng.choices([0, -1, 1], [20, 3, seed % 2])[0] for row in rows]
+    due = [7 if period > 7 else 5 if period in (3, 4) else max(period, 0) for period in due]
+    source = test_stream.TestStream()
+    for period in range(8):
+        some = [row for row, d in zip(rows, due, strict=True) if d == period]
+        rng.shuffle(some)
+        if some and period % 2:
+            table = pa.table(
+                dict(zip(["time", "src", "dst", "delta"], zip(*some, strict=True), strict=True))
+            )
+            source.add_elements([TimestampedValue(table, 10 * period)])
+        elif some:
+            source.add_elements([TimestampedValue(row[1:], row[0]) for row in some])
+        source.advance_watermark_to(10 * period + 10)
+    OUTPUT.clear()
+    with beam.Pipeline("BundleBasedDirectRunner", PipelineOptions(streaming=True)) as p:
+        certifying = CertifyEvery(4, "10s", force_sums=True, blocks=5)
+        _ = p | source.advance_watermark_to_infinity() | certifying | beam.Map(keep)
+
+    by_end = {int(certificate.time.timestamp()): certificate for certificate in OUTPUT}
+    assert (len(OUTPUT), sorted(by_end)) == (8, list(range(10, 90, 10)))
+    entered = [max(row[0] // 10, d) for row, d in zip(rows, due, strict=True)]
+    for period in range(8):
+        certificate = by_end[10 * period + 10]
+        if period in (3, 4):  # closed only once period 5 arrives, so they get its stragglers
+            check(certificate, [row for row in rows if row[0] < 30])
+        else:
+            check(certificate, [row for row, e in zip(rows, entered, strict=True) if e <= period])
+    late = sum(e > row[0] // 10 for row, e in zip(rows, entered, strict=True))
+    assert sum(certificate.late for certificate in OUTPUT) == late
+    assert bool(late) == bool(seed % 2)
+    assert {True, False} <= {certificate.k_connected for certificate in OUTPUT}
+
+
+class State(list):
+    """Stands in for a bag of Beam's."""
+
+    add = list.append
+
+    def read(self):
+        return list(self)
+
+
+class Value(list):
+    def read(self):
+        return self[-1] if self else None
+
+    write = list.append
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_snapshots_are_consistent_in_any_order_of_delivery(seed, monkeypatch):
+    monkeypatch.setattr(running, "_INBOX_BYTES", 10_000)
+    monkeypatch.setattr(running, "PIECE_BYTES", 5000)
+    rng, rows, parameters = (
+        random.Random(seed),
+        history(seed),
+        Parameters.choose(4, force_sums=True),
+    )
+    gate, ledger = Gate(parameters, 3, Schedule(10, by_watermark=False), []), Value()
+    arrivals = [
+        Updates.of(*part[:, 1:].T)._replace(time=part[:, 0])
+        for part in np.array_split(np.array(rows), 40)
+    ]
+    sent = [
+        out
+        for item in [*arrivals, Tick(80)]
+        for out in gate.process((0, Arrival(item)), ledger, None)
+    ]
+    for stage, kinds in [
+        (running.RunningSketch(parameters), (Value, State, State)),
+        (CertifyPeriod(parameters, 3, 10, Request(), None), (Value, State)),
+    ]:
+        rng.shuffle(sent)
+        states = {key: [kind() for kind in kinds] for key, _ in sent}
+        sent = [out for element in sent for out in stage.process(element, *states[element[0]])]
+    assert len(sent) == 8
+    assert not any(any(state) for state in states.values())
+    for certificate in sent:
+        check(certificate, [row for row in rows if row[0] < times.from_datetime(certificate.time)])
+
+
+@pytest.mark.parametrize("form", ["epoch", "milliseconds", "iso", "parquet", "jsonl"])
+def test_a_replay_in_any_order(run, form):
+    rows, base = history(1), 1_700_000_000
+    shuffled = [(base + t, *rest) for t, *rest in random.Random(0).sample(rows, len(rows))]
+    spell = {"milliseconds": lambda t: 1000 * t, "iso": lambda t: times.iso(t * 10**6)}.get(
+        form, int
+    )
+    records = [{"time": spell(t), "src": u, "dst": v, "delta": d} for t, u, v, d in shuffled]
+    if form == "parquet":
+        table = pa.Table.from_pylist(records)
+        pq.write_table(table.set_column(0, "time", table[0].cast(pa.timestamp("s"))), "log")
+    elif form == "jsonl":
+        Path("log").write_text("\n".join(map(json.dumps, records)))
+    else:
+        Path("log").write_text(
+            "\n".join(",".join(map(str, r)) for r in [records[0], *map(dict.values, records)])
+        )
+    result = run(
+        "certify",
+        "log",
+        "-k",
+        4,
+        "--every",
+        "10s",
+        "--force-sums",
+        "--json",
+        "--check",
+        "-o",
+        "out",
+    )
+    printed = [json.loads(line) for line in result.out.splitlines()]
+    assert [row["time"] for row in printed] == [
+        times.iso((base + 10 * p) * 10**6) for p in range(1, 9)
+    ]
+    for period, row in enumerate(printed, 1):
+        prefix = graphs.Stream(*np.array([r for r in rows if r[0] < 10 * period])[:, 1:].T)
+        assert row["connectivity"] == min(4, graphs.connectivity(prefix.labels(), prefix.net()))
+    assert result.status == 1
+    assert pq.read_table("out/timeline.parquet")["updates"].to_pylist() == [
+        r["updates"] for r in printed
+    ]
+    for folder in ["out", *Path("out/periods").iterdir()]:
+        assert run("verify", folder, "log").status == 0
+
+
+def test_the_timeline_is_printed_and_drawn(run):
+    lines = run("certify", EXAMPLE, "-k", 3, "--every", "1h", "-o", "out").out.splitlines()
+    changes = [(line[13:18], line.split()[1]) for line in lines if line.startswith("  2026")]
+    assert changes == [("09:00", "YES."), ("10:00", "NO."), ("11:00", "YES."), ("14:00", "NO.")]
+    assert run("report", "out").status == 0
+    page = Path("out/report.html").read_text()
+    assert (page.count("<td>broke"), page.count("<td>healed"), page.count("<path")) == (2, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "every", "cause"),
+    [
+        ("src,dst\n1,2\n", "1h", "Give --time"),
+        ("src,dst,time\n1,2,5\n2,3,noon\n", "1h", 'line 3: "noon" is not a time'),
+        ("src,dst,time\n1,2,5\n", "soon", "not a duration"),
+        ("src,dst,time\n1,2,5\n2,3,1700000000\n", "1s", "more than 100,000 periods"),
+        ("src,dst,op,time\n2,3,+,0\n1,2,-,15\n1,2,+,25\n", "10s", "before 1970-01-01T00:00:20Z"),
+    ],
+)
+def test_a_failed_replay_harms_no_earlier_one(run, text, every, cause):
+    run("certify", EXAMPLE, "-k", 3, "--every", "1d", "-o", "out")
+    (period,) = Path("out/periods").iterdir()
+    before = sorted(Path("out").rglob("*")), contents(period)
+    Path("log.csv").write_text(text)
+    run("certify", "log.csv", "-k", 1, "--every", every, "-o", "out").refused(cause)
+    assert (sorted(Path("out").rglob("*")), contents(period)) == before
+
+
+@needs_shared_graphs
+@pytest.mark.parametrize("flags", [[], ["--ignore-isolated", "--force-sums"]])
+def test_the_haggle_replay(run, flags):
+    path = SHARED_GRAPHS / "haggle-one-cambridge-city-complete.tsv"
+    columns = ["--time", 1, "--src", 3, "--dst", 4, "--op", 5]
+    result = run(
+        "certify", path, *columns, "-k", 3, "--every", "1h", "--components", "--json", *flags
+    )
+    log = [line.split("\t") for line in path.read_text().splitlines()]
+    log = np.array([(int(t), int(u), int(v), 1 if op == "up" else -1) for t, _, u, v, op in log])
+    printed = [json.loads(line) for line in result.out.splitlines()]
+    assert (result.status, len(printed)) == (0, log[:, 0].max() // 3600 + 1)
+    for hour, row in enumerate(printed, 1):
+        prefix = graphs.Stream(*log[log[:, 0] < 3600 * hour, 1:].T)
+        counts = prefix.net()
+        labels = sorted({end for edge in counts for end in edge}) if flags else prefix.labels()
+        assert row["vertices"] == len(labels)
+        if labels:
+            assert row["connectivity"] == min(3, graphs.connectivity(labels, counts, False))
+            assert row["components"] == len(graphs.edge_classes(labels, counts, 3, False))
+    assert len(Counter(row["connectivity"] for row in printed)) > 2 * bool(flags)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1700000000",
+        "1700000000.0",
+        "1700000000000",
+        "1700000000000000",
+        "1700000000000000000",
+        "2023-11-14T22:13:20Z",
+        "2023-11-14 22:13:20",
+        "2023-11-14T23:13:20+01:00",
+        "20231114T221320Z",
+    ],
+)
+def test_one_time_in_many_spellings(text):
+    assert times.parse(text) == times.parse_all(pa.array([text]))[0] == 1_700_000_000 * 10**6
+
+
+def test_durations():
+    assert [times.duration(text, "x") for text in ("1h30m", "90min", "5400", 5400.0)] == [
+        54 * 10**8
+    ] * 4
+    for text in ("0s", "-1h", "1x", "", "0.1ms"):
+        with pytest.raises(InputError, match="not a duration"):
+            times.duration(text, "x")
+
+
+def test_messages():
+    good = [
+        b'{"Source": 1, "Target": "b"}',
+        b'{"src": 1, "dst": "b", "action": "remove"}',
+        b"1,b,3\n1 b",
+        b"1\tb\t+\t5",
+    ]
+    bad = [
+        b"{oops",
+        b"1",
+        b"1,2,maybe",
+        b'{"x": 1}',
+        b'{"src": null, "dst": 1}',
+        b"\xff 2",
+        b"src,dst",
+    ]
+    (timed, untimed), rejected = messages.parse([*bad, *good], "topic", ReadOptions(timed=True))
+    assert (timed.time.tolist(), untimed.delta.tolist()) == ([5 * 10**6], [1, -1, 3, 1])
+    assert {*untimed.src.to_pylist(), *untimed.dst.to_pylist()} == {"1", "b"}
+    assert len(rejected) == len(bad)
