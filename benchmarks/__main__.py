@@ -10,7 +10,17 @@ from pathlib import Path
 
 from benchmarks import measure
 
-NAMES = ("ingest", "size", "pipeline", "readers", "certify", "undecided", "startup")
+NAMES = (
+    "ingest",
+    "size",
+    "pipeline",
+    "readers",
+    "certify",
+    "undecided",
+    "startup",
+    "streaming",
+    "gather",
+)
 
 
 def main() -> int:

@@ -42,9 +42,16 @@
           </exclusions>
         </dependency>
         <dependency>
+          <!-- Beam's Java harness, which runs Kafka's reader, needs this and does not declare it. -->
+          <groupId>com.github.jbellis</groupId>
+          <artifactId>jamm</artifactId>
+          <version>0.4.0</version>
+        </dependency>
+        <dependency>
+          <!-- The version that Beam is built with. With 4.x its reader stalls without a word. -->
           <groupId>org.apache.kafka</groupId>
           <artifactId>kafka-clients</artifactId>
-          <version>${kafka.version}</version>
+          <version>3.9.2</version>
         </dependency>
       </dependencies>
     </profile>

@@ -13,5 +13,9 @@ class UndecidedError(RuntimeError):
     """The sketch could not answer a question. The message says which option to raise."""
 
 
+class NotRun(Exception):
+    """The job's graph was built, and the options asked for no more."""
+
+
 EMPTY_INPUT = "The input is empty: it has no update and declares no vertex."
 TWO_NEEDED = "Connectivity needs at least two vertices."

@@ -30,7 +30,7 @@ def stream(
     as many updates again, all of them transient, so the final graph does not depend on `passes`.
     """
     n = vertices or (8192 if family == "dense13" else 1000)
-    degree = degree or (n // 4 if family in ("dense13", "dense", "planted") else 8)
+    degree = degree or (n // 4 if family in ("dense13", "dense", "planted") else min(8, n - 1))
     if n < 4 or not 0 < degree < n or min(cut, churn, passes - 1, seed) < 0:
         raise InputError(
             "A stream needs at least 4 vertices, a degree below that number, at least one pass, "

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import kcert
+from kcert.graph import maximum_adjacency
 from kcert.settings import METHODS
-from kcert.sketch import table
+from kcert.sketch import support, table
 from tests import graphs
 
 KS = (1, 2, 3, 4, 5, 7, 8, 11)
@@ -90,6 +91,18 @@ def test_lists_and_cells_together(method, links):
         assert graphs.connectivity(stream.labels(), listed) == 3
     else:
         assert list(listed) == [(0, 500), (1, 501)]
+
+
+@pytest.mark.parametrize("family", graphs.FAMILIES)
+def test_long_lists_are_thinned_as_they_are_read(family, monkeypatch):
+    monkeypatch.setattr(support, "_PART_ENTRIES", 40)
+    monkeypatch.setattr(maximum_adjacency, "_LEAST_THINNED", 0)
+    for seed, k, multigraph, stream in cases(family, 16):
+        sketch = stream.sketch(k, seed=seed, capacity=3 if seed % 2 else None)
+        certificate = sketch.certify(multigraph=multigraph, components=True)
+        graphs.check_certificate(certificate, stream.labels(), stream.net(), multigraph)
+        expected = graphs.edge_classes(stream.labels(), stream.net(), k, multigraph)
+        assert graphs.classes_of(certificate) == expected
 
 
 @pytest.mark.parametrize(("method", "kernel"), [("peeling", "peel"), ("doubling", "find")])

@@ -22,7 +22,7 @@ from kcert.io.readers.source import ReadOptions
 from kcert.sketch.parameters import Parameters
 from kcert.transforms import CertifyEvery
 from kcert.transforms.periodic import running
-from kcert.transforms.periodic.certifier import CertifyPeriod
+from kcert.transforms.periodic.certifier import CertifyPeriod, Sink
 from kcert.transforms.periodic.gate import Gate, Schedule
 from kcert.transforms.periodic.messages import Arrival, Tick
 from kcert.updates import Updates
@@ -133,7 +133,7 @@ def test_snapshots_are_consistent_in_any_order_of_delivery(seed, monkeypatch):
     ]
     for stage, kinds in [
         (running.RunningSketch(parameters), (Value, State, State)),
-        (CertifyPeriod(parameters, 3, 10, Request(), None), (Value, State)),
+        (CertifyPeriod(parameters, 3, 10, Request(), Sink()), (Value, State)),
     ]:
         rng.shuffle(sent)
         states = {key: [kind() for kind in kinds] for key, _ in sent}

@@ -39,6 +39,8 @@ class Skeleton(NamedTuple):
 
     edges: Edges
     doubtful: Array
+    #: Whether the edges are already known to be k-connected.
+    is_tight: bool = False
 
     @property
     def complete(self) -> bool:
@@ -47,7 +49,7 @@ class Skeleton(NamedTuple):
     def verdict(self, k: int) -> Verdict:
         n = len(self.doubtful)
         sparse = sparsify(n, self.edges, k)
-        cut = minimum_cut(n, sparse, k)
+        cut = None if self.is_tight else minimum_cut(n, sparse, k)
         if cut is None:
             return Verdict(True, k, sparse)
         # No cut of the graph is smaller than the skeleton's minimum. So if this one misses no

@@ -58,9 +58,9 @@ def skeleton(sketch: Gathered, question: Question) -> Skeleton:
     """Edges that keep every cut below k. Doubling's last SupportFind can be peeled for them."""
     supports = sketch.parameters.support_tables
     if sketch.is_exact:
-        return peeling.skeleton(sketch.support(0), question)
+        return peeling.skeleton(sketch, 0, question)
     if supports:
-        return peeling.skeleton(sketch.support(supports[-1]), question)
+        return peeling.skeleton(sketch, supports[-1], question)
     return forests.skeleton(sketch, question)
 
 

@@ -13,23 +13,27 @@ from kcert.arrays import Array
 from kcert.certify.evidence import Question, Skeleton
 from kcert.graph.components import edge_components
 from kcert.graph.edges import Edges
-from kcert.graph.maximum_adjacency import tight_groups
-from kcert.sketch.support import Support
+from kcert.graph.maximum_adjacency import thin_out, tight_groups
+from kcert.sketch.support import Gathered, Support
 
 
-def skeleton(support: Support, question: Question) -> Skeleton:
+def skeleton(sketch: Gathered, table: int, question: Question) -> Skeleton:
     """Sweep the levels, thinnest first, until nothing is unknown or a sweep gains nothing."""
+    support = sketch.support(
+        table, lambda parts: thin_out(sketch.n, map(question.weigh, parts), question.k)
+    )
     known = _Known(support, question)
     while levels := int(support.unread_levels().max()):
         before = (known.size, support.supernodes)
         for level in reversed(range(levels)):
             known.merge_if_worthwhile()
-            known.add(support.peel(level))
+            known.add(question.weigh(support.peel(level)))
         if known.size == before[0]:
             known.merge_all()
         if (known.size, support.supernodes) == before:
             break
-    return Skeleton(Edges.concat(known.parts), support.unread_levels()[support.supernode] > 0)
+    doubtful = support.unread_levels()[support.supernode] > 0
+    return Skeleton(Edges.concat(known.parts), doubtful, is_tight=support.supernodes == 1)
 
 
 class _Known:
@@ -44,8 +48,10 @@ class _Known:
         self.add(support.listed)
 
     def add(self, edges: Edges) -> None:
-        self.parts.append(self._question.weigh(edges))
-        self._between.append(self.parts[-1].renamed(self._support.supernode))
+        """Add weighed edges."""
+        self.parts.append(edges)
+        merged = self._support.supernodes < len(self._support.supernode)
+        self._between.append(edges.renamed(self._support.supernode) if merged else edges)
         self.size += edges.size
         self._fresh += edges.size
 

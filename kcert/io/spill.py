@@ -53,4 +53,5 @@ def fetch(parked: Block | Spilled) -> Block:
         )
         row = pa.ipc.open_file(data).get_batch(0)
     arrays = {name: row[name].values.to_numpy(zero_copy_only=False) for name in ARRAY_TYPES}
-    return Block(parked.parameters, parked.tally, row["labels"].values, **arrays)
+    labels = pa.concat_arrays([row["labels"].values])  # a copy: they outlive the rest of the file
+    return Block(parked.parameters, parked.tally, labels, **arrays)

@@ -3,16 +3,18 @@
 import argparse
 import json
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
 
-from kcert.io import files, sketch_store
-from kcert.io.beam import ReadSources, WriteCertificate, WriteSketch
+from kcert.certify.certificate import Certificate
+from kcert.io import certificate_store, files, sketch_store
+from kcert.io.beam import ReadSources, WriteSketch
 from kcert.io.readers.source import Source
 from kcert.pipelines import job, outcome, runner
 from kcert.sketch.parameters import Parameters
-from kcert.transforms import Certify
+from kcert.transforms.certify import CertifyThen
 from kcert.transforms.replay import Replay
 from kcert.transforms.sketch import SketchWith
 
@@ -28,10 +30,8 @@ def certify(
     with runner.scratch_folder(beam_options, local) as scratch:
         with runner.running(beam_options) as pipeline:
             blocks = _sketch(pipeline, options, sources, parameters, scratch)
-            certificates = blocks | Certify(**job.request(options)._asdict(), scratch=scratch)
-            if options.output is not None:
-                certificates |= WriteCertificate(options.output)
-            _ = certificates | beam.Map(outcome.of) | "Report" >> beam.Map(_leave, scratch)
+            finish = partial(_finish, options.output and files.absolute(options.output), scratch)
+            _ = blocks | "Certify" >> CertifyThen(job.request(options), scratch, finish)
         return dict(_collect(scratch))
 
 
@@ -80,6 +80,12 @@ def _sketch(
     return (
         pipeline | "ReadEdges" >> ReadSources(sources, options.rejects) | "SketchEdges" >> sketching
     )
+
+
+def _finish(output: str | None, scratch: str, certificate: Certificate) -> None:
+    if output is not None and certificate.k_connected is not None:
+        certificate_store.write(output, certificate_store.StoredCertificate.of(certificate))
+    _leave(outcome.of(certificate), scratch)
 
 
 def _leave(result: Any, scratch: str) -> None:

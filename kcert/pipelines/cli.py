@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from kcert.errors import InputError
+from kcert.errors import InputError, NotRun
 from kcert.pipelines import arguments, console
 
 BAD_INPUT = 2
@@ -26,6 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         if not stops:
             print(f"kcert: {error}", file=sys.stderr)
+    except NotRun:
+        print("kcert: the job's graph was built. Nothing was run (--dry_run).", file=sys.stderr)
+        return 0
     except MemoryError:
         print("kcert: out of memory. `kcert plan` gives a sketch's size.", file=sys.stderr)
     except BrokenPipeError:

@@ -36,7 +36,10 @@ def reach_object_stores(options: argparse.Namespace) -> None:
     if options.beam:
         from kcert.pipelines import runner
 
-        runner.pipeline_options(options.beam)
+        paths = [getattr(options, name, None) for name in ("output", "vertices", "rejects")]
+        runner.require_reachable(
+            runner.pipeline_options(options.beam), [*getattr(options, "inputs", ()), *paths]
+        )
 
 
 def open_sources(options: argparse.Namespace, spool: str, timed: bool = False) -> list[Source]:

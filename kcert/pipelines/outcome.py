@@ -66,8 +66,8 @@ def describe_timeline(rows: Sequence[Mapping[str, Any]], rejects: str | None) ->
         ]
     return [
         f"{describe_stream(last, rejects)}; {count(last['vertices'], 'vertex', 'vertices')}.",
-        f"{last['k']}-{last['kind']}-connected at the end of {held:,} of {count(len(rows), 'period')}, "
-        f"up to {last['time']}:",
+        f"{last['k']}-{last['kind']}-connected at the end of {held:,} of "
+        f"{count(len(rows), 'period')}, up to {last['time']}:",
         *(f"  {line}" for line in lines),
     ]
 

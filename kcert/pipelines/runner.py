@@ -8,13 +8,13 @@ import os
 import re
 import uuid
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options import pipeline_options as beam_options
 
-from kcert.errors import InputError
+from kcert.errors import InputError, NotRun
 from kcert.io import files
 
 _LOCAL_RUNNERS = ("", "direct", "directrunner", "fnapirunner", "switchingdirectrunner")
@@ -89,8 +89,9 @@ def scratch_folder(options: beam_options.PipelineOptions, local: str) -> Iterato
     try:
         yield folder
     finally:
-        with contextlib.suppress(OSError):
-            FileSystems.delete([folder + "/"])
+        if not _is_dry(options):
+            with contextlib.suppress(OSError):
+                FileSystems.delete([folder + "/"])
 
 
 @contextlib.contextmanager
@@ -106,8 +107,22 @@ def running(options: beam_options.PipelineOptions) -> Iterator[beam.Pipeline]:
             state = pipeline.run().wait_until_finish()
     except Exception as error:
         raise _unwrapped(error, is_local(options)) from None
+    if _is_dry(options):
+        raise NotRun
     if state not in ("DONE", None):
         raise InputError(f"The job did not finish: its state is {state}.")
+
+
+def require_reachable(options: beam_options.PipelineOptions, paths: Iterable[str | None]) -> None:
+    """Dataflow's workers would look for a local path on their own disks."""
+    runner = options.view_as(beam_options.StandardOptions).runner.lower()
+    for path in filter(None, paths):
+        if "dataflow" in runner and not (files.is_remote(path) or _is_dry(options)):
+            raise InputError(f"{path}: Dataflow's workers cannot reach it. Use a gs:// path.")
+
+
+def _is_dry(options: beam_options.PipelineOptions) -> bool:
+    return bool(options.view_as(beam_options.TestOptions).dry_run) and not is_local(options)
 
 
 def _unwrapped(error: Exception, local: bool) -> Exception:

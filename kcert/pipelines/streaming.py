@@ -16,6 +16,7 @@ from kcert.pipelines import job
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
 from kcert.transforms.periodic import sources, watching
+from kcert.transforms.periodic.certifier import Sink
 from kcert.transforms.periodic.every import CertifyArrivals
 from kcert.transforms.periodic.gate import Schedule
 
@@ -42,19 +43,12 @@ def build(
         )
     writer = _Writer(files.absolute(options.output), schedule.every, options.snapshots)
     blocks = options.blocks or DEFAULT_BLOCKS
-    certifying = CertifyArrivals(
-        parameters, blocks, schedule, job.request(options), start, writer.keep
-    )
-    _ = (
-        pipeline
-        | "Read" >> source
-        | "CertifyEvery" >> certifying
-        | "Write" >> beam.Map(writer.write)
-    )
+    certifying = CertifyArrivals(parameters, blocks, schedule, job.request(options), start, writer)
+    _ = pipeline | "Read" >> source | "CertifyEvery" >> certifying
 
 
 @dataclasses.dataclass(frozen=True)
-class _Writer:
+class _Writer(Sink):
     """A period's files depend on its time alone, so writing them again replaces them."""
 
     folder: str
@@ -62,7 +56,7 @@ class _Writer:
     snapshots: int | None
     job: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
 
-    def keep(self, end: int, blocks: list[Block], rejected: list[rejects.Row]) -> None:
+    def keep(self, end: int, snapshot: list[Block], rejected: list[rejects.Row]) -> None:
         folder = timeline_store.period_folder(self.folder, end)
         with files.reporting(folder, "write there"):
             files.make_folder(folder)
@@ -72,10 +66,10 @@ class _Writer:
             rejects.write_rows(files.join(folder, "rejects.csv"), rejected)
         if self.snapshots and end // self.every % self.snapshots == 0:
             sketch_store.write(
-                files.join(folder, "sketch"), blocks, [self.job, f"{self.job}@{end}"]
+                files.join(folder, "sketch"), snapshot, [self.job, f"{self.job}@{end}"]
             )
 
-    def write(self, certificate: Certificate) -> None:
+    def finish(self, certificate: Certificate) -> None:
         assert certificate.time is not None
         folder = timeline_store.period_folder(self.folder, times.from_datetime(certificate.time))
         certificate_store.write(folder, certificate_store.StoredCertificate.of(certificate))

@@ -1,5 +1,9 @@
 """SupportFind on a gathered sketch: the edges that leave a set of vertices."""
 
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from kcert.arrays import Array, offsets, plain
@@ -10,6 +14,9 @@ from kcert.sketch.block import Block
 from kcert.sketch.decoding import Decoder, Directory
 from kcert.sketch.recovery import Recovery
 
+Thinner = Callable[[Iterator[Edges]], Edges]
+
+_PART_ENTRIES = 2**21
 _INCONSISTENT = (
     "The sketch holds only one end of some edge, so it is incomplete or damaged. Give the "
     "certifier every block of the sketch."
@@ -25,13 +32,15 @@ class Gathered:
     def __init__(self, block: Block) -> None:
         """Take over a block whose arrays nobody else holds."""
         self.block, self.parameters, self.n = block, block.parameters, len(block)
-        self.segments = block.segments()
+        # The counts are widened a few at a time, as they are read.
+        self.segments = dataclasses.replace(block, counts=block.counts[:0]).segments()
         self.directory = Directory.of(plain(block.ids))
         #: Whether every vertex is a plain list. Any one table then lists the whole graph.
         self.is_exact = not block.sketched.any()
 
-    def support(self, table: int) -> "Support":
-        return Support(self, table)
+    def support(self, table: int, thin: Thinner = Edges.concat) -> "Support":
+        """`thin` makes the table's `listed` of its listed edges, which it gets part by part."""
+        return Support(self, table, thin)
 
     def checked(self, edges: Edges, size: int) -> Edges:
         """A copy of the first edges that a kernel wrote, unless they show bad input."""
@@ -59,7 +68,7 @@ class Support:
     Every edge that a method returns is taken out of the cells, so none is returned twice.
     """
 
-    def __init__(self, sketch: Gathered, table: int) -> None:
+    def __init__(self, sketch: Gathered, table: int, thin: Thinner) -> None:
         segments, layout = sketch.segments, sketch.parameters.layout
         own = segments.first_segment[:-1] + table * segments.sketched
         width = int(layout.width[table])
@@ -79,11 +88,21 @@ class Support:
         recovery = Recovery.for_width(width)
         self._decoder = Decoder(sketch.directory, self.supernode, layout.fingerprint_key, recovery)
 
-        first, end = segments.first_entry[own], segments.first_entry[own + 1]
-        lists = kernels.Lists(first, end, segments.neighbours, segments.counts)
-        out = Edges.with_room(int((end - first).sum()))
-        size = kernels.take_listed(self._table, lists, self._decoder, out)
-        self.listed = sketch.checked(out, size)
+        self.listed = thin(
+            self._take_listed(segments.first_entry[own], segments.first_entry[own + 1])
+        )
+
+    def _take_listed(self, first: Array, end: Array) -> Iterator[Edges]:
+        block = self._sketch.block
+        bounds = np.searchsorted(first, np.arange(0, end[-1], _PART_ENTRIES))
+        for a, b in itertools.pairwise(np.union1d(bounds, [len(first)]).tolist()):
+            entries = slice(first[a], end[b - 1])
+            arrays = plain(block.neighbours[entries]), plain(block.counts[entries])
+            lists = kernels.Lists(a, first[a:b] - first[a], end[a:b] - first[a], *arrays)
+            out = Edges.with_room(int((lists.end - lists.first).sum()))
+            yield self._sketch.checked(
+                out, kernels.take_listed(self._table, lists, self._decoder, out)
+            )
 
     @property
     def supernodes(self) -> int:

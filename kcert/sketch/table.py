@@ -25,8 +25,9 @@ class Table(NamedTuple):
 
 
 class Lists(NamedTuple):
-    """Vertex v's list is `neighbours[first[v]:end[v]]`, with its counts."""
+    """The list of vertex `base` + i is `neighbours[first[i]:end[i]]`, with its counts."""
 
+    base: int
     first: Array
     end: Array
     neighbours: Array
@@ -64,8 +65,8 @@ def take_listed(table: Table, lists: Lists, decoder: Decoder, out: Edges) -> int
     Returns how many, or -1 if a list names an id that no vertex has.
     """
     size = 0
-    for u in range(len(lists.first)):
-        for entry in range(lists.first[u], lists.end[u]):
+    for u in range(lists.base, lists.base + len(lists.first)):
+        for entry in range(lists.first[u - lists.base], lists.end[u - lists.base]):
             v, count = vertex_of(decoder.directory, lists.neighbours[entry]), lists.counts[entry]
             if v < 0:
                 return -1

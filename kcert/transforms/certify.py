@@ -1,11 +1,14 @@
 """`Certify`: gather a sketch's blocks on one worker, and certify the graph."""
 
+import ctypes
 import logging
 import os
-from collections.abc import Iterable
+import sys
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import apache_beam as beam
+import pyarrow as pa
 from apache_beam.metrics import Metrics
 
 from kcert.certify import methods
@@ -19,11 +22,37 @@ from kcert.sketch.shards import in_order
 
 
 @beam.typehints.with_input_types(Block)
+class CertifyThen(beam.PTransform):
+    """Certifies, and outputs what `finish` makes of the certificate. Internal: use `Certify`.
+
+    A certificate grows with the graph, so a job writes it in `finish` and passes on only a summary.
+    """
+
+    def __init__(
+        self, request: methods.Request, scratch: str | None, finish: Callable[[Certificate], Any]
+    ) -> None:
+        super().__init__()
+        self._request, self._scratch, self._finish = request, scratch, finish
+
+    def expand(self, blocks: beam.PCollection[Block]) -> beam.PCollection[Any]:
+        parked = blocks | "Park" >> beam.Map(spill.park, self._scratch).with_output_types(Any)
+        if blocks.windowing.is_default():
+            once = blocks.pipeline | "Once" >> beam.Create([None])
+        else:
+            count = beam.CombineGlobally(beam.combiners.CountCombineFn()).without_defaults()
+            once = parked | "OnceAWindow" >> count
+        # A side input is read block by block, where a group would be one huge element.
+        gathered = beam.pvalue.AsIter(parked)
+        return once | "Certify" >> beam.Map(_certify, gathered, self._request, self._finish)
+
+
 @beam.typehints.with_output_types(Certificate)
-class Certify(beam.PTransform):
+class Certify(CertifyThen):
     """Outputs one `kcert.Certificate` for the sketch of each window.
 
-    One worker holds the whole sketch. An empty input in the global window raises `InputError`.
+    One worker holds the whole sketch. The certificate is one element, of up to 24 k bytes a
+    vertex, so write it in a step that is fused with this one. An empty input in the global window
+    raises `InputError`.
 
     Metrics, in the namespace "kcert": `certificates` and `undecided`.
 
@@ -41,34 +70,31 @@ class Certify(beam.PTransform):
         ignore_isolated: bool = False,
         scratch: str | os.PathLike[str] | None = None,
     ) -> None:
-        super().__init__()
         k = None if k is None else check_integer("k", k, 1, MAX_K)
-        self._request = methods.Request(k, multigraph, components, ignore_isolated)
-        self._scratch = None if scratch is None else files.absolute(os.fspath(scratch))
-
-    def expand(self, blocks: beam.PCollection[Block]) -> beam.PCollection[Certificate]:
-        parked = blocks | "Park" >> beam.Map(spill.park, self._scratch).with_output_types(Any)
-        if blocks.windowing.is_default():
-            once = blocks.pipeline | "Once" >> beam.Create([None])
-        else:
-            count = beam.CombineGlobally(beam.combiners.CountCombineFn()).without_defaults()
-            once = parked | "OnceAWindow" >> count
-        # A side input is read block by block, where a group would be one huge element.
-        return once | "Certify" >> beam.Map(_certify, beam.pvalue.AsIter(parked), self._request)
+        folder = None if scratch is None else files.absolute(os.fspath(scratch))
+        request = methods.Request(k, multigraph, components, ignore_isolated)
+        super().__init__(request, folder, lambda certificate: certificate)
 
 
-def _certify(_: Any, parked: Iterable[Any], request: methods.Request) -> Certificate:
-    return certify_parked(parked, request)
-
-
-def certify_parked(
-    parked: Iterable[Block | spill.Spilled], request: methods.Request
-) -> Certificate:
+def _certify(
+    _: Any, parked: Iterable[Any], request: methods.Request, finish: Callable[[Certificate], Any]
+) -> Any:
+    _return_freed_memory()
     blocks = in_order([spill.fetch(block) for block in parked])
     if not blocks:
         raise InputError(EMPTY_INPUT)
     logging.getLogger("kcert.progress").debug("Certifying")
-    certificate = methods.certify(blocks, request)
+    return finish(counted(methods.certify(blocks, request)))
+
+
+def counted(certificate: Certificate) -> Certificate:
     Metrics.counter("kcert", "certificates").inc()
     Metrics.counter("kcert", "undecided").inc(int(certificate.k_connected is None))
     return certificate
+
+
+def _return_freed_memory() -> None:
+    """The allocators keep what summing has freed, and the gathered sketch would come on top."""
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

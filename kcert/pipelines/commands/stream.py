@@ -37,6 +37,9 @@ def run(options: argparse.Namespace) -> int:
         start.append(inputs.open_vertices(options.vertices, options.encoding))
     parameters = job.choose_parameters(options, start)
     check_k(options.k, parameters)
+    runner.require_reachable(
+        beam_options, [options.source, options.output, options.start, options.vertices]
+    )
     _check_places(options, from_broker, runner.is_local(beam_options))
 
     if runner.is_local(beam_options):
@@ -46,10 +49,10 @@ def run(options: argparse.Namespace) -> int:
     schedule = Schedule(every, delay, live=True, by_watermark=from_broker)
     with _printing_periods(options, schedule), runner.running(beam_options) as pipeline:
         streaming.build(pipeline, options, start, parameters, schedule)
-        notice = "Certifying %s every %s into %s. Ctrl-C stops."
-        logging.getLogger("kcert").warning(
-            notice, options.source.partition("?")[0], options.every, options.output
-        )
+        source = options.source.partition("?")[0]
+        notice = f"Certifying {source} every {options.every} into {options.output}."
+        ending = "Ctrl-C stops." if runner.is_local(beam_options) else "Stop the job on its runner."
+        logging.getLogger("kcert").warning("%s %s", notice, ending)
     return 0
 
 

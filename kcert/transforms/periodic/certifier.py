@@ -1,11 +1,10 @@
 """Gathering each period's snapshot, and certifying it."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.metrics import Metrics
 from apache_beam.transforms import userstate
 
 from kcert import times
@@ -16,10 +15,18 @@ from kcert.io.readers.rejects import Row
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.shards import in_order
+from kcert.transforms.certify import counted
 from kcert.transforms.periodic.messages import CODER, Sent
 
-#: Called with a period's end, its snapshot and its rejected rows, before they are certified.
-Keeper = Callable[[int, list[Block], list[Row]], None]
+
+class Sink:
+    """What becomes of a period, in the step that certifies it. This one outputs the certificate."""
+
+    def keep(self, end: int, snapshot: list[Block], rejected: list[Row]) -> None:
+        """Sees the snapshot before the certifier uses it up."""
+
+    def finish(self, certificate: Certificate) -> Any:
+        return certificate
 
 
 class CertifyPeriod(beam.DoFn):
@@ -35,17 +42,17 @@ class CertifyPeriod(beam.DoFn):
         blocks: int,
         every: int,
         request: methods.Request,
-        keep: Keeper | None,
+        sink: Sink,
     ) -> None:
         self._parameters, self._blocks, self._every = parameters, blocks, every
-        self._request, self._keep = request, keep
+        self._request, self._sink = request, sink
 
     def process(
         self,
         element: tuple[int, Any],
         state: Any = beam.DoFn.StateParam(LEDGER),
         pieces: Any = beam.DoFn.StateParam(PIECES),
-    ) -> Iterator[Certificate]:
+    ) -> Iterator[Any]:
         (period, message), (reported, awaited, late) = element, state.read() or (0, 0, 0)
         if isinstance(message, Sent):
             reported, awaited, late = reported + 1, awaited + message.pieces, message.late
@@ -58,16 +65,13 @@ class CertifyPeriod(beam.DoFn):
         received = [Block.empty(self._parameters), *pieces.read()]
         state.clear()
         pieces.clear()
-        yield self._certify((period + 1) * self._every, received, late)
+        yield self._sink.finish(counted(self._certify((period + 1) * self._every, received, late)))
 
     def _certify(self, end: int, received: list[Any], late: int) -> Certificate:
         rejected = [row for rows in received if isinstance(rows, list) for row in rows]
         snapshot = in_order([piece for piece in received if isinstance(piece, Block)])
         received.clear()
-        if self._keep:
-            self._keep(end, snapshot, rejected)
+        self._sink.keep(end, snapshot, rejected)
         # A deletion may have overtaken its insertion, which a later period will put right.
         certificate = methods.certify(snapshot, self._request, tolerate=(InputError,))
-        Metrics.counter("kcert", "certificates").inc()
-        Metrics.counter("kcert", "undecided").inc(int(certificate.k_connected is None))
         return dataclasses.replace(certificate, time=times.to_datetime(end), late=late)

@@ -19,7 +19,7 @@ from kcert.io.sketch_store import StoredSketch
 from kcert.limits import MAX_BLOCKS
 from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.sketch.parameters import Parameters, check_integer
-from kcert.transforms.periodic.certifier import CertifyPeriod, Keeper
+from kcert.transforms.periodic.certifier import CertifyPeriod, Sink
 from kcert.transforms.periodic.gate import Gate, Schedule
 from kcert.transforms.periodic.messages import Arrival
 from kcert.transforms.periodic.running import RunningSketch
@@ -39,14 +39,14 @@ class CertifyArrivals(beam.PTransform):
         blocks: int,
         schedule: Schedule,
         request: methods.Request,
-        start: Sequence[Source] = (),
-        keep: Keeper | None = None,
+        start: Sequence[Source],
+        sink: Sink,
     ) -> None:
         super().__init__()
         blocks = check_integer("The number of blocks", blocks, 1, MAX_BLOCKS)
         self._gate = Gate(parameters, blocks, schedule, start)
         self._running = RunningSketch(parameters)
-        self._certifier = CertifyPeriod(parameters, blocks, schedule.every, request, keep)
+        self._certifier = CertifyPeriod(parameters, blocks, schedule.every, request, sink)
 
     def expand(self, arrivals: beam.PCollection[Any]) -> beam.PCollection[Certificate]:
         return (
@@ -54,7 +54,7 @@ class CertifyArrivals(beam.PTransform):
             | "OneKey" >> beam.WithKeys(0).with_output_types(_KEYED)
             | "Gate" >> beam.ParDo(self._gate).with_output_types(_KEYED)
             | "RunningSketch" >> beam.ParDo(self._running).with_output_types(_KEYED)
-            | "Certify" >> beam.ParDo(self._certifier).with_output_types(Certificate)
+            | "Certify" >> beam.ParDo(self._certifier)
         )
 
 
@@ -103,7 +103,7 @@ class CertifyEvery(CertifyArrivals):
             parameters.require_same(sketch.parameters, "the new sketch", sketch.name)
         schedule = Schedule(times.duration(every, "every"), times.duration(delay, "delay", True))
         request = methods.Request(k, multigraph, components, ignore_isolated)
-        super().__init__(parameters, blocks, schedule, request, stored)
+        super().__init__(parameters, blocks, schedule, request, stored, Sink())
         self._collect = _Collect(parameters)
 
     def expand(self, updates: beam.PCollection[Any]) -> beam.PCollection[Certificate]:

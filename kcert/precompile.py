@@ -1,0 +1,16 @@
+"""`python -m kcert.precompile` compiles the kernels that jobs use, so that no job has to."""
+
+from kcert import GraphSketch, generators
+from kcert.graph.edges import Edges
+from kcert.graph.minimum_cut import CutFinder
+from kcert.settings import METHODS
+
+if __name__ == "__main__":
+    for method in METHODS:
+        sketch = GraphSketch(8, method, force_sums=True)
+        for batch in generators.stream("ring-of-cliques", vertices=90):
+            sketch.update(batch)
+        sketch.certify()
+        sketch.certify(components=True)
+
+    CutFinder(2, Edges.with_room(0), 1).add(Edges.of([0], [1], [1]))  # small graphs rarely need it
