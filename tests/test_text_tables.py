@@ -37,6 +37,7 @@ LOG = "src,dst,op\nZoë,José,add\nJosé,Åsa,add\nÅsa,Zoë,add\nZoë,José,ADD
         "% sym dynamic\n1 2 1 5\n2 3 1 6\n3 1 1 7\n1 2 1 8\n1 2 -1 9\n",
         "Source,Target,Type\n1,2,Undirected\n2,3,Undirected\n3,1,Undirected\n",
         "weight,TO,FROM\n9,1,2\n8,2,3\n7,3,1\n",
+        "src dst delta\n--- --- -\n1 2 1\n2 3 1\n3 1 1\n",
         "u v\n1 2\n2 3\n3 1\n",
         "left side,right side\n1,2\n2,3\n3,1\n",
         ",a,b\n0,1,2\n1,2,3\n2,3,1\n",
@@ -81,6 +82,7 @@ def test_labels_survive(tmp_path, labels, delimiter):
     [
         ("New York,San Jose\nSan Jose,Oslo\nOslo,New York\n", ("New York", "San Jose", "Oslo")),
         ("A, B\tC, D\nC, D\tE, F\nE, F\tA, B\n", ("A, B", "C, D", "E, F")),
+        ("src,dst\né,a b\na\xa0b,c\nc,e\u0301\n", ("é", "a b", "c")),
         ("1,2 1,3\n1,3 2,2\n2,2 1,2\n", ("1,2", "1,3", "2,2")),
         ('"A B" C\nC "D,E"\n"D,E" "A B"\n', ("A B", "C", "D,E")),
         ("src,dst\n#a,b\n# note, here\nb,c\nc,#a\n", ("#a", "b", "c")),
@@ -152,6 +154,12 @@ def test_a_first_row_that_may_be_a_header(tmp_path):
         read(path)
     assert read(path, header=False) == triangle(*"uvw")
     assert len(read(path, header=True)[1]) == 2
+
+
+def test_what_a_spreadsheet_does_to_labels(tmp_path):
+    assert "#N/A" in read(saved(tmp_path, "1,2\n#N/A,2\n2,3\n"))[0]
+    with pytest.raises(InputError, match="exponents"):
+        read(saved(tmp_path, "1,2E+00\n2,3E+00\n"))
 
 
 def test_a_deletion_far_past_the_sample_is_noticed(tmp_path):

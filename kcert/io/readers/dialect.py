@@ -18,6 +18,8 @@ WHITESPACE = " "
 #: What is trimmed from both ends of a field.
 PADDING = " \t\n\v\f\xa0\u200b\u202f\u3000"
 MARKERS = "#%"
+#: These start a row whose first label was lost, and must not pass for a comment.
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)[\t,;| ]")
 DELIMITER_NAMES = {
     "\t": "tab",
     ";": "semicolon",
@@ -46,14 +48,14 @@ class Dialect:
         """Whether a line is a comment or blank."""
         line = line.lstrip(PADDING)
         if line[:1] in self.comments:
-            return True
+            return not _SPREADSHEET_ERROR.match(line)
         spaced = line.lstrip(self.loose_comments)[:1] in " " or self.delimiter not in line
         return line[0] in self.loose_comments and spaced
 
     def normalise(self, data: bytes) -> bytes:
         """Lines in which one delimiter stands between two fields."""
         if self.delimiter != WHITESPACE:
-            return data
+            return data if data.isascii() else data.replace("\N{NO-BREAK SPACE}".encode(), b" ")
         data = data.replace(b"\t", b" ")
         blank = np.frombuffer(data, np.uint8) <= ord(" ")
         if blank[:1].any() or (blank[1:] & blank[:-1]).any():

@@ -88,7 +88,7 @@ class JsonLines(FileSource):
         rows = Rows(self.columns)
         for index, line in enumerate(chunk.lines()):
             try:
-                if line.strip(PADDING):
+                if line.strip(PADDING)[:1] not in "#":
                     rows.add(**self._fields(_parse(line)))
             except BadRow as bad:
                 yield chunk.reject(self.file, index, str(bad), line)

@@ -4,6 +4,7 @@ import codecs
 import dataclasses
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -138,11 +139,12 @@ def lines_before(file: InputFile, offsets: list[int]) -> dict[int, int]:
 
 
 def _as_utf8(data: bytes) -> bytes:
+    """An accent is composed with its letter, so that two labels which look alike are alike."""
     try:
-        data.decode()
+        text = data.decode()
     except UnicodeDecodeError:
-        return data.decode(errors="surrogateescape").translate(_LEGACY).encode()
-    return data
+        text = data.decode(errors="surrogateescape").translate(_LEGACY)
+    return unicodedata.normalize("NFC", text).encode()
 
 
 def _whole_lines(file: InputFile, span: Span, size: int) -> Iterator[bytes | None]:

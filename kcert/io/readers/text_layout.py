@@ -49,6 +49,10 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> FileS
     header = rows[start.titles] if start.header else None
     skip = numbers[start.titles] + start.header
     data = [row for row in rows[start.titles + start.header :] if row != header]
+    header_line = skip
+    if header and data and not "".join(data[0]).strip("-"):
+        skip, data = numbers[rows.index(data[0])] + 1, data[1:]
+        notes.append("a row of dashes skipped")
     width = len(header) if header else _width(file, data, options)
     if header and data and all(len(row) == width + 1 and row[-1] for row in data):
         raise InputError(
@@ -56,7 +60,7 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> FileS
             "every column in the header, even one of row names."
         )
     titles = header or _commented_header(head[: numbers[0]], dialect, width)
-    notes.append(f"header on line {skip}" if header else "no header")
+    notes.append(f"header on line {header_line}" if header else "no header")
     values = [[row[i] if i < len(row) else "" for row in data] for i in range(width)]
     sample = Sample(file.name, titles, values)
 
@@ -71,6 +75,11 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> FileS
     elif data and {_number_style(end) for end in ends} == {"7", "7.0"}:
         rewrites = ((r"^(-?\d+)\.0$", r"\1"),) * 2
         notes.append('one end is written like "7.0" and read as 7')
+    elif data and options.src is None and {_number_style(end) for end in ends} == {"7", "7e0"}:
+        raise InputError(
+            f"{file.name}: one end is written as integers and the other with exponents, so they "
+            "would share no label. Export both as integers, or confirm with --src and --dst."
+        )
     marked = [
         m for m in dialect.comments + dialect.loose_comments if _has_comment(head, dialect, m)
     ]
@@ -192,7 +201,8 @@ def _is_caida(file: InputFile, comments: Sequence[str], sample: Sample, dialect:
 
 
 def _number_style(labels: Sequence[str]) -> str | None:
-    for style, pattern in (("7", r"-?[0-9]*"), ("7.0", r"(-?[0-9]+\.0)?")):
+    styles = {"7": r"-?[0-9]*", "7.0": r"(-?[0-9]+\.0)?", "7e0": r"(-?[0-9.]+[eE]\+[0-9]+)?"}
+    for style, pattern in styles.items():
         if all(re.fullmatch(pattern, label) for label in labels):
             return style
     return None
