@@ -20,6 +20,7 @@ NAMES = (
     "startup",
     "streaming",
     "gather",
+    "vertex",
 )
 
 
@@ -27,6 +28,7 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", metavar="NAME", nargs="*", help=f"{', '.join(NAMES)} (all)")
     parser.add_argument("--graphzeppelin", metavar="PATH", help="its process_stream program")
+    parser.add_argument("--graphs", metavar="DIR", help="has C250.9.clq and c-fat500-10.clq")
     parser.add_argument("--data", metavar="DIR", type=Path, help="keep generated streams here")
     parser.add_argument("--plot", metavar="SVG", type=Path, help="draw size against k here")
     options = parser.parse_args()

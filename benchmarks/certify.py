@@ -35,7 +35,7 @@ def run(options: Namespace) -> None:
             for call, peer in zip(CALLS, peers, strict=True):
                 lead[f"{family}, {call}"] = min(peer / small, lead.get(f"{family}, {call}", 1e9))
             times = [f"{1000 * seconds:,.1f} ms" for seconds in (small, large)]
-            finished = [f"{s:.3g} s" if s < PATIENCE else f"over {PATIENCE} s" for s in peers]
+            finished = list(map(shown, peers))
             rows.append((family, k, method, *times, f"{large / small:.0f}", *finished))
     measure.table(["graph", "k", "method", "10,000", "100,000", "ratio", *CALLS], rows)
 
@@ -66,10 +66,15 @@ def certify_seconds(streams: list, k: int, rounds: int = 7, **settings: object) 
     return [statistics.median(times) for times in zip(*runs, strict=True)]
 
 
-def igraph_seconds(options: Namespace, columns: list, call: str) -> float:
+def shown(seconds: float, patience: int = PATIENCE) -> str:
+    return f"{seconds:.3g} s" if seconds != patience else f"over {patience} s"
+
+
+def igraph_seconds(options: Namespace, columns: list, call: str, patience: int = PATIENCE) -> float:
+    """Its time, or `patience` if it is stopped. Its start-up gets two seconds more."""
     np.save(path := options.data / "edges.npy", np.column_stack(columns[:2]))
     try:
         command = [sys.executable, "-c", IGRAPH, path, call]
-        return float(subprocess.run(command, capture_output=True, timeout=PATIENCE + 2).stdout)
+        return float(subprocess.run(command, capture_output=True, timeout=patience + 2).stdout)
     except subprocess.TimeoutExpired:
-        return PATIENCE
+        return patience

@@ -7,7 +7,7 @@ import numpy as np
 
 import kcert
 from benchmarks import measure
-from kcert.settings import METHODS
+from kcert.settings import LINEAR_METHODS
 from kcert.sketch.parameters import Parameters
 
 KS = (1, 2, 4, 8, 16, 32, 64)
@@ -15,13 +15,15 @@ DEGREES = (2048, 262_144)
 
 
 def run(options: Namespace) -> None:
-    sizes = {(d, m): [hub_bytes(k, m, d) for k in KS] for d in DEGREES for m in METHODS}
+    sizes = {(d, m): [hub_bytes(k, m, d) for k in KS] for d in DEGREES for m in LINEAR_METHODS}
     titles = [f"k={k}" for k in KS]
     rows = [
         (f"{m}, degree {d:,}", *(f"{size:,.0f}" for size in row)) for (d, m), row in sizes.items()
     ]
     measure.table(["bytes a vertex", *titles], rows)
-    rows = [(m, *(f"{Parameters.choose(k, m).break_even_degree:,}" for k in KS)) for m in METHODS]
+    rows = [
+        (m, *(f"{Parameters.choose(k, m).break_even_degree:,}" for k in KS)) for m in LINEAR_METHODS
+    ]
     measure.table(["exact up to degree", *titles], rows)
     if options.plot:
         plot(sizes, options.plot)
@@ -31,7 +33,7 @@ def run(options: Namespace) -> None:
     measure.target("dense13's bytes a vertex at k=8", dense.nbytes / 8192, most=6000)
     for family in ("path", "regular"):
         columns = measure.stream_columns(family, vertices=100_000, churn=0)
-        for method in METHODS:
+        for method in LINEAR_METHODS:
             sketch = kcert.GraphSketch(8, method)
             sketch.update(*columns)
             share = sketch.nbytes / (40 * len(columns[0]) + 64 * 100_000)
@@ -55,7 +57,7 @@ def plot(sizes: dict[tuple[int, str], list[float]], path: Path) -> None:
     mpl.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "kcert"})
     figure = Figure((8.5, 3.4), layout="constrained")
     for axes, degree in zip(figure.subplots(1, 2, sharey=True), DEGREES, strict=True):
-        for method, marker in zip(METHODS, "os^", strict=True):
+        for method, marker in zip(LINEAR_METHODS, "os^", strict=True):
             axes.plot(KS, sizes[degree, method], marker=marker, markersize=4, label=method)
         axes.axhline(8 * degree, color="gray", linestyle="--", label="edge list, 16 bytes an edge")
         axes.set(xscale="log", yscale="log", xlabel="k", title=f"degree {degree:,}")

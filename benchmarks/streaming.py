@@ -11,6 +11,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -54,18 +55,9 @@ def run(options: Namespace) -> None:
             delays.append(time.time() - times.parse(row["time"]) / times.SECOND)
             memory.append(resident_bytes(job))
             # Each file adds some edges, and the next one takes them away.
-            (extra,) = generators.stream(
-                "regular",
-                vertices=VERTICES,
-                degree=2 * (CHURN // VERTICES),
-                churn=0,
-                seed=period // 2 + 5,
-            )
-            signs = pa.repeat(-1 if period % 2 else 1, len(extra))
-            drop(
-                pa.table([*extra.columns[:2], signs], extra.schema.names),
-                inbox / f"{period}.parquet",
-            )
+            ends = np.random.default_rng(period // 2 + 5).integers(VERTICES, size=(2, CHURN))
+            signs = np.full(CHURN, -1 if period % 2 else 1)
+            drop(pa.table([*ends, signs], graph.column_names), inbox / f"{period}.parquet")
     delays, memory = sorted(delays[10:]), memory[10:]
 
     with watching(options) as (inbox, job):

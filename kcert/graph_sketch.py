@@ -9,13 +9,14 @@ import pyarrow as pa
 
 from kcert.certify import methods
 from kcert.certify.certificate import Certificate
-from kcert.certify.evidence import Question
 from kcert.certify.small_cuts import SmallCuts
+from kcert.certify.small_separators import SmallSeparators
 from kcert.errors import InputError
 from kcert.io import objects, sketch_store
 from kcert.limits import MAX_LABEL_BYTES
 from kcert.settings import DEFAULT_METHOD
 from kcert.sketch.block import Block
+from kcert.sketch.greedy import require_insertions
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.shards import Shards
 from kcert.updates import Updates, as_labels
@@ -37,8 +38,10 @@ class GraphSketch:
 
     Args:
         k: The largest connectivity that the sketch can confirm.
-        method: "peeling", "doubling" or "forests".
+        method: "peeling", "doubling", "forests", or "greedy", which takes only insertions.
         seed: Keys the hashes. The input must not depend on it.
+        vertex: Ask about vertex failures, and not edge failures.
+        samples: For `vertex`, the number of vertex samples, or "paper" for Assadi and Shah's.
         failure_probability: The allowed chance of an undecided answer. The default is 1e-5.
         capacity: The number of edges that a cell can hold, in place of `failure_probability`.
         force_sums: Use power sums even where exact lists are smaller. This is for tests.
@@ -52,11 +55,17 @@ class GraphSketch:
         method: str = DEFAULT_METHOD,
         seed: int = 0,
         *,
+        vertex: bool = False,
+        samples: int | str | None = None,
         failure_probability: float | None = None,
         capacity: int | None = None,
         force_sums: bool = False,
     ) -> None:
-        self._start(Parameters.choose(k, method, seed, capacity, failure_probability, force_sums))
+        self._start(
+            Parameters.choose(
+                k, method, seed, capacity, failure_probability, force_sums, vertex, samples
+            )
+        )
 
     @property
     def k(self) -> int:
@@ -69,6 +78,10 @@ class GraphSketch:
     @property
     def seed(self) -> int:
         return self._shards.parameters.seed
+
+    @property
+    def vertex(self) -> bool:
+        return self._shards.parameters.kind == "vertex"
 
     @property
     def nbytes(self) -> int:
@@ -84,9 +97,12 @@ class GraphSketch:
         """
         if dst is None and delta is None:
             updates, vertices = objects.read(src)
-            self.add_vertices(vertices)
         else:
-            updates = Updates.of(src, dst, delta)
+            updates, vertices = Updates.of(src, dst, delta), []
+        if self.method == "greedy":
+            require_insertions(updates)
+        if len(vertices):
+            self.add_vertices(vertices)
         if len(updates.delta) >= _WAITING_ROWS:
             self._shards.update(updates)
         elif len(updates.delta):
@@ -115,7 +131,7 @@ class GraphSketch:
         components: bool = False,
         ignore_isolated: bool = False,
     ) -> Certificate:
-        """Decide whether the graph is k-edge-connected. The sketch stays as it was.
+        """Decide whether the graph is k-connected. The sketch stays as it was.
 
         Args:
             k: At most the sketch's own, which is the default.
@@ -128,17 +144,30 @@ class GraphSketch:
 
     def bridges(self, *, multigraph: bool = False) -> pa.Table:
         """The edges whose loss alone separates their ends, as `src`, `dst`, `multiplicity`."""
-        if self.k < 2:
-            raise InputError("A bridge is a cut below 2, so bridges need a sketch with k >= 2.")
-        return self._cuts(multigraph).bridges()
+        if self.k < 2 or self.vertex:
+            raise InputError(
+                "A bridge is a cut below 2, so bridges need an edge sketch with k >= 2."
+            )
+        bridges: pa.Table = self._cuts(multigraph).bridges()
+        return bridges
 
     def connectivity(self, u: Any, v: Any, *, multigraph: bool = False) -> int:
-        """How many edge-disjoint paths join two vertices, counted up to k."""
-        return self._cuts(multigraph).connectivity(u, v)
+        """How many paths that share no edge, or for `vertex` no inner vertex, join two vertices.
+
+        They are counted up to k.
+        """
+        return int(self._cuts(multigraph).connectivity(u, v))
+
+    def is_separator(self, vertices: Any) -> bool:
+        """Whether the graph less these vertices, fewer than k, is disconnected. Needs `vertex`."""
+        if not self.vertex:
+            raise InputError("Only a sketch made with vertex=True knows its separators.")
+        return bool(self._cuts(False).is_separator(as_labels(vertices, "vertices").to_pylist()))
 
     def path(self, u: Any, v: Any) -> list[Any] | None:
         """The labels along some path from u to v, not always a shortest; None if there is none."""
-        return self._cuts(False).path(u, v)
+        path: list[Any] | None = self._cuts(False).path(u, v)
+        return path
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store the sketch in a folder. An earlier sketch there stays whole until this one is."""
@@ -167,7 +196,8 @@ class GraphSketch:
         return total
 
     def __repr__(self) -> str:
-        return f"GraphSketch(k={self.k}, method={self.method!r}, seed={self.seed})"
+        settings = f"k={self.k}, method={self.method!r}, seed={self.seed}, vertex={self.vertex}"
+        return f"GraphSketch({settings})"
 
     @classmethod
     def _empty(cls, parameters: Parameters) -> "GraphSketch":
@@ -182,10 +212,10 @@ class GraphSketch:
         self._waiting: list[Updates] = []
         self._waiting_rows = 0
         self._singles: list[tuple[str, str, int]] = []
-        self._small_cuts: dict[bool, SmallCuts] = {}
+        self._small_cuts: dict[bool, SmallCuts | SmallSeparators] = {}
 
     def _update_one(self, u: Any, v: Any, delta: int) -> None:
-        if _is_plain_label(u) and _is_plain_label(v):
+        if _is_plain_label(u) and _is_plain_label(v) and (delta > 0 or self.method != "greedy"):
             self._singles.append((str(u), str(v), delta))
             self._changed()
         else:
@@ -208,10 +238,15 @@ class GraphSketch:
         self._flush()
         return self._shards.blocks()
 
-    def _cuts(self, multigraph: bool) -> SmallCuts:
-        if multigraph not in self._small_cuts:
-            self._small_cuts[multigraph] = SmallCuts(self._blocks(), Question(self.k, multigraph))
-        return self._small_cuts[multigraph]
+    def _cuts(self, multigraph: bool) -> Any:
+        question = methods.question_of(
+            methods.Request(multigraph=multigraph), self._shards.parameters
+        )
+        if question.multigraph not in self._small_cuts:
+            blocks = self._blocks()
+            cuts = SmallSeparators(blocks) if self.vertex else SmallCuts(blocks, question)
+            self._small_cuts[question.multigraph] = cuts
+        return self._small_cuts[question.multigraph]
 
 
 def _is_plain_label(label: Any) -> bool:

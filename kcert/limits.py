@@ -2,6 +2,7 @@
 
 MAX_K = 65_536
 MAX_CAPACITY = 32_768
+MAX_SAMPLES = 2**20
 MAX_BLOCKS = 65_536
 #: The most periods in one replay.
 MAX_PERIODS = 100_000

@@ -3,14 +3,20 @@
 from kcert import GraphSketch, generators
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import CutFinder
-from kcert.settings import METHODS
+from kcert.settings import LINEAR_METHODS
 
 if __name__ == "__main__":
-    for method in METHODS:
+    for method in LINEAR_METHODS:
         sketch = GraphSketch(8, method, force_sums=True)
         for batch in generators.stream("ring-of-cliques", vertices=90):
             sketch.update(batch)
         sketch.certify()
         sketch.certify(components=True)
 
+    for method, vertex in (("peeling", True), ("greedy", False)):
+        sketch = GraphSketch(3, method, vertex=vertex, force_sums=True)
+        for batch in generators.stream("cycle", vertices=9, churn=0):
+            for _ in range(2):
+                sketch.update(batch)
+                sketch.certify()
     CutFinder(2, Edges.with_room(0), 1).add(Edges.of([0], [1], [1]))  # small graphs rarely need it

@@ -1,6 +1,8 @@
 """Choices and defaults that the command line shows without loading anything else."""
 
-METHODS = ("peeling", "doubling", "forests")
+#: The methods that take deletions, and all of them.
+LINEAR_METHODS = ("peeling", "doubling", "forests")
+METHODS = (*LINEAR_METHODS, "greedy")
 DEFAULT_METHOD = "peeling"
 DEFAULT_FAILURE_PROBABILITY = 1e-5
 DEFAULT_BLOCKS = 32

@@ -63,6 +63,10 @@ class Updates(NamedTuple):
         times = None if any(part is None for part in time) else np.concatenate(time)
         return cls(_concat_labels(src), _concat_labels(dst), np.concatenate(delta), times)
 
+    @property
+    def nbytes(self) -> int:
+        return int(self.src.nbytes + self.dst.nbytes + self.delta.nbytes)
+
     def copy(self) -> "Updates":
         """The same updates in memory of their own, without their times."""
         return Updates(_concat_labels([self.src]), _concat_labels([self.dst]), self.delta.copy())
@@ -75,8 +79,10 @@ class Updates(NamedTuple):
     def batches(self) -> Iterator["Updates"]:
         """Slices of at most `BATCH_ROWS` rows."""
         for start in range(0, len(self.delta), BATCH_ROWS):
-            rows = slice(start, start + BATCH_ROWS)
-            yield Updates._make(None if column is None else column[rows] for column in self)
+            yield self.rows(slice(start, start + BATCH_ROWS))
+
+    def rows(self, rows: slice) -> "Updates":
+        return Updates._make(None if column is None else column[rows] for column in self)
 
     def by_key(self, keys: Array) -> Iterator[tuple[int, "Updates"]]:
         """The rows of each key, in ascending order of key."""

@@ -91,9 +91,13 @@ FAMILIES = {
 
 
 def dynamic(family, seed, k):
-    """A shuffled log of the family's graph. A third are mostly churn, and some have self-loops."""
     rng = np.random.default_rng([seed, k, *family.encode()])
-    edges = np.array(FAMILIES[family](rng, k))
+    return with_churn(rng, FAMILIES[family](rng, k))
+
+
+def with_churn(rng, pairs):
+    """A shuffled log of a graph. A third are mostly churn, and some have self-loops."""
+    edges = np.array(pairs)
     churn = rng.choice(np.unique(edges), (int(len(edges) * rng.choice([0, 0.3, 5])), 2))
     ends = np.concatenate([edges, churn, churn[:, ::-1]])
     delta = np.repeat([1, 1, -1], [len(edges), len(churn), len(churn)])
@@ -145,3 +149,23 @@ def check_certificate(certificate, labels, counts, multigraph=False):
         assert listed == {(u, v): c for (u, v), c in counts.items() if side[u] != side[v]}
         assert certificate.cut_size == sum(listed.values()) < k
         assert certificate.connectivity in (certificate.cut_size, None)
+
+
+def check_vertex_certificate(certificate, labels, counts):
+    k, truth = certificate.k, as_igraph(labels, counts).vertex_connectivity()
+    listed = {(row["src"], row["dst"]): 1 for row in certificate.edges.to_pylist()}
+    assert certificate.vertices["vertex"].to_pylist() == labels
+    assert certificate.k_connected == (truth >= k)
+    assert certificate.connectivity in (min(k, truth), None)
+    if certificate.k_connected:
+        assert listed.keys() <= counts.keys()
+        assert len(listed) <= k * (len(labels) - 1)
+        assert as_igraph(labels, listed).vertex_connectivity() >= k
+    elif certificate.cut_size is None:
+        assert len(labels) <= k
+    else:
+        side = dict(zip(labels, certificate.vertices["side"].to_pylist(), strict=True))
+        sizes = Counter(side.values())
+        assert (sizes[2], listed) == (certificate.cut_size, {}) == (truth, {})
+        assert 0 < sizes[1] <= sizes[0]
+        assert all({side[u], side[v]} != {0, 1} for u, v in counts)

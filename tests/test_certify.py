@@ -7,7 +7,7 @@ import pytest
 
 import kcert
 from kcert.graph import maximum_adjacency
-from kcert.settings import METHODS
+from kcert.settings import LINEAR_METHODS
 from kcert.sketch import support, table
 from tests import graphs
 
@@ -25,14 +25,14 @@ def cases(family, count):
 def test_a_thousand_graphs_match_igraph(family):
     for seed, k, multigraph, stream in cases(family, 125):
         labels, counts = stream.labels(), stream.net()
-        for method in METHODS if seed < 24 else ("peeling", "doubling"):
+        for method in LINEAR_METHODS if seed < 24 else ("peeling", "doubling"):
             sketch = stream.sketch(k, method=method, seed=seed, force_sums=True)
             certificate = sketch.certify(multigraph=multigraph)
             graphs.check_certificate(certificate, labels, counts, multigraph)
             assert certificate.connectivity is not None
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINEAR_METHODS)
 def test_a_capacity_far_too_small_is_undecided_and_never_wrong(method):
     undecided = 0
     for family in graphs.FAMILIES:
@@ -49,7 +49,7 @@ def test_a_capacity_far_too_small_is_undecided_and_never_wrong(method):
     assert undecided >= 20
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINEAR_METHODS)
 @pytest.mark.parametrize("family", graphs.FAMILIES)
 def test_components_match_the_gomory_hu_tree(family, method):
     for seed, k, multigraph, stream in cases(family, 8):
@@ -62,7 +62,7 @@ def test_components_match_the_gomory_hu_tree(family, method):
             assert list(sizes) == sorted(sizes, reverse=True)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINEAR_METHODS)
 def test_one_sketch_answers_every_smaller_k(method):
     stream = graphs.dynamic("cut of k", 0, 5)
     sketch = stream.sketch(9, method=method, force_sums=True)
@@ -115,7 +115,7 @@ def test_forcing_the_sums_reaches_the_decoder(method, kernel, monkeypatch):
     assert np.sum(results) > 20
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINEAR_METHODS)
 @pytest.mark.parametrize("force_sums", [False, True])
 def test_a_negative_edge_is_named(method, force_sums):
     sketch = kcert.GraphSketch(2, method, force_sums=force_sums)
@@ -124,7 +124,7 @@ def test_a_negative_edge_is_named(method, force_sums):
         sketch.certify()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINEAR_METHODS)
 def test_huge_multiplicities_are_recovered(method):
     sketch = kcert.GraphSketch(9, method, force_sums=True)
     sketch.update([1, 2, 3, 3], [2, 3, 4, 4], [10**15, 10**14 + 7, 10**15, 8 - 10**15])

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kcert.io import spill
-from kcert.settings import METHODS
+from kcert.settings import LINEAR_METHODS
 from tests import graphs
 from tests.conftest import EXAMPLE, SHARED_GRAPHS, contents, needs_shared_graphs, write_log
 
@@ -63,7 +63,7 @@ def test_exit_statuses(run):
     assert not Path("out").exists()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINEAR_METHODS)
 def test_power_sums_through_the_shuffle_and_scratch_files(run, method, monkeypatch):
     monkeypatch.setattr(spill, "_LEAST_BYTES", 0)
     stream = graphs.dynamic("cut below k", 3, 4)

@@ -34,7 +34,7 @@ def test_minimum_cuts_components_and_flows():
         (n, counts, edges), k = random_graph(seed), 1 + seed % 7
         truth, cut = graphs.connectivity(range(n), counts), minimum_cut(n, edges, k)
         assert (cut.size if cut else k) == min(truth, k)
-        assert cut is None or size_of_cut(edges, cut.as_mask(n)) == truth
+        assert cut is None or size_of_cut(edges, cut.as_sides(n)) == truth
 
         classes, label = graphs.edge_classes(range(n), counts, k), edge_components(n, edges, k)
         assert {frozenset(np.flatnonzero(label == c)) for c in set(label)} == classes

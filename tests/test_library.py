@@ -16,7 +16,7 @@ import scipy.sparse
 
 import kcert
 from kcert import graph_sketch
-from kcert.settings import METHODS
+from kcert.settings import LINEAR_METHODS
 from tests import graphs
 
 
@@ -145,7 +145,7 @@ def test_k_of_1024():
     assert sketch.certify().connectivity == 1024
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINEAR_METHODS)
 @pytest.mark.parametrize("family", ["random", "power law", "disconnected"])
 def test_bridges_connectivity_and_paths(method, family):
     for seed in range(4):

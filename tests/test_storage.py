@@ -99,6 +99,18 @@ def test_golden_sketches(run, name):
     assert not any(twin.of_blocks(kcert.GraphSketch.load("s")._blocks()).values())
 
 
+def test_golden_vertex_and_greedy_sketches(run):
+    assert kcert.GraphSketch.load(GOLDEN / "vertex").certify().cut_size == 2
+    assert run("sketch", GOLDEN / "vertex", GOLDEN / "undo.csv", "--output", "s").status == 0
+    assert not any(len(block.words) for block in kcert.GraphSketch.load("s")._blocks())
+    certificate = kcert.GraphSketch.load(GOLDEN / "greedy").certify()
+    assert (certificate.method, certificate.updates, certificate.k_connected) == (
+        "greedy",
+        15,
+        True,
+    )
+
+
 def test_a_golden_sketch_with_lists_and_cells():
     sketch = kcert.GraphSketch.load(GOLDEN / "mixed")
     counts = dict.fromkeys(itertools.combinations(range(40), 2), 1) | {(0, 40): 300}
@@ -108,7 +120,7 @@ def test_a_golden_sketch_with_lists_and_cells():
     assert all(len(block.words) and len(block.neighbours) for block in sketch._blocks())
 
 
-@pytest.mark.parametrize("name", ["yes", "no"])
+@pytest.mark.parametrize("name", ["yes", "no", "separator", "timeline"])
 def test_golden_certificates(run, name):
     assert run("verify", GOLDEN / name, GOLDEN / "log.csv").status == 0
     assert run("report", GOLDEN / name, "--output", "page.html").status == 0

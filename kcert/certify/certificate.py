@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 
 from kcert import times
 from kcert.arrays import Array
+from kcert.errors import InputError
 from kcert.graph.edges import Edges
-from kcert.updates import as_users_own
+from kcert.updates import as_labels, as_text, as_users_own
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -19,17 +20,17 @@ class Certificate:
     """Whether a graph is k-edge-connected, with evidence that can be checked without a sketch."""
 
     k: int
-    #: What may fail: "edge".
+    #: What may fail: "edge" or "vertex".
     kind: str
     #: None when the run is undecided. `reason` then says which option to change.
     k_connected: bool | None
     #: min(k, the graph's connectivity), or None when that is not settled.
     connectivity: int | None
-    #: The number of edges that cross the cut, or None when there is no cut.
+    #: The number of the cut's edges or of the separator's vertices, or None when there is neither.
     cut_size: int | None
     #: `src`, `dst`, `multiplicity`: a k-connected spanning subgraph, or the edges of the cut.
     edges: pa.Table = dataclasses.field(repr=False)
-    #: `vertex`; with a cut, `side` (1 is the smaller); on request, `component` (0 is the largest).
+    #: `vertex`; with a cut, `side` (1 is the smaller, 2 a separator); on request, `component`.
     vertices: pa.Table = dataclasses.field(repr=False)
     updates: int
     self_loops: int
@@ -61,11 +62,22 @@ class Labels:
     """Makes tables of numbered vertices, with the user's labels and in their order."""
 
     def __init__(self, texts: pa.Array) -> None:
-        self.own = as_users_own(texts)
+        self._texts, self.own = texts, as_users_own(texts)
         self._order = pc.sort_indices(self.own).to_numpy()
         self._rank = np.empty(len(texts), np.int32)
         self._rank[self._order] = np.arange(len(texts))
         self._sorted = self.own.take(self._order)
+
+    def vertex(self, label: Any) -> int:
+        vertex: int = pc.index(self._texts, as_text(as_labels([label], "vertex"))[0]).as_py()
+        if vertex < 0:
+            raise InputError(f"{label!r} is not a vertex of this graph.")
+        return vertex
+
+    def two_vertices(self, u: Any, v: Any) -> tuple[int, int]:
+        if self.vertex(u) == self.vertex(v):
+            raise InputError(f"Connectivity needs two different vertices, but both are {u!r}.")
+        return self.vertex(u), self.vertex(v)
 
     def edges(self, edges: Edges) -> pa.Table:
         pairs = edges.renamed(self._rank).pairs()

@@ -36,7 +36,7 @@ def verdict(sketch: Gathered, question: Question) -> Verdict:
         subgraph = _Subgraph(n, [known, support.listed.without(known)], question, target)
         smallest = None
         for cut in subgraph.small_cuts():
-            crossing, complete = support.find(cut.side, at_least=subgraph.target - cut.size)
+            crossing, complete = support.find(cut.side, at_least=target)
             if crossing.size:
                 subgraph.add(crossing)
             elif complete:

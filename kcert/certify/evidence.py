@@ -6,6 +6,7 @@ from kcert.arrays import Array
 from kcert.graph.edges import Edges
 from kcert.graph.maximum_adjacency import sparsify
 from kcert.graph.minimum_cut import Cut, minimum_cut
+from kcert.graph.vertex_cut import Separator
 
 
 class Question(NamedTuple):
@@ -25,7 +26,7 @@ class Verdict(NamedTuple):
     k_connected: bool | None
     connectivity: int | None
     edges: Edges
-    cut: Cut | None = None
+    cut: Cut | Separator | None = None
 
 
 UNDECIDED = Verdict(None, None, Edges.with_room(0))

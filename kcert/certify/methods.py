@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from kcert.certify import doubling, forests, peeling
+from kcert.certify import doubling, forests, peeling, sampling
 from kcert.certify.certificate import Certificate, Labels
 from kcert.certify.evidence import UNDECIDED, Question, Skeleton
 from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError, TooFewVertices
@@ -18,6 +18,10 @@ TOO_SMALL = (
     "The sketch was too small to read what this graph needs. Sketch it again with a larger "
     "--capacity or a smaller --failure-probability, or with another --seed."
 )
+TOO_FEW_SAMPLES = (
+    "The samples missed an edge that this graph needs. Sketch it again with more --samples, a "
+    "larger --capacity or a smaller --failure-probability, or with another --seed."
+)
 COLLISION = "Two labels have the same hash. Sketch the graph again with another --seed."
 
 
@@ -30,15 +34,20 @@ class Request(NamedTuple):
     ignore_isolated: bool = False
 
 
-def check_k(k: int | None, parameters: Parameters) -> int:
-    """The k to certify: the sketch's own unless a smaller one is given."""
-    k = parameters.k if k is None else check_integer("k", k, 1, MAX_K)
+def question_of(request: Request, parameters: Parameters) -> Question:
+    """What the request asks, if a sketch with these parameters can answer it."""
+    k = parameters.k if request.k is None else check_integer("k", request.k, 1, MAX_K)
     if k > parameters.k:
         raise InputError(
             f"This sketch was made for k={parameters.k}, so it cannot answer k={k}. Ask for at "
             f"most {parameters.k}, or sketch the graph again."
         )
-    return k
+    if request.components and parameters.kind == "vertex":
+        raise InputError("--components is for edge failures, and cannot go with --vertex.")
+    multigraph = bool(request.multigraph) and parameters.kind == "edge"
+    if multigraph and parameters.method == "greedy":
+        raise InputError("The greedy method counts an edge once. For --multigraph, use another.")
+    return Question(k, multigraph)
 
 
 def gather(blocks: list[Block], ignore_isolated: bool = False) -> Gathered:
@@ -72,14 +81,20 @@ def certify(
     An error that is to be tolerated gives an undecided certificate, with its text as the reason.
     """
     parameters, sketch_bytes = blocks[0].parameters, sum(block.nbytes for block in blocks)
-    question = Question(check_k(request.k, parameters), bool(request.multigraph))
+    question = question_of(request, parameters)
     tally, texts = Tally.total([block.tally for block in blocks]), [b.labels for b in blocks]
-    verdict, component, reason = UNDECIDED, None, COLLISION if tally.collisions else TOO_SMALL
+    verdict, component, reason = (
+        UNDECIDED,
+        None,
+        TOO_FEW_SAMPLES if parameters.samples else TOO_SMALL,
+    )
     try:
         sketch = gather(blocks, request.ignore_isolated)
         n, texts = sketch.n, [sketch.block.labels]
         if tally.collisions:
-            pass
+            reason = COLLISION
+        elif parameters.kind == "vertex":
+            verdict = sampling.verdict(sketch, question.k)
         elif parameters.method == "doubling" and not (request.components or sketch.is_exact):
             verdict = doubling.verdict(sketch, question)
         else:
@@ -97,10 +112,10 @@ def certify(
         texts = [texts[0][:0]] if request.ignore_isolated else texts
 
     labels = Labels(pa.concat_arrays(texts))
-    side = verdict.cut and verdict.cut.as_mask(n)
+    side = verdict.cut and verdict.cut.as_sides(n)
     return Certificate(
         k=question.k,
-        kind="edge",
+        kind=parameters.kind,
         k_connected=verdict.k_connected,
         connectivity=verdict.connectivity,
         cut_size=verdict.cut.size if verdict.cut else None,

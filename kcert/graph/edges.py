@@ -80,6 +80,9 @@ class Adjacency(NamedTuple):
         _fill(edges, first.copy(), adjacency)
         return adjacency
 
+    def neighbours(self, x: int) -> Array:
+        return self.head[self.first[x] : self.first[x + 1]]
+
     def breadth_first(self) -> Array:
         """All vertices, in an order that keeps neighbours close together."""
         order = np.empty(len(self.first) - 1, np.int32)

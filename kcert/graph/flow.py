@@ -60,14 +60,14 @@ def local_connectivity(n: int, edges: Edges, u: int, v: int, k: int) -> int:
     """The number of edge-disjoint paths between two vertices, counted up to k."""
     network = Network.of(n, edges.capped(k))
     network.vertices[v, SEEN] = SINK
-    return _push_forward(network, u, k)
+    return push_forward(network, u, k)
 
 
 def shortest_path(n: int, edges: Edges, u: int, v: int) -> list[int] | None:
     """The vertices of a shortest path from u to another vertex v, if there is one."""
     network = Network.of(n, edges.capped(1))
     network.vertices[u, SEEN] = SINK
-    if _push_forward(network, v, 1) == 0:
+    if push_forward(network, v, 1) == 0:
         return None
     path = [u]
     while path[-1] != v:
@@ -196,5 +196,5 @@ def push(network: Network, start: int, wanted: int, backward: bool) -> int:
 
 
 @kernel
-def _push_forward(network: Network, start: int, wanted: int) -> int:
+def push_forward(network: Network, start: int, wanted: int) -> int:
     return push(network, start, wanted, False)

@@ -17,7 +17,10 @@ _LEAST_THINNED = 2**20
 
 
 def sparsify(n: int, edges: Edges, k: int) -> Edges:
-    """At most k(n-1) edges, counts included, in which each cut keeps min(k, its size)."""
+    """At most k(n-1) edges, counts included, in which each cut keeps min(k, its size).
+
+    Of distinct edges that count once, they keep every vertex separator below k too.
+    """
     kept, _ = _forests(n, edges, k)
     return edges._replace(counts=kept).where(kept > 0)
 

@@ -24,11 +24,11 @@ class Cut(NamedTuple):
     side: Array
     size: int
 
-    def as_mask(self, n: int) -> Array:
-        """True for the vertices of the smaller side."""
-        mask = np.zeros(n, np.bool_)
-        mask[self.side] = True
-        return ~mask if 2 * len(self.side) > n else mask
+    def as_sides(self, n: int) -> Array:
+        """1 for the vertices of the smaller side, and 0 for the others."""
+        sides = np.zeros(n, np.int8)
+        sides[self.side] = 1
+        return 1 - sides if 2 * len(self.side) > n else sides
 
 
 class CutFinder:
@@ -49,7 +49,7 @@ class CutFinder:
 
     def cuts(self) -> Iterator[Cut]:
         """Cuts below the target. Each comes again until edges cross it or the target drops."""
-        while _advance(self._network, self._order, self.target, self._progress):
+        while advance(self._network, self._order, self.target, self._progress):
             yield Cut(self._vertex[self._network.reached()], int(self._progress[1]))
 
 
@@ -74,7 +74,7 @@ def smallest_component(component: Array) -> Cut:
 
 
 @kernel
-def _advance(network: Network, order: Array, target: int, progress: Array) -> bool:
+def advance(network: Network, order: Array, target: int, progress: Array) -> bool:
     """Add sinks until one falls short. `progress` is its place in `order` and what it has sent."""
     while progress[0] < len(order):
         vertex = order[progress[0]]

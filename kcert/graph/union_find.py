@@ -32,7 +32,7 @@ def connected_components(n: int, edges: Edges) -> Array:
 
 
 @inner
-def _find(parent: Array, x: int) -> int:
+def find(parent: Array, x: int) -> int:
     while parent[x] != x:
         parent[x] = parent[parent[x]]
         x = parent[x]
@@ -43,7 +43,7 @@ def _find(parent: Array, x: int) -> int:
 def _unite(parent: Array, edges: Edges, joined: Array) -> None:
     """A parent is never above its child, so one last pass points each vertex at its root."""
     for edge in range(len(joined)):
-        a, b = _find(parent, edges.u[edge]), _find(parent, edges.v[edge])
+        a, b = find(parent, edges.u[edge]), find(parent, edges.v[edge])
         parent[max(a, b)] = min(a, b)
         joined[edge] = a != b
     for x in range(len(parent)):

@@ -28,6 +28,7 @@ FORMAT_VERSION = 1
 _PART_BYTES = 16 * 2**20
 _SEAL_KEY, _UNSEALED = b"kcert.sha256", b"0" * 64
 _LISTS = ("depth", "length", "neighbours", "counts", "words")
+_PARAMETERS = ("k", "kind", "method", "seed", "samplers", "samples")
 _COUNTS = ("updates", "self_loops", "weight", "collisions", "rejects")
 
 
@@ -54,16 +55,16 @@ class StoredSketch:
         if not files.exists(path):
             raise InputError(f"{folder}: no {MANIFEST} is there, so it holds no whole sketch.")
         row = _read_manifest(path)
-        capacities = tuple(row["capacities"])
-        parameters = Parameters(row["k"], row["method"], row["seed"], capacities, row["samplers"])
+        settings = {name: row[name] for name in _PARAMETERS}
+        parameters = Parameters(**settings, capacities=tuple(row["capacities"]))
         tally = Tally._make([*(row[name] for name in _COUNTS), tuple(row["origins"])])
         parts = tuple(Part(**part) for part in row["parts"])
         return cls(folder, files.absolute(folder), parameters, tally, parts)
 
     @property
     def description(self) -> str:
-        k, method, updates = self.parameters.k, self.parameters.method, self.tally.updates
-        return f"a stored sketch of {updates:,} updates, for k={k} by {method}"
+        made = f"k={self.parameters.k}, {self.parameters.kind} failures, {self.parameters.method}"
+        return f"a stored sketch of {self.tally.updates:,} updates ({made})"
 
     def splits(self) -> list[int]:
         return list(range(len(self.parts)))
@@ -126,7 +127,7 @@ def write_manifest(
     origins = sorted({*tally.origins, *(names if tally.updates else ())})
     row = {
         "format_version": [FORMAT_VERSION],
-        **{name: [getattr(parameters, name)] for name in ("k", "method", "seed", "samplers")},
+        **{name: [getattr(parameters, name)] for name in _PARAMETERS},
         "capacities": pa.array([parameters.capacities], pa.list_(pa.int64())),
         **{name: [getattr(tally, name)] for name in _COUNTS},
         "origins": pa.array([origins], pa.list_(pa.string())),

@@ -83,7 +83,7 @@ def _verify(parser: Parser) -> None:
     parser.add_argument("folder", metavar="DIR", help="the certificate")
     parser.add_argument("inputs", metavar="INPUT", nargs="+", help=_INPUTS)
     _json(parser)
-    for flag in ("--multigraph", "--ignore-isolated"):
+    for flag in ("--vertex", "--multigraph", "--ignore-isolated"):
         parser.add_argument(
             flag, action="store_true", help=f"require one that was made with {flag}"
         )
@@ -164,6 +164,14 @@ def _sketching(parser: Parser) -> None:
 
 
 def _sizing(group: Any) -> None:
+    group.add_argument("--vertex", action="store_true", help="vertices fail, and not edges")
+    samples = "with --vertex: how many vertex samples; paper for Assadi and Shah's number"
+    group.add_argument(
+        "--samples",
+        metavar="N",
+        type=lambda text: text if text == "paper" else _count(text),
+        help=samples,
+    )
     chance = f"allowed chance of an undecided run ({DEFAULT_FAILURE_PROBABILITY})"
     group.add_argument("--failure-probability", metavar="P", type=float, help=chance)
     group.add_argument(

@@ -66,11 +66,16 @@ def choose_parameters(options: argparse.Namespace, sources: Sequence[Source]) ->
         if options.k is None:
             raise InputError("Give -k K, to ask whether the graph survives any K-1 failures.")
         method, seed = options.method or DEFAULT_METHOD, options.seed or 0
-        return Parameters.choose(options.k, method, seed, *sizing, options.force_sums)
+        return Parameters.choose(
+            options.k, method, seed, *sizing, options.force_sums, options.vertex, options.samples
+        )
     own = stored[0].parameters
     k = own.k if options.k is None or options.command != "sketch" else options.k
     seed = own.seed if options.seed is None else options.seed
-    asked = Parameters.choose(k, options.method or own.method, seed, *sizing)
+    method, vertex = options.method or own.method, options.vertex or own.kind == "vertex"
+    asked = Parameters.choose(k, method, seed, *sizing, vertex=vertex, samples=options.samples)
+    if options.samples is None and options.failure_probability is None:
+        asked = dataclasses.replace(asked, samples=own.samples)
     if sizing == (None, None):
         asked = dataclasses.replace(asked, capacities=own.capacities, samplers=own.samplers)
     own.require_same(asked, stored[0].name, "the command line")

@@ -18,10 +18,14 @@ def of(certificate: "Certificate") -> dict[str, Any]:
     """The summary, and as much of the tables as is printed. It can be written as JSON."""
     outcome: dict[str, Any] = {"summary": certificate.summary()}
     vertices = certificate.vertices
-    if certificate.k_connected is False:
+    if certificate.cut_size is not None:
         side = vertices["vertex"].filter(vertices["side"].to_numpy() == 1)
         outcome["side"], outcome["side_size"] = side[:_MOST_LISTED].to_pylist(), len(side)
-        outcome["cut"] = certificate.edges[:_MOST_LISTED].to_pylist()
+        separator = vertices["vertex"].filter(vertices["side"].to_numpy() == 2)
+        outcome["cut"] = separator[:_MOST_LISTED].to_pylist() or [
+            f"{u} - {v}" + f" (x{times})" * (times > 1)
+            for u, v, times in map(dict.values, certificate.edges[:_MOST_LISTED].to_pylist())
+        ]
     if "component" in vertices.column_names:
         outcome["component_sizes"] = np.bincount(vertices["component"])[:_MOST_LISTED].tolist()
     return outcome
@@ -39,12 +43,8 @@ def describe(outcome: Mapping[str, Any], rejects: str | None) -> list[str]:
     )
     lines = [f"{describe_stream(summary, rejects)}; {vertices}; {sketch}.", verdict(summary)]
     if "side" in outcome:
-        cut = [
-            f"{edge['src']} - {edge['dst']}"
-            + f" (x{edge['multiplicity']})" * (edge["multiplicity"] > 1)
-            for edge in outcome["cut"]
-        ]
-        lines += [f"  Cut: {_listing(cut, summary['edges'])}"] * bool(cut)
+        cut, name = outcome["cut"], "Cut" if summary["kind"] == "edge" else "Separator"
+        lines += [f"  {name}: {_listing(cut, summary['edges'] or summary['cut_size'])}"] * bool(cut)
         heading = "It cuts off" if cut else "The smallest piece has"
         side = count(outcome["side_size"], "vertex", "vertices")
         lines.append(f"  {heading} {side}: {_listing(outcome['side'], outcome['side_size'])}")
@@ -106,10 +106,13 @@ def meaning(summary: Mapping[str, Any]) -> str:
     if summary["k_connected"]:
         strength = f"survives any {count(k - 1, kind + ' failure')}" if k > 1 else "is connected"
         return f"The graph {strength}; a subgraph of {count(summary['edges'], 'edge')} proves it."
+    if cut is None:
+        return f"That takes more than {k:,} vertices, and the graph has {summary['vertices']:,}."
     if cut == 0:
         return "The graph is already disconnected."
+    lost = count(cut, kind, "edges" if kind == "edge" else "vertices")
     least = ", and nothing less does" if summary["connectivity"] == cut > 1 else ""
-    return f"Losing {count(cut, kind)} splits the graph{least}."
+    return f"Losing {lost} splits the graph{least}."
 
 
 def _listing(first: Sequence[Any], total: int) -> str:

@@ -113,6 +113,17 @@ def running(options: beam_options.PipelineOptions) -> Iterator[beam.Pipeline]:
         raise InputError(f"The job did not finish: its state is {state}.")
 
 
+def prepare_for_streaming(options: beam_options.PipelineOptions) -> None:
+    if not is_local(options):
+        options.view_as(beam_options.StandardOptions).streaming = True
+        return
+    from apache_beam.runners.portability.fn_api_runner import fn_runner
+
+    options.view_as(beam_options.DirectOptions).direct_num_workers = 1  # the stages are fused
+    # The local runner keeps every bundle's metrics until the job ends: about a gigabyte an hour.
+    fn_runner.consolidate_monitoring_infos = lambda _: []
+
+
 def require_reachable(options: beam_options.PipelineOptions, paths: Iterable[str | None]) -> None:
     """Dataflow's workers would look for a local path on their own disks."""
     runner = options.view_as(beam_options.StandardOptions).runner.lower()

@@ -12,7 +12,7 @@ from kcert.certify.certificate import Certificate
 from kcert.io import certificate_store, files, sketch_store, timeline_store
 from kcert.io.readers import inputs, rejects
 from kcert.io.readers.source import Source
-from kcert.pipelines import job
+from kcert.pipelines import job, runner
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
 from kcert.transforms.periodic import sources, watching
@@ -38,9 +38,8 @@ def build(
         source = sources.ReadMessages(options.source, reading, options.expansion_service)
     else:
         reader = watching.ReadNewFiles(options.source, reading, parameters, _resumption(start))
-        source = watching.WatchFolder(
-            reader, min(schedule.every / times.SECOND, _LONGEST_LOOK_SECONDS)
-        )
+        seconds = min(schedule.every / times.SECOND, _LONGEST_LOOK_SECONDS)
+        source = watching.WatchFolder(reader, seconds, runner.is_local(pipeline.options))
     writer = _Writer(files.absolute(options.output), schedule.every, options.snapshots)
     blocks = options.blocks or DEFAULT_BLOCKS
     certifying = CertifyArrivals(parameters, blocks, schedule, job.request(options), start, writer)

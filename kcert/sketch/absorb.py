@@ -8,9 +8,11 @@ from kcert.arrays import Array
 from kcert.jit import inner, int64, kernel
 from kcert.sketch.block import Segments
 from kcert.sketch.capacity import SUPPORT_LEVELS_PER_OCTAVE
-from kcert.sketch.hashing import OCTAVES, edge_level
+from kcert.sketch.field import P
+from kcert.sketch.hashing import OCTAVES, edge_level, is_sampled
 from kcert.sketch.parameters import Layout
 from kcert.sketch.power_sums import FoldScratch, add_words, fold, is_zero
+from kcert.sketch.witness import add_moments
 
 MAX_LEVELS = OCTAVES * SUPPORT_LEVELS_PER_OCTAVE
 
@@ -42,7 +44,7 @@ class Scratch(NamedTuple):
             Entries.with_room(entries),
             Entries.with_room(entries),
             np.empty(entries, np.uint8),
-            np.empty(MAX_LEVELS + 2, np.int64),
+            np.empty(MAX_LEVELS + 3, np.int64),
             np.empty(8 * entries + 8, np.int32),
             FoldScratch.for_width(int(layout.width.max())),
         )
@@ -108,8 +110,11 @@ def _count_non_zero(counts: Array, first: int, end: int) -> int:
 
 
 @inner
-def _sort_by_level(a: int, size: int, key: int, split: int, scratch: Scratch) -> int:
-    """Counting-sort the gathered entries into `by_level`; return one past the thinnest level."""
+def _sort_by_level(a: int, size: int, key: int, split: int, below: int, scratch: Scratch) -> int:
+    """Counting-sort the gathered entries into `by_level`; return one past the thinnest level.
+
+    Entries whose neighbour is not in the table's sample come last, as level MAX_LEVELS.
+    """
     first, levels = scratch.first_of_level, 0
     for level in range(len(first)):
         first[level] = 0
@@ -117,6 +122,9 @@ def _sort_by_level(a: int, size: int, key: int, split: int, scratch: Scratch) ->
         level = edge_level(a, scratch.gathered.neighbours[i], key, split)
         scratch.level[i] = level
         levels = max(levels, level + 1)
+    for i in range(size if below <= P else 0):
+        if not is_sampled(scratch.gathered.neighbours[i], key, below):
+            scratch.level[i] = MAX_LEVELS
     for i in range(size):  # apart, so that the loop above is vectorised
         first[np.uint64(scratch.level[i] + 2)] += 1
     for level in range(2, len(first)):
@@ -162,7 +170,9 @@ def _write_table(
 ) -> None:
     """Write a segment: the sum of two runs of old cells and the first `size` gathered entries."""
     width, first = layout.width[table], s.first_of_level
-    levels = _sort_by_level(a, size, layout.level_key[table], layout.levels_per_octave[table], s)
+    key, split = layout.level_key[table], layout.levels_per_octave[table]
+    levels = _sort_by_level(a, size, key, split, layout.sampled_below, s)
+    size = first[MAX_LEVELS]
     depth = max(len(old[0]), len(old[1])) // width
     _net(s.by_level, first[depth], size, s.slots)
     depth = _smallest_depth(depth, levels, 8 * width, layout.entry_bytes, s)
@@ -180,6 +190,21 @@ def _write_table(
     while depth > 0 and is_zero(cells[(depth - 1) * width : depth * width]):
         depth -= 1
     _close_segment(out, depth, depth * width, s.by_level, listed, size)
+
+
+@inner
+def _write_moments(
+    a: int, size: int, old: tuple[Array, Array], layout: Layout, s: Scratch, out: Output
+) -> None:
+    """Write the witness's segment: one cell, and no list."""
+    moments = out.words[out.used[3] : out.used[3] + layout.width[-1]]
+    for i in range(len(moments)):
+        moments[i] = old[0][i] if i < len(old[0]) else 0
+    add_words(moments, old[1])
+    neighbours, counts = s.gathered.neighbours[:size], s.gathered.counts[:size]
+    add_moments(moments, a, neighbours, counts, layout.fingerprint_key)
+    depth = int64(not is_zero(moments))
+    _close_segment(out, depth, depth * len(moments), s.gathered, size, size)
 
 
 @kernel
@@ -227,10 +252,14 @@ def absorb(
             ):
                 used[1], used[2], used[3] = segment, entry, word
                 return False
-            if sketched:
+            if not sketched:
+                _close_segment(out, zero, zero, gathered, zero, size)
+            elif layout.levels_per_octave[table] == 0:
+                _write_moments(ids[v], size, (left, right), layout, scratch, out)
+            elif is_sampled(ids[v], layout.level_key[table], layout.sampled_below):
                 _write_table(ids[v], size, (left, right), table, layout, scratch, out)
             else:
-                _close_segment(out, zero, zero, gathered, zero, size)
+                _close_segment(out, zero, zero, gathered, zero, zero)
 
         if used[2] == entry and used[3] == word:  # no edge is left: one empty plain list
             sketched, used[1] = False, segment + 1

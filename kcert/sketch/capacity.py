@@ -78,6 +78,23 @@ def sampler_count(failure_probability: float) -> int:
     return math.ceil((log_vertices - log_p) / math.log(2 / (1 + _SAMPLER_FAILURE)))
 
 
+def sample_count(k: int, failure_probability: float) -> int:
+    """How many vertex samples miss one of k 10^6 needed edges with at most this probability.
+
+    A sample surely finds an edge if it has both its ends and none of the k - 1 vertices that
+    separate them otherwise. The benchmark "vertex" measures how runs fail against this rate.
+    """
+    if k == 1:
+        return 1
+    finds = (1 - 1 / k) ** (k - 1) / k**2
+    return math.ceil(math.log(failure_probability / (k * NOMINAL_VERTICES)) / math.log1p(-finds))
+
+
+def papers_sample_count(k: int) -> int:
+    """Assadi and Shah's 200 k^2 ln n, for 10^6 vertices."""
+    return math.ceil(200 * k**2 * math.log(NOMINAL_VERTICES))
+
+
 def check_failure_probability(value: object) -> float:
     if not isinstance(value, float | np.floating) or not 1e-100 <= value < 1:
         raise InputError(f"The failure probability must be below 1 and at least 1e-100: {value!r}.")

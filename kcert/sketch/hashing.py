@@ -63,6 +63,13 @@ def edge_fingerprint(a: int, b: int, key: int) -> int:
     return to_field(mix((a ^ b) + key))
 
 
+@inner
+def is_sampled(vertex_id: int, key: int, below: int) -> bool:
+    """Whether a table takes this vertex. It takes a share `below` / 2^61 of them."""
+    sampled: bool = mix(vertex_id - key) & P < below
+    return sampled
+
+
 @kernel
 def _hash_texts(starts: Array, data: Array, point: int, key: int, ids: Array) -> None:
     """Evaluate each text at `point`, as a polynomial of its length and 7-byte words, and mix."""

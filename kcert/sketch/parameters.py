@@ -9,7 +9,7 @@ import numpy as np
 
 from kcert.arrays import Array
 from kcert.errors import InputError
-from kcert.limits import MAX_CAPACITY, MAX_K
+from kcert.limits import MAX_CAPACITY, MAX_K, MAX_SAMPLES
 from kcert.settings import DEFAULT_FAILURE_PROBABILITY, DEFAULT_METHOD, METHODS
 from kcert.sketch import capacity as sizing
 from kcert.sketch.hashing import OCTAVES, derive_key
@@ -18,18 +18,23 @@ from kcert.sketch.hashing import OCTAVES, derive_key
 ENTRY_BYTES = 9
 #: A segment has a depth and a length.
 SEGMENT_BYTES = 5
+#: A degree that no vertex reaches.
+NEVER = 2**31
 
 
 class Layout(NamedTuple):
     """The parameters as kernels read them. The arrays have one entry for each table.
 
     A table is one SupportFind: a hash from edges to levels, and a cell for each vertex and level.
+    One with no levels holds the moments of `kcert.sketch.witness`.
     """
 
     width: Array
     levels_per_octave: Array
     level_key: Array
     fingerprint_key: int
+    #: Each table takes a share of the vertices: this divided by 2^61.
+    sampled_below: int
     #: A vertex with more neighbours than this leaves its plain list for the tables.
     longest_list: int
     #: What a list entry is taken to cost, when a level chooses between a list and a cell.
@@ -41,6 +46,7 @@ class Parameters:
     """Two sketches can be added exactly when these are equal.
 
     The tables are `samplers` samplers for each forest, then one SupportFind for each capacity.
+    For vertex failures they are one SupportFind for each of `samples`, and then the witness.
     """
 
     k: int
@@ -48,6 +54,8 @@ class Parameters:
     seed: int
     capacities: tuple[int, ...]
     samplers: int
+    kind: str = "edge"
+    samples: int = 0
     force_sums: bool = dataclasses.field(default=False, compare=False)
 
     @classmethod
@@ -59,34 +67,48 @@ class Parameters:
         capacity: int | None = None,
         failure_probability: float | None = None,
         force_sums: bool = False,
+        vertex: bool = False,
+        samples: int | str | None = None,
     ) -> "Parameters":
         """Check a user's settings and size the tables for them."""
         k = check_integer("k", k, 1, MAX_K)
         seed = check_integer("The seed", seed, 0, 2**63 - 1)
         if method not in METHODS:
             raise InputError(f"{method!r} is not a method. Use {', '.join(METHODS)}.")
-        targets = {
-            "peeling": [max(k, sizing.LEAST_PEELING_TARGET)],
-            "doubling": doubling_targets(k),
-            "forests": [],
-        }[method]
+        kind = "vertex" if vertex else "edge"
+        if vertex and method not in ("peeling", "greedy"):
+            raise InputError(
+                f"{method} is for edge failures. With --vertex, use peeling or greedy."
+            )
+        if samples is not None and (method, kind) != ("peeling", "vertex"):
+            raise InputError("Only --vertex with the peeling method takes samples.")
+        if method == "greedy":  # it has no luck to depend on
+            return cls(k, method, 0, (), 0, kind)
+        peeled = max(1 if vertex else k, sizing.LEAST_PEELING_TARGET)
+        targets = {"peeling": [peeled], "doubling": doubling_targets(k), "forests": []}[method]
+        risk = DEFAULT_FAILURE_PROBABILITY
         if capacity is not None:
             if failure_probability is not None:
                 raise InputError("Give a capacity or a failure probability, not both.")
             capacity = check_integer("The capacity", capacity, 1, MAX_CAPACITY)
             capacities, samplers = [capacity for _ in targets], min(2 * capacity, 512)
         else:
-            if failure_probability is None:
-                failure_probability = DEFAULT_FAILURE_PROBABILITY
-            risk = sizing.check_failure_probability(failure_probability)
+            if failure_probability is not None:
+                risk = sizing.check_failure_probability(failure_probability)
             capacities = [sizing.support_capacity(target, risk) for target in targets]
             samplers = sizing.sampler_count(risk)
         samplers = 0 if method == "peeling" else samplers
-        return cls(k, method, seed, tuple(capacities), samplers, force_sums)
+        count = _samples(k, samples, risk) if vertex else 0
+        return cls(k, method, seed, tuple(capacities), samplers, kind, count, force_sums)
+
+    @property
+    def has_tables(self) -> bool:
+        """Whether a vertex can ever leave its plain list."""
+        return self.method != "greedy" and (self.kind == "edge" or self.samples > 0)
 
     @property
     def forests(self) -> int:
-        return {"peeling": 0, "doubling": 1, "forests": self.k}[self.method]
+        return {"doubling": 1, "forests": self.k}.get(self.method, 0)
 
     def sampler_tables(self, forest: int) -> range:
         return range(forest * self.samplers, (forest + 1) * self.samplers)
@@ -103,24 +125,32 @@ class Parameters:
             if field.compare and left != right:
                 raise InputError(
                     f"Mismatched sketches: {mine} has {field.name}={left} and {theirs} has "
-                    f"{field.name}={right}. Only sketches made with the same k, method, seed and "
-                    "capacity or failure probability can be added."
+                    f"{field.name}={right}. Only sketches made with the same k, kind, method, "
+                    "seed and capacity or failure probability can be added."
                 )
 
     @cached_property
     def _table_kinds(self) -> list[tuple[int, int, int]]:
         """Runs of alike tables: how many, their cells' width and their levels per octave."""
+        if not self.has_tables:
+            return [(1, 4, 1)]  # never used, but a plain list is read as part of a table
+        if self.kind == "vertex":
+            width = 2 * self.capacities[0] + 2
+            return [(self.samples, width, sizing.SUPPORT_LEVELS_PER_OCTAVE), (1, self.k, 0)]
         samplers = (self.support_tables.start, 2 * sizing.SAMPLER_CAPACITY + 2, 1)
         supports = [(1, 2 * size + 2, sizing.SUPPORT_LEVELS_PER_OCTAVE) for size in self.capacities]
         return [samplers, *supports]
 
     def table_bytes(self, degree: float) -> float:
         """The expected size of a vertex of this degree, once it has left its plain list."""
-        total = 0.0
+        total, share = 0.0, 1 / self.k if self.kind == "vertex" else 1
         for tables, width, split in self._table_kinds:
-            edges_per_level = degree * 0.5 ** np.arange(1, OCTAVES + 1) / split
+            if split == 0:
+                total += SEGMENT_BYTES + 8 * width
+                continue
+            edges_per_level = share * degree * 0.5 ** np.arange(1, OCTAVES + 1) / split
             level_bytes = np.minimum(8 * width, ENTRY_BYTES * edges_per_level)
-            total += tables * (SEGMENT_BYTES + split * level_bytes.sum())
+            total += tables * (SEGMENT_BYTES + share * split * level_bytes.sum())
         return total
 
     def vertex_bytes(self, degree: float) -> float:
@@ -131,22 +161,24 @@ class Parameters:
     @cached_property
     def break_even_degree(self) -> int:
         """The degree up to which a plain list is as small as the tables."""
-        degree = 8
-        while self.table_bytes(degree + 1) >= ENTRY_BYTES * (degree + 1):
+        degree = 8 if self.has_tables else NEVER
+        while degree < NEVER and self.table_bytes(degree + 1) >= ENTRY_BYTES * (degree + 1):
             degree += 1 + degree // 64
-        return degree
+        return min(degree, NEVER)
 
     @cached_property
     def layout(self) -> Layout:
         tables, widths, splits = zip(*self._table_kinds, strict=True)
         keys = [derive_key(self.seed, f"level {table}") for table in range(sum(tables))]
+        forced, sampled = self.force_sums and self.has_tables, self.kind == "vertex"
         return Layout(
             width=np.repeat(widths, tables),
             levels_per_octave=np.repeat(splits, tables),
             level_key=np.array(keys, np.int64),
             fingerprint_key=derive_key(self.seed, "fingerprint"),
-            longest_list=0 if self.force_sums else self.break_even_degree,
-            entry_bytes=2**30 if self.force_sums else ENTRY_BYTES,
+            sampled_below=2**61 // (self.k if sampled and self.has_tables else 1),
+            longest_list=0 if forced else self.break_even_degree,
+            entry_bytes=2**30 if forced else ENTRY_BYTES,
         )
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -157,6 +189,15 @@ class Parameters:
 @lru_cache(64)
 def _shared(*fields: Any) -> Parameters:
     return Parameters(*fields)
+
+
+def _samples(k: int, given: int | str | None, failure_probability: float) -> int:
+    """None at all when the default would be so many that no real degree could gain by them."""
+    if given is None:
+        default = sizing.sample_count(k, failure_probability)
+        return default if default <= MAX_SAMPLES // 8 else 0
+    count = sizing.papers_sample_count(k) if given == "paper" else given
+    return check_integer("The number of samples", count, 1, MAX_SAMPLES)
 
 
 def doubling_targets(k: int) -> list[int]:

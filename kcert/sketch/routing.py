@@ -38,7 +38,7 @@ class HalfEdges(NamedTuple):
         return sum(int(array.nbytes) for array in self[:-1])
 
 
-class _Numbered(NamedTuple):
+class Numbered(NamedTuple):
     """Updates whose ends, less `base`, are positions among some labels."""
 
     src: Array
@@ -53,7 +53,7 @@ def block_of(ids: Array, blocks: int) -> Array:
 
 def route(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
     """Each update as two half-edges, keyed by the block of their vertex."""
-    labels, numbered = _number_labels(updates)
+    labels, numbered = number_labels(updates)
     degree = np.zeros(len(labels), np.int32)
     weight, largest = _count(numbered, degree)
     used = np.flatnonzero(degree)
@@ -87,22 +87,22 @@ def declare(labels: pa.Array, seed: int, blocks: int) -> Iterator[tuple[int, Hal
             yield key, parcel._replace(tally=Tally())
 
 
-def _number_labels(updates: Updates) -> tuple[pa.Array, _Numbered]:
+def number_labels(updates: Updates) -> tuple[pa.Array, Numbered]:
     """Labels, possibly repeated or unused, and the updates in terms of their positions."""
     src, dst, delta = updates.src, updates.dst, frozen(updates.delta)
     if src.type == dst.type == pa.int64():
         ends = frozen(src.to_numpy()), frozen(dst.to_numpy())
         least, most = min(int(end.min()) for end in ends), max(int(end.max()) for end in ends)
         if most - least < 2 * len(src):
-            return pa.array(least + np.arange(most - least + 1)), _Numbered(*ends, delta, least)
+            return pa.array(least + np.arange(most - least + 1)), Numbered(*ends, delta, least)
     src, dst = src.dictionary_encode(), dst.dictionary_encode()
     labels = pa.concat_arrays([as_text(src.dictionary), as_text(dst.dictionary)])
     later = np.add(dst.indices.to_numpy(), len(src.dictionary), dtype=np.int64, casting="unsafe")
-    return labels, _Numbered(frozen(src.indices.to_numpy()), frozen(later), delta, 0)
+    return labels, Numbered(frozen(src.indices.to_numpy()), frozen(later), delta, 0)
 
 
 @kernel
-def _count(updates: _Numbered, degree: Array) -> tuple[float, int]:
+def _count(updates: Numbered, degree: Array) -> tuple[float, int]:
     """Count each label's updates. Returns the sum of the deltas' magnitudes, and the largest."""
     weight, largest = 0.0, 0
     for i in range(len(updates.delta)):
@@ -113,7 +113,7 @@ def _count(updates: _Numbered, degree: Array) -> tuple[float, int]:
 
 
 @kernel
-def _scatter(updates: _Numbered, place: Array, packed: Array, counts: Array) -> int:
+def _scatter(updates: Numbered, place: Array, packed: Array, counts: Array) -> int:
     """Append both halves of each update to their vertices' runs, and count the self-loops.
 
     A label's row of `place` is its shifted id and the end of its run. A self-loop's count is 0.

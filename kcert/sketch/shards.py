@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,12 +10,18 @@ import pyarrow as pa
 from kcert.settings import DEFAULT_BLOCKS
 from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.block import Block, Tally
+from kcert.sketch.greedy import GreedyAccumulator
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.routing import HalfEdges, block_of, declare, route
 from kcert.updates import Updates
 
 #: A sketch stays one block up to this many rows or list entries, to spare small graphs overhead.
 _SMALL = 2**17
+
+
+def accumulator_for(parameters: Parameters) -> Any:
+    """An `Accumulator`, or the greedy method's, which takes the whole graph as one block."""
+    return (GreedyAccumulator if parameters.method == "greedy" else Accumulator)(parameters)
 
 
 def by_block(block: Block, blocks: int) -> Iterator[tuple[int, Block]]:
@@ -46,11 +53,14 @@ class Shards:
 
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters
-        self._accumulators = [Accumulator(parameters)]
+        self._accumulators = [accumulator_for(parameters)]
         self._size = 0
 
     def update(self, updates: Updates) -> None:
         for batch in updates.batches():
+            if self.parameters.method == "greedy":
+                self._accumulators[0].add(batch)
+                continue
             self._make_room(len(batch.delta))
             self._add_keyed(route(batch, self.parameters.seed, len(self._accumulators)))
 
@@ -75,7 +85,11 @@ class Shards:
 
     def _make_room(self, size: int) -> None:
         self._size += size
-        if self._size > _SMALL and len(self._accumulators) == 1:
+        if (
+            self._size > _SMALL
+            and len(self._accumulators) == 1
+            and self.parameters.method != "greedy"
+        ):
             (block,) = self.blocks()
             self._accumulators = [Accumulator(self.parameters) for _ in range(DEFAULT_BLOCKS)]
             self.add(block)

@@ -42,6 +42,19 @@ class Gathered:
         """`thin` makes the table's `listed` of its listed edges, which it gets part by part."""
         return Support(self, table, thin)
 
+    def plain_edges(self) -> Edges:
+        """The edges that have a plain list at one end or both. The tables stay as they are."""
+        block, own = self.block, self.segments.first_segment[:-1][~self.block.sketched]
+        u = np.repeat(np.flatnonzero(~block.sketched), block.length[own])
+        is_plain = np.zeros(len(block.length), np.bool_)
+        is_plain[own] = True
+        entries = np.repeat(is_plain, block.length)
+        v = np.minimum(np.searchsorted(block.ids, block.neighbours[entries]), self.n - 1)
+        edges = Edges.of(u, v, block.counts[entries]).where((u < v) | block.sketched[v])
+        return self.checked(
+            edges, edges.size if (block.ids[v] == block.neighbours[entries]).all() else -1
+        )
+
     def checked(self, edges: Edges, size: int) -> Edges:
         """A copy of the first edges that a kernel wrote, unless they show bad input."""
         if size < 0:
@@ -80,6 +93,7 @@ class Support:
             width,
             int(layout.level_key[table]),
             int(layout.levels_per_octave[table]),
+            layout.sampled_below,
         )
         #: Each vertex's supernode. They start as single vertices.
         self.supernode = np.arange(sketch.n, dtype=np.int32)
@@ -94,8 +108,8 @@ class Support:
 
     def _take_listed(self, first: Array, end: Array) -> Iterator[Edges]:
         block = self._sketch.block
-        bounds = np.searchsorted(first, np.arange(0, end[-1], _PART_ENTRIES))
-        for a, b in itertools.pairwise(np.union1d(bounds, [len(first)]).tolist()):
+        bounds = np.searchsorted(first, np.arange(0, end[-1], _PART_ENTRIES)).tolist()
+        for a, b in itertools.pairwise(sorted({*bounds, len(first)})):
             entries = slice(first[a], end[b - 1])
             arrays = plain(block.neighbours[entries]), plain(block.counts[entries])
             lists = kernels.Lists(a, first[a:b] - first[a], end[a:b] - first[a], *arrays)

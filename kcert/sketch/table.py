@@ -9,7 +9,7 @@ from kcert.arrays import Array
 from kcert.graph.edges import Edges
 from kcert.jit import inner, int64, kernel
 from kcert.sketch.decoding import Decoder, decode, vertex_of
-from kcert.sketch.hashing import edge_level
+from kcert.sketch.hashing import edge_level, is_sampled
 from kcert.sketch.power_sums import add_words, fold_one, is_zero
 
 
@@ -22,6 +22,7 @@ class Table(NamedTuple):
     width: int
     level_key: int
     levels_per_octave: int
+    sampled_below: int
 
 
 class Lists(NamedTuple):
@@ -64,9 +65,13 @@ def take_listed(table: Table, lists: Lists, decoder: Decoder, out: Edges) -> int
 
     Returns how many, or -1 if a list names an id that no vertex has.
     """
-    size = 0
+    size, key, below = 0, table.level_key, table.sampled_below
     for u in range(lists.base, lists.base + len(lists.first)):
+        if not is_sampled(decoder.directory.ids[u], key, below):
+            continue
         for entry in range(lists.first[u - lists.base], lists.end[u - lists.base]):
+            if not is_sampled(lists.neighbours[entry], key, below):  # only in a plain list
+                continue
             v, count = vertex_of(decoder.directory, lists.neighbours[entry]), lists.counts[entry]
             if v < 0:
                 return -1

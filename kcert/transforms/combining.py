@@ -5,17 +5,21 @@ from collections.abc import Iterable
 import apache_beam as beam
 
 from kcert.io import spill
-from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.routing import HalfEdges
+from kcert.sketch.shards import accumulator_for
+from kcert.updates import Updates
+
+#: The size at which a block is cut or parked, well under the 64 MB that every runner takes.
+PIECE_BYTES = 32 * 10**6
 
 
 class PartialSum:
     """A running sum, and sums that are parked in files until the end."""
 
     def __init__(self, parameters: Parameters) -> None:
-        self.running = Accumulator(parameters)
+        self.running = accumulator_for(parameters)
         self.parked: list[spill.Spilled] = []
 
 
@@ -28,7 +32,9 @@ class SumBlock(beam.CombineFn):
     def create_accumulator(self) -> PartialSum:
         return PartialSum(self._parameters)
 
-    def add_input(self, accumulator: PartialSum, element: HalfEdges | Block) -> PartialSum:
+    def add_input(
+        self, accumulator: PartialSum, element: HalfEdges | Block | Updates
+    ) -> PartialSum:
         accumulator.running.add(element)
         return accumulator
 
@@ -42,13 +48,14 @@ class SumBlock(beam.CombineFn):
     def compact(self, accumulator: PartialSum) -> PartialSum:
         parked = spill.park(accumulator.running.total(), self._scratch)
         if isinstance(parked, spill.Spilled):
-            accumulator.running = Accumulator(self._parameters)
+            accumulator.running = accumulator_for(self._parameters)
             accumulator.parked.append(parked)
         return accumulator
 
-    def extract_output(self, accumulator: PartialSum) -> Block:
-        total = Accumulator(self._parameters)
+    def extract_output(self, accumulator: PartialSum) -> Block | spill.Spilled:
+        total = accumulator_for(self._parameters)
         total.add(accumulator.running.total())
         for parked in accumulator.parked:
             total.add(spill.fetch(parked))
-        return total.total()
+        block: Block = total.total()
+        return block if block.nbytes <= PIECE_BYTES else spill.park(block, self._scratch)

@@ -11,12 +11,13 @@ from apache_beam.utils.windowed_value import WindowedValue
 from kcert.io import batches, objects
 from kcert.io.readers.source import Declared
 from kcert.sketch.block import Block
+from kcert.sketch.greedy import require_insertions
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.routing import HalfEdges, declare, route
 from kcert.sketch.shards import by_block
 from kcert.updates import BATCH_ROWS, Updates
 
-Keyed = tuple[int, HalfEdges | Block]
+Keyed = tuple[int, HalfEdges | Block | Updates]
 
 #: Rows and small batches wait until they make a batch of this size, or their bundle ends.
 _LEAST_ROWS = BATCH_ROWS // 16
@@ -24,10 +25,16 @@ _LEAST_ROWS = BATCH_ROWS // 16
 
 def parts_of(item: batches.Item, parameters: Parameters, blocks: int) -> Iterator[Keyed]:
     """What an item adds to each block."""
+    blocks = 1 if parameters.method == "greedy" else blocks
     if isinstance(item, Block):
         yield from by_block(item, blocks)
     elif isinstance(item, Declared):
         yield from declare(item.labels, parameters.seed, blocks)
+    elif parameters.method == "greedy":
+        require_insertions(item)
+        Metrics.counter("kcert", "updates").inc(len(item.delta))
+        for batch in item.batches():  # a slice would be encoded with its whole parent
+            yield 0, batch.copy() if len(item.delta) > BATCH_ROWS else batch
     else:
         for batch in item.batches():
             for key, parcel in route(batch, parameters.seed, blocks):

@@ -67,9 +67,9 @@ def _key_by_period(element: Any, parameters: Parameters, blocks: int, every: int
                 yield (period, block), part
 
 
-def _park(keyed: tuple[tuple[int, int], Block], scratch: str) -> tuple[int, Any]:
+def _park(keyed: tuple[tuple[int, int], Any], scratch: str) -> tuple[int, Any]:
     (period, _), block = keyed
-    return period, spill.park(block, scratch)
+    return period, spill.park(block, scratch) if isinstance(block, Block) else block
 
 
 def _check_span(first: int, last: int, every: int) -> None:

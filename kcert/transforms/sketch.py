@@ -8,16 +8,13 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 
 from kcert.errors import InputError
-from kcert.io import files
+from kcert.io import files, spill
 from kcert.limits import MAX_BLOCKS
 from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters, check_integer
-from kcert.transforms.combining import SumBlock
+from kcert.transforms.combining import PIECE_BYTES, SumBlock
 from kcert.transforms.keying import KeyByBlock
-
-#: The size at which a block is cut, to stay well under the 64 MB that every runner takes.
-PIECE_BYTES = 32 * 10**6
 
 
 @beam.typehints.with_output_types(Block)
@@ -52,7 +49,8 @@ class SketchEdges(SketchWith):
     Metrics, in the namespace "kcert": `updates`, `self_loops`, `vertices` and `sketch_bytes`.
 
     Args:
-        k, method, seed, failure_probability, capacity, force_sums: As for `kcert.GraphSketch`.
+        k, method, seed, vertex, samples, failure_probability, capacity, force_sums: As for
+            `kcert.GraphSketch`.
         blocks: The number of keys, which bounds how many workers can add up at once.
         scratch: A folder that every worker can reach. Large blocks then cross the shuffle as
             files. Without one, keep `blocks` above the sketch's size divided by 50 MB. Deleting
@@ -65,18 +63,22 @@ class SketchEdges(SketchWith):
         method: str = DEFAULT_METHOD,
         seed: int = 0,
         *,
+        vertex: bool = False,
+        samples: int | str | None = None,
         failure_probability: float | None = None,
         capacity: int | None = None,
         force_sums: bool = False,
         blocks: int = DEFAULT_BLOCKS,
         scratch: str | os.PathLike[str] | None = None,
     ) -> None:
-        parameters = Parameters.choose(k, method, seed, capacity, failure_probability, force_sums)
+        parameters = Parameters.choose(
+            k, method, seed, capacity, failure_probability, force_sums, vertex, samples
+        )
         super().__init__(parameters, blocks, None if scratch is None else os.fspath(scratch))
 
 
-def _cut(keyed: tuple[int, Block]) -> Iterator[Block]:
-    block = keyed[1]
+def _cut(keyed: tuple[int, Any]) -> Iterator[Block]:
+    block = spill.fetch(keyed[1])
     Metrics.counter("kcert", "vertices").inc(len(block))
     Metrics.counter("kcert", "sketch_bytes").inc(block.nbytes)
     return block.pieces(PIECE_BYTES)

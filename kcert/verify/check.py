@@ -9,6 +9,7 @@ import numpy as np
 from kcert.errors import InputError
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import minimum_cut
+from kcert.graph.vertex_cut import minimum_separator
 from kcert.io.certificate_store import StoredCertificate
 from kcert.io.readers.source import Declared
 from kcert.updates import Updates, as_text
@@ -30,7 +31,8 @@ def verify(certificate: StoredCertificate, read: Reader) -> str:
     _check_listed_edges(claim, ledger)
     if ledger.forbidden.any():
         _name_unlisted_edge(claim, int(ledger.forbidden.any(axis=0).argmax()), read)
-    finding = _check_subgraph(claim) if claim.yes else _check_cut(claim)
+    refute = _check_cut if claim.kind == "edge" else _check_separator
+    finding = _check_subgraph(claim) if claim.yes else refute(claim)
     summary = claim.summary
     counts = (summary["vertices"], summary["edges"])
     require(counts == (claim.n, claim.edges.size), "Its summary miscounts its vertices or edges.")
@@ -73,14 +75,16 @@ def _check_listed_edges(claim: Claim, ledger: Ledger) -> None:
 def _check_subgraph(claim: Claim) -> str:
     k, size = claim.k, claim.edges.size
     require(size <= k * (claim.n - 1), "Its subgraph has more than k(n-1) edges.")
-    if cut := minimum_cut(claim.n, claim.edges, k):
+    require(claim.kind == "edge" or claim.n > k, f"It needs more than {k} vertices.")
+    find = minimum_cut if claim.kind == "edge" else minimum_separator
+    if cut := find(claim.n, claim.edges, k):
         label = claim.labels[cut.side[0]]
         raise Rejected(f'Its subgraph has connectivity {cut.size}, below {k}: see "{label}".')
     agrees = claim.summary["connectivity"] in (k, None) and claim.summary["cut_size"] is None
     require(agrees, "Its summary says yes, but gives a cut or another connectivity.")
     return (
         f"Its {size:,} edges are in the graph and join all {claim.n:,} vertices {k:,} times over, "
-        f"so the graph is {k}-edge-connected."
+        f"so the graph is {k}-{claim.kind}-connected."
     )
 
 
@@ -93,6 +97,20 @@ def _check_cut(claim: Claim) -> str:
         f"The edges that cross its cut, {size:,} in all, are exactly those listed, so the graph is "
         f"not {claim.k}-edge-connected.{' That no cut is smaller is not checked.' * (size > 0)}"
     )
+
+
+def _check_separator(claim: Claim) -> str:
+    refuted = f"so the graph is not {claim.k}-vertex-connected."
+    if claim.side is None:
+        agrees = claim.summary["connectivity"] in (claim.n - 1, None)
+        require(agrees, "Its summary gives a connectivity that it has no separator for.")
+        return f"It has only {claim.n:,} vertices, {refuted}"
+    size = int((claim.side == 2).sum())
+    require(size < claim.k, f"Its separator has {size} vertices, which is not below k={claim.k}.")
+    agrees = claim.summary["cut_size"] == size and claim.summary["connectivity"] in (size, None)
+    require(agrees, f"Its summary does not agree with its separator, which has {size} vertices.")
+    unchecked = " That no separator is smaller is not checked." * (size > 0)
+    return f"No edge joins its two sides past its separator of {size:,}, {refuted}{unchecked}"
 
 
 def _name_unlisted_edge(claim: Claim, vertex: int, read: Reader) -> NoReturn:
@@ -110,7 +128,7 @@ def _name_unlisted_edge(claim: Claim, vertex: int, read: Reader) -> NoReturn:
     present = next((name for name, count in sums.most_common(1) if count > 0), None)
     for name, count in [] if present else sums.items():
         _refuse_negative(name, count)
-    fault = "crosses its cut"
+    fault = "crosses its cut" if claim.kind == "edge" else "bypasses its separator"
     if claim.summary["ignore_isolated"]:
         fault = "has an end that it leaves out" + f", or {fault}" * (not claim.yes)
     raise Rejected(f"The edge {present or 'of some vertex'} {fault}, and is not listed.")

@@ -28,9 +28,11 @@ class Claim:
 
     def __init__(self, certificate: StoredCertificate) -> None:
         summary, edges, vertices = certificate
-        self.summary = summary
+        self.summary, self.kind = summary, summary["kind"]
         self.k, self.n, self.yes = summary["k"], len(vertices), summary["k_connected"]
-        require(summary["kind"] == "edge", f"Its kind, {summary['kind']!r}, is unknown.")
+        require(
+            summary["kind"] in ("edge", "vertex"), f"Its kind, {summary['kind']!r}, is unknown."
+        )
         require(self.yes is not None, "It is undecided, so it proves nothing.")
         require(self.k in range(1, MAX_K + 1), f"Its k, {self.k}, is out of range.")
         require(self.n >= 2, "It has fewer than two vertices.")
@@ -40,7 +42,9 @@ class Claim:
                 self.labels = as_text(self.labels)
             u, v = (self.number(as_labels(edges[end], end)) for end in ("src", "dst"))
             counts = as_deltas(edges["multiplicity"], "multiplicity")
-            self.side = None if self.yes else self._sides(vertices)
+            #: A graph of at most k vertices needs no separator to be refused.
+            too_small = self.kind == "vertex" and summary["cut_size"] is None and self.n <= self.k
+            self.side = None if self.yes or too_small else self._sides(vertices)
         except InputError as error:
             raise Rejected(f"Its tables are malformed: {error}") from None
         require(len(self.labels.unique()) == self.n, "It lists a vertex twice.")
@@ -58,6 +62,9 @@ class Claim:
             require(
                 listed.crossing(self.side).size == listed.size, "It lists an edge inside a side."
             )
+        require(
+            self.yes or self.kind == "edge" or not listed.size, "It lists edges beside a separator."
+        )
         simple = (counts == 1).all()
         require(summary["multigraph"] or simple, "It counts an edge twice, without --multigraph.")
 
@@ -77,5 +84,6 @@ class Claim:
     def _sides(self, vertices: pa.Table) -> Array:
         require(vertices.column_names.count("side") == 1, "It says no, but gives no sides.")
         side = as_deltas(vertices["side"], "side")
-        require(set(np.unique(side)) == {0, 1}, "Its sides must be 0 and 1, and neither empty.")
+        sides = set(np.unique(side)) - ({2} if self.kind == "vertex" else set())
+        require(sides == {0, 1}, "Its sides must be 0 and 1, and neither empty.")
         return side

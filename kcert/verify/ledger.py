@@ -74,7 +74,7 @@ class Ledger:
 def must_be_listed(claim: Claim, edges: Edges) -> Array:
     """Marks the edges that refute the claim if they are present and not listed."""
     marks: Array = np.minimum(edges.u, edges.v) < 0
-    return marks if claim.side is None else marks | (claim.side[edges.u] != claim.side[edges.v])
+    return marks if claim.side is None else marks | (claim.side[edges.u] + claim.side[edges.v] == 1)
 
 
 def find_listed(claim: Claim, edges: Edges) -> tuple[Array, Array]:

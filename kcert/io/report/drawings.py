@@ -17,10 +17,14 @@ _ROW = 26
 
 
 def cut(
-    sides: Sequence[Sequence[Any]], sizes: Sequence[int], edges: Sequence[tuple[Any, Any, int]]
+    sides: Sequence[Sequence[Any]],
+    sizes: Sequence[int],
+    edges: Sequence[tuple[Any, Any, int]],
+    separator: Sequence[Any],
 ) -> Markup:
-    """Two boxes with some vertices of each side, and the crossing edges between those."""
+    """Two boxes with some vertices of each side, and between them the edges or the separator."""
     rows = max(len(side) + (size > len(side)) for side, size in zip(sides, sizes, strict=True))
+    rows = max(rows, min(len(separator), MOST_ON_A_SIDE))
     height, parts, spot = 64 + _ROW * rows, [], {}
     for number, (side, size) in enumerate(zip(sides, sizes, strict=True)):
         left, x, inward = (10, 310, -1) if number == 0 else (WIDTH - 310, WIDTH - 310, 1)
@@ -41,8 +45,12 @@ def cut(
     drawn = [(u, v, count) for u, v, count in edges if u in spot and v in spot]
     parts += [_line(spot[u], spot[v], "weak", f"{u} - {v}") for u, v, _ in drawn]
     parts += [tag("circle", cx=x, cy=y, r=5) for x, y in spot.values()]
+    for row, label in enumerate(separator[:MOST_ON_A_SIDE]):
+        parts.append(tag("circle", cx=345, cy=60 + _ROW * row, r=6, class_="broken"))
+        parts.append(tag("text", clipped(label, 22), x=360, y=64 + _ROW * row))
     if len(drawn) < len(edges) or not edges:
         note = f"{len(drawn):,} of {len(edges):,} edges drawn" if edges else "no edge"
+        note = f"Separator: {len(separator):,}" if separator else note
         parts.append(tag("text", note, x=WIDTH / 2, y=30, text_anchor="middle", class_="note"))
     return svg(WIDTH, height, "The two sides of the cut, and the edges between them", *parts)
 

@@ -29,7 +29,13 @@ def render(certificate: StoredCertificate, meaning: str) -> str:
 def sections(certificate: StoredCertificate, meaning: str) -> list[Markup]:
     summary, yes = certificate.summary, certificate.summary["k_connected"]
     heading = tag("h1", _title(summary), class_="yes" if yes else "no")
-    evidence = _subgraph(certificate) if yes else _cut(certificate)
+    evidence = (
+        _subgraph(certificate)
+        if yes
+        else _cut(certificate)
+        if summary["cut_size"] is not None
+        else []
+    )
     return [heading, tag("p", meaning), _facts(summary), *evidence, *_components(certificate)]
 
 
@@ -83,9 +89,15 @@ def _cut(certificate: StoredCertificate) -> Iterator[Markup]:
         others = side[: 2 * drawings.MOST_ON_A_SIDE].to_pylist()
         shown.append(list(dict.fromkeys(touching + others))[: drawings.MOST_ON_A_SIDE])
     yield tag("h2", "The cut")
-    yield drawings.cut(shown, [len(side) for side in sides], crossing)
-    yield tag("h2", "Weak links")
-    if crossing:
+    separator = vertices["vertex"].filter(pc.equal(vertices["side"], 2)).to_pylist()
+    yield drawings.cut(shown, [len(side) for side in sides], crossing, separator)
+    yield tag("h2", "Weak vertices" if separator else "Weak links")
+    if separator:
+        yield tag("p", "The graph splits if all of these fail.")
+        yield table(
+            ["Vertex"], [(clipped(v, 200),) for v in separator[:_MOST_ROWS]], len(separator)
+        )
+    elif crossing:
         yield tag("p", "The graph splits if all of these fail.")
         rows = [(clipped(u, 200), clipped(v, 200), count) for u, v, count in crossing[:_MOST_ROWS]]
         yield table(["From", "To", "Multiplicity"], rows, len(crossing))
@@ -151,11 +163,13 @@ def _histogram(values: Array) -> list[tuple[str, int]]:
 
 def _components(certificate: StoredCertificate) -> Iterator[Markup]:
     summary, _, vertices = certificate
+    if summary["kind"] == "vertex":
+        return
     yield tag("h2", "Component sizes")
     if summary["k_connected"]:
         yield tag("p", f"All {len(vertices):,} vertices are one component.")
     elif "component" not in vertices.column_names:
-        yield tag("p", "Not labelled. For edge failures, certify with --components to see them.")
+        yield tag("p", "Not labelled. Certify with --components to see them.")
     else:
         sizes = np.bincount(vertices["component"].to_numpy())
         meaning = f"classes of vertices that {summary['k']} edge-disjoint paths join"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from kcert import times
-from kcert.certify.methods import check_k
+from kcert.certify.methods import question_of
 from kcert.errors import TWO_NEEDED, InputError
 from kcert.io import files, stored_names
 from kcert.io.readers import inputs
@@ -18,7 +18,7 @@ def run(options: argparse.Namespace) -> int:
     with job.local_scratch() as scratch:
         sources = job.open_sources(options, scratch, timed=every is not None)
         parameters = job.choose_parameters(options, sources)
-        check_k(options.k, parameters)
+        question_of(job.request(options), parameters)
         if options.output is not None:
             files.require_writable_folder(options.output)
             written = [files.join(options.output, name) for name in stored_names.CERTIFICATE]

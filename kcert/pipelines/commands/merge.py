@@ -8,11 +8,11 @@ from kcert.io.readers.source import FileSource, ReadOptions
 from kcert.pipelines import job
 from kcert.pipelines.commands import sketch
 
-_UNSET = ("k", "method", "seed", "capacity", "failure_probability", "blocks", "rejects")
+_UNSET = ("k", "method", "seed", "capacity", "failure_probability", "blocks", "rejects", "samples")
 
 
 def run(options: argparse.Namespace) -> int:
-    vars(options).update(dict.fromkeys(_UNSET), force_sums=False)
+    vars(options).update(dict.fromkeys(_UNSET), force_sums=False, vertex=False)
     job.reach_object_stores(options)
     sources = inputs.open_all(options.inputs, ReadOptions())
     for source in sources:

@@ -1,11 +1,12 @@
 """`kcert plan`: each method's size beside the plain edge list's."""
 
 import argparse
+from typing import Any
 
 from kcert.errors import InputError
 from kcert.pipelines import console
-from kcert.settings import METHODS
-from kcert.sketch.parameters import Parameters
+from kcert.settings import LINEAR_METHODS
+from kcert.sketch.parameters import ENTRY_BYTES, NEVER, SEGMENT_BYTES, Parameters
 
 #: An edge list is two int64 labels an edge.
 EDGE_BYTES = 16
@@ -18,17 +19,25 @@ def run(options: argparse.Namespace) -> int:
     if not 0 < degree <= n - 1:
         raise InputError(f"The degree must be above 0 and below {n:,}, the number of vertices.")
     edge_list = round(EDGE_BYTES * n * degree / 2)
-    methods = {}
-    for method in METHODS:
-        parameters = Parameters.choose(
-            options.k, method, 0, options.capacity, options.failure_probability
-        )
+    methods: dict[str, dict[str, Any]] = {}
+    sizing = (options.capacity, options.failure_probability, False, options.vertex, options.samples)
+    for method in ("peeling",) if options.vertex else LINEAR_METHODS:
+        parameters = Parameters.choose(options.k, method, 0, *sizing)
         methods[method] = {
             "bytes": round(n * (_VERTEX_BYTES + len(str(n)) + parameters.vertex_bytes(degree))),
             "pays_above_degree": _pays_above(parameters),
         }
+    pays = any(plan["bytes"] < edge_list for plan in methods.values())
+    kept = SEGMENT_BYTES + ENTRY_BYTES * min(degree, 2 * options.k)
+    methods["greedy"] = {
+        "bytes": round(n * (_VERTEX_BYTES + len(str(n)) + kept)),
+        "pays_above_degree": round(
+            (_VERTEX_BYTES + SEGMENT_BYTES + ENTRY_BYTES * 2 * options.k) * 2 / EDGE_BYTES
+        ),
+    }
+    kind = "vertex" if options.vertex else "edge"
     lines = [
-        f"{n:,} vertices of degree {degree:,g}, k={options.k}:",
+        f"{n:,} vertices of degree {degree:,g}, k={options.k}, {kind} failures:",
         f"  {'':10}{'size':>10}{'a vertex':>11}{'of the list':>13}   smaller above degree",
         f"  {'edge list':10}{console.size(edge_list):>10}{console.size(edge_list / n):>11}",
     ]
@@ -36,9 +45,9 @@ def run(options: argparse.Namespace) -> int:
         size, share = plan["bytes"], f"{plan['bytes'] / max(edge_list, 1):.3g}x"
         lines.append(
             f"  {method:10}{console.size(size):>10}{console.size(size / n):>11}{share:>13}   "
-            f"{plan['pays_above_degree']:,}"
+            + ("never" if plan["pays_above_degree"] is None else f"{plan['pays_above_degree']:,}")
+            + ", if nothing is deleted" * (method == "greedy")
         )
-    pays = any(plan["bytes"] < edge_list for plan in methods.values())
     lines.append(
         "Sketching pays here. The size does not grow with the number of updates."
         if pays
@@ -49,8 +58,11 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _pays_above(parameters: Parameters) -> int:
+def _pays_above(parameters: Parameters) -> int | None:
     degree = parameters.break_even_degree
-    while _VERTEX_BYTES + parameters.vertex_bytes(degree) >= EDGE_BYTES * degree / 2:
+    while (
+        degree < NEVER
+        and _VERTEX_BYTES + parameters.vertex_bytes(degree) >= EDGE_BYTES * degree / 2
+    ):
         degree += 1 + degree // 256
-    return degree
+    return degree if degree < NEVER else None

@@ -25,7 +25,7 @@ def store(options: argparse.Namespace, sources: Sequence[Source], scratch: str) 
     batch.store(options, sources, parameters, scratch)
     stored = StoredSketch.open(options.output)
     result = {
-        **{name: getattr(parameters, name) for name in ("k", "method", "seed")},
+        **{name: getattr(parameters, name) for name in ("k", "kind", "method", "seed")},
         **{name: getattr(stored.tally, name) for name in ("updates", "self_loops", "rejects")},
         "vertices": sum(part.vertices for part in stored.parts),
         "stored_bytes": sum(part.size for part in stored.parts),

@@ -8,10 +8,8 @@ import threading
 import time
 from collections.abc import Iterator
 
-from apache_beam.options.pipeline_options import DirectOptions, StandardOptions
-
 from kcert import times
-from kcert.certify.methods import check_k
+from kcert.certify.methods import question_of
 from kcert.errors import InputError
 from kcert.io import files, timeline_store
 from kcert.io.readers import inputs
@@ -36,16 +34,13 @@ def run(options: argparse.Namespace) -> int:
     if options.vertices is not None:
         start.append(inputs.open_vertices(options.vertices, options.encoding))
     parameters = job.choose_parameters(options, start)
-    check_k(options.k, parameters)
+    question_of(job.request(options), parameters)
     runner.require_reachable(
         beam_options, [options.source, options.output, options.start, options.vertices]
     )
     _check_places(options, from_broker, runner.is_local(beam_options))
 
-    if runner.is_local(beam_options):
-        beam_options.view_as(DirectOptions).direct_num_workers = 1  # only the first has timers
-    else:
-        beam_options.view_as(StandardOptions).streaming = True
+    runner.prepare_for_streaming(beam_options)
     schedule = Schedule(every, delay, live=True, by_watermark=from_broker)
     with _printing_periods(options, schedule), runner.running(beam_options) as pipeline:
         streaming.build(pipeline, options, start, parameters, schedule)

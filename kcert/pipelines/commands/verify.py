@@ -27,8 +27,9 @@ def run(options: argparse.Namespace) -> int:
             if source not in logs:
                 raise InputError(f"{source.name}: verify needs the log itself, not its sketch.")
         try:
-            for flag in ("multigraph", "ignore_isolated"):
-                if getattr(options, flag) and not certificate.summary[flag]:
+            made = {**certificate.summary, "vertex": certificate.summary["kind"] == "vertex"}
+            for flag in ("vertex", "multigraph", "ignore_isolated"):
+                if getattr(options, flag) and not made[flag]:
                     raise Rejected(f"It was not made with --{flag.replace('_', '-')}.")
             finding, valid = verify(certificate, lambda: _read(logs, options.rejects, until)), True
         except Rejected as rejection:

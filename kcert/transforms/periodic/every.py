@@ -76,7 +76,8 @@ class CertifyEvery(CertifyArrivals):
     Args:
         every, delay: Seconds, a `timedelta`, or text such as "1h".
         start: The folder of a stored sketch to start from. Its parameters must match.
-        k, method, seed, failure_probability, capacity, force_sums, blocks: As for `SketchEdges`.
+        k, method, seed, vertex, samples, failure_probability, capacity, force_sums, blocks: As for
+            `SketchEdges`.
         multigraph, components, ignore_isolated: As for `Certify`.
     """
 
@@ -89,6 +90,8 @@ class CertifyEvery(CertifyArrivals):
         *,
         delay: Duration = 0,
         start: str | os.PathLike[str] | None = None,
+        vertex: bool = False,
+        samples: int | str | None = None,
         failure_probability: float | None = None,
         capacity: int | None = None,
         force_sums: bool = False,
@@ -97,12 +100,15 @@ class CertifyEvery(CertifyArrivals):
         components: bool = False,
         ignore_isolated: bool = False,
     ) -> None:
-        parameters = Parameters.choose(k, method, seed, capacity, failure_probability, force_sums)
+        parameters = Parameters.choose(
+            k, method, seed, capacity, failure_probability, force_sums, vertex, samples
+        )
         stored = [] if start is None else [StoredSketch.open(os.fspath(start))]
         for sketch in stored:
             parameters.require_same(sketch.parameters, "the new sketch", sketch.name)
         schedule = Schedule(times.duration(every, "every"), times.duration(delay, "delay", True))
         request = methods.Request(k, multigraph, components, ignore_isolated)
+        methods.question_of(request, parameters)
         super().__init__(parameters, blocks, schedule, request, stored, Sink())
         self._collect = _Collect(parameters)
 

@@ -8,11 +8,11 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms import userstate
 
-from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.parameters import Parameters
+from kcert.sketch.shards import accumulator_for
+from kcert.transforms.combining import PIECE_BYTES
 from kcert.transforms.periodic.gate import START
 from kcert.transforms.periodic.messages import CODER, Close, Parcel, Sent
-from kcert.transforms.sketch import PIECE_BYTES
 
 #: The inbox is added up when it has grown by this much, and has at least doubled.
 _INBOX_BYTES = 4 * 2**20
@@ -71,7 +71,7 @@ class RunningSketch(beam.DoFn):
         """Move the period's parcels into the sketch. Returns its pieces, and any rejected rows."""
         if close.parcels == 0:
             return list(sketch.read())
-        total, rejected = Accumulator(self._parameters), []
+        total, rejected = accumulator_for(self._parameters), []
         for piece in sketch.read():
             total.add(piece)
         for parcel in _take_all(inbox, ledger):
@@ -90,12 +90,14 @@ class RunningSketch(beam.DoFn):
 
     def _settle(self, ledger: _Ledger, inbox: Any) -> None:
         """Replace each open period's parcels by their sum."""
-        totals: dict[int, Accumulator] = {}
+        totals: dict[int, Any] = {}
         for parcel in _take_all(inbox, ledger):
             if isinstance(parcel.content, list):
                 _put(inbox, ledger, parcel)
             else:
-                totals.setdefault(parcel.period, Accumulator(self._parameters)).add(parcel.content)
+                totals.setdefault(parcel.period, accumulator_for(self._parameters)).add(
+                    parcel.content
+                )
         for period, total in totals.items():
             for piece in total.total().pieces(PIECE_BYTES):
                 _put(inbox, ledger, Parcel(period, piece))

@@ -26,6 +26,7 @@ from kcert.updates import Updates
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "~")
 #: A file is read once its size has stood still for this many seconds.
 SETTLING_SECONDS = 0.5
+_WAKING_SECONDS = 0.005
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,18 +40,31 @@ class Resumption:
 class WatchFolder(beam.PTransform):
     """Reads each file in or below a folder once, whole or not at all, and ticks after each look."""
 
-    def __init__(self, reader: "ReadNewFiles", seconds: float) -> None:
+    def __init__(self, reader: "ReadNewFiles", seconds: float, local: bool) -> None:
         super().__init__()
-        self._reader, self._seconds = reader, seconds
+        self._reader, self._seconds, self._local = reader, seconds, local
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection[Any]:
         start = time.time() // self._seconds * self._seconds  # so that a look follows each period
         return (
             begin
             | PeriodicImpulse(start, fire_interval=self._seconds)
-            | "OneKey" >> beam.Map(lambda _: (0, None)).with_output_types(tuple[int, Any])
+            | "OneKey"
+            >> beam.FlatMap(_keyed_pulse, self._seconds, self._local).with_output_types(
+                tuple[int, Any]
+            )
             | "Look" >> beam.ParDo(self._reader).with_output_types(Any)
         )
+
+
+def _keyed_pulse(pulse: float, seconds: float, local: bool) -> Iterator[tuple[int, None]]:
+    """The local runner ignores a source's wish to wait, and would spin until the next pulse.
+
+    The pause ends just before that pulse, so that the bundle ends and its state is committed.
+    """
+    yield 0, None
+    if local:
+        time.sleep(max(0, pulse + seconds - _WAKING_SECONDS - time.time()))
 
 
 class ReadNewFiles(beam.DoFn):

@@ -1,0 +1,126 @@
+"""The greedy method's sketch: a sparse certificate of an insert-only stream, as plain lists.
+
+An edge is dropped only when k disjoint paths of kept edges join its ends. That stays true whatever
+is added, so the union of two certificates is one of the union, and thinning it again is a merge.
+
+For edge failures the kept edges are k union-find forests. For vertex failures they come from
+Nagamochi and Ibaraki's scan, which keeps the invariant of Assadi and Shah's Algorithm 2 with no
+flow for each edge, and keeps k(n-1) edges where that keeps 2kn.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from kcert.arrays import Array, frozen
+from kcert.errors import InputError
+from kcert.graph.edges import Adjacency, Edges
+from kcert.graph.greedy_forests import greedy_forests
+from kcert.graph.maximum_adjacency import sparsify
+from kcert.jit import kernel
+from kcert.sketch.accumulator import Accumulator
+from kcert.sketch.block import Block, Tally
+from kcert.sketch.hashing import label_ids
+from kcert.sketch.parameters import Parameters
+from kcert.sketch.routing import HalfEdges, Numbered, number_labels, route
+from kcert.updates import Updates, as_text
+
+#: Thinning waits for this many new edges, or for as many as are kept.
+_LEAST_FRESH = 2**16
+
+
+def require_insertions(updates: Updates) -> None:
+    if len(updates.delta) and updates.delta.min() < 0:
+        row = int(updates.delta.argmin())
+        raise InputError(
+            f'The edge "{updates.src[row].as_py()}" - "{updates.dst[row].as_py()}" is deleted, and '
+            "the greedy method takes only insertions. Use --method peeling, or for edge failures "
+            "also doubling or forests."
+        )
+
+
+class GreedyAccumulator:
+    """Like an `Accumulator` for all vertices at once, which also takes unrouted updates."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters, self._sum = parameters, Accumulator(parameters)
+        self._kept = self._fresh = 0
+        #: Sorted ids, and groups of them that the kept edges join k times over.
+        self._ids, self._group = np.empty(0, np.int64), np.empty(0, np.int64)
+
+    def add(self, part: Updates | HalfEdges | Block) -> None:
+        if not isinstance(part, Updates):
+            self._sum.add(part)
+            self._fresh += len(part.counts if isinstance(part, Block) else part.packed)
+            return
+        start = 0
+        while start < len(part.delta):
+            # Slices grow while nearly all of their edges are dropped.
+            size = _LEAST_FRESH + self._kept if start == 0 or self._fresh else 4 * start
+            size = len(part.delta) if self._is_settled() else size
+            self._add_updates(part.rows(slice(start, start + size)))
+            start += size
+            if self._fresh >= max(_LEAST_FRESH, self._kept):
+                self.total()
+
+    def total(self) -> Block:
+        block = self._sum.total()
+        if self._fresh and (edges := _edges_of(block)) is not None:
+            n, k = len(block), self._parameters.k
+            if self._parameters.kind == "edge":
+                edges, group = greedy_forests(n, edges, k)
+                self._ids, self._group = block.ids, group.astype(np.int64)
+            else:
+                edges = sparsify(n, edges, k)
+            block, self._kept, self._fresh = _with_edges(block, edges), edges.size, 0
+            self._sum = Accumulator(self._parameters)
+            self._sum.add(block)
+        return block
+
+    def _is_settled(self) -> bool:
+        return len(self._group) > 1 and not self._group.any()
+
+    def _add_updates(self, updates: Updates) -> None:
+        """Route only the updates whose ends are not in one group. Self-loops must be counted."""
+        if len(self._ids):
+            labels, numbered = number_labels(updates)
+            ids = label_ids(as_text(labels), self._parameters.seed)
+            place = np.minimum(np.searchsorted(self._ids, ids), len(self._ids) - 1)
+            group = np.where(self._ids[place] == ids, self._group[place], -1)
+            rows = np.empty(len(updates.delta), np.int64)
+            rows = rows[: _rows_that_matter(numbered, frozen(ids), frozen(group), rows)]
+            self._sum.add(Block.empty(self._parameters, Tally(len(updates.delta) - len(rows))))
+            updates = updates.take(rows)
+        for batch in updates._replace(delta=np.minimum(updates.delta, 1)).batches():
+            for _, parcel in route(batch, self._parameters.seed, 1):
+                self._sum.add(parcel)
+        self._fresh += len(updates.delta)
+
+
+def _edges_of(block: Block) -> Edges | None:
+    """Each edge once, or None while the block is only a piece, which lacks some neighbour."""
+    u = np.repeat(np.arange(len(block)), block.length)
+    v = np.minimum(np.searchsorted(block.ids, block.neighbours), len(block) - 1)
+    if (block.ids[v] != block.neighbours).any() or u.sum() != v.sum():
+        return None
+    edges, reverse = (Edges.of(u[ends], v[ends], np.ones(ends.sum())) for ends in (u < v, u > v))
+    return edges if np.array_equal(np.sort(edges.pairs()), np.sort(reverse.pairs())) else None
+
+
+def _with_edges(block: Block, edges: Edges) -> Block:
+    graph = Adjacency.of(len(block), edges)
+    length, counts = np.diff(graph.first).astype(np.int32), np.ones(len(graph.head), np.int8)
+    return dataclasses.replace(
+        block, length=length, neighbours=block.ids[graph.head], counts=counts
+    )
+
+
+@kernel
+def _rows_that_matter(updates: Numbered, ids: Array, group: Array, rows: Array) -> int:
+    size = 0
+    for i in range(len(rows)):
+        u, v = np.uint64(updates.src[i] - updates.base), np.uint64(updates.dst[i] - updates.base)
+        if group[u] < 0 or group[u] != group[v] or ids[u] == ids[v]:
+            rows[size] = i
+            size += 1
+    return size

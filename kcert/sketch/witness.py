@@ -1,0 +1,58 @@
+"""Checking a separator against the whole stream, with k words a vertex.
+
+Vertex v holds M_i(v), the sum over its edges vw of c f(v, w) id(w)^i, for i < k and a random
+antisymmetric f. Let q be the polynomial whose roots are the separator's ids. In the sum over a side
+of q(id(v)) sum_i q_i M_i(v), edges inside the side cancel and edges into the separator vanish. So
+it is zero if no other edge leaves the side, and otherwise only by an accident of 2^-61.
+"""
+
+import numpy as np
+
+from kcert.arrays import Array, plain
+from kcert.jit import inner, kernel
+from kcert.sketch.block import Block, Segments
+from kcert.sketch.field import P, add, from_signed, multiply, subtract
+from kcert.sketch.hashing import edge_fingerprint
+
+
+@inner
+def add_moments(moments: Array, a: int, neighbours: Array, counts: Array, key: int) -> None:
+    """Add the edges from id `a` to its moments."""
+    for edge in range(len(neighbours)):
+        b = neighbours[edge]
+        sign = subtract(a, b)
+        term = multiply(multiply(from_signed(counts[edge]), sign), edge_fingerprint(a, b, key))
+        for i in range(len(moments)):
+            moments[i] = add(moments[i], term)
+            term = multiply(term, b)
+
+
+def is_sealed(block: Block, segments: Segments, side: Array, separator: Array) -> bool:
+    """Whether no edge leaves `side` except into `separator`, which has fewer than k vertices."""
+    q = [1]
+    for root in block.ids[separator].tolist():
+        q = [(lower - root * same) % P for lower, same in zip([0, *q], [*q, 0], strict=True)]
+    whole = segments._replace(counts=plain(block.counts))
+    key = block.parameters.layout.fingerprint_key
+    return (
+        _leak(plain(block.ids), whole, plain(side), np.array(q), key, np.empty(len(q), np.int64))
+        == 0
+    )
+
+
+@kernel
+def _leak(ids: Array, block: Segments, side: Array, q: Array, key: int, moments: Array) -> int:
+    """A sketched vertex's last segment holds its moments. A plain list gives them."""
+    total = 0
+    for v in side:
+        last = block.first_segment[v + 1] - 1
+        for i in range(len(q)):
+            moments[i] = block.words[block.first_word[last] + i] if block.depth[last] else 0
+        first, end = block.first_entry[last], block.first_entry[last + 1]
+        add_moments(moments, ids[v], block.neighbours[first:end], block.counts[first:end], key)
+        at_v = at_neighbours = 0
+        for i in range(len(q) - 1, -1, -1):
+            at_v = add(multiply(at_v, ids[v]), q[i])
+            at_neighbours = add(at_neighbours, multiply(q[i], moments[i]))
+        total = add(total, multiply(at_v, at_neighbours))
+    return total
