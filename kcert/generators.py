@@ -31,10 +31,10 @@ def stream(
     """
     n = vertices or (8192 if family == "dense13" else 1000)
     degree = degree or (n // 4 if family in ("dense13", "dense", "planted") else min(8, n - 1))
-    if n < 4 or not 0 < degree < n or min(cut, churn, passes - 1, seed) < 0:
+    if n < 4 or not 0 < degree < n or min(cut, passes - 1, seed) < 0 or not 0 <= churn < 1000:
         raise InputError(
             "A stream needs at least 4 vertices, a degree below that number, at least one pass, "
-            "and no negative cut, churn or seed."
+            "a churn from 0 to below 1,000, and no negative cut or seed."
         )
     rng = np.random.default_rng(seed)
     lasting = FAMILIES[family](rng, n, degree, cut)

@@ -15,8 +15,9 @@ if __name__ == "__main__":
 
     for method, vertex in (("peeling", True), ("greedy", False)):
         sketch = GraphSketch(3, method, vertex=vertex, force_sums=True)
-        for batch in generators.stream("cycle", vertices=9, churn=0):
+        for batch in generators.stream("ring-of-cliques", vertices=12, degree=3, cut=1, churn=0):
             for _ in range(2):
                 sketch.update(batch)
                 sketch.certify()
+        sketch.connectivity(0, 6)
     CutFinder(2, Edges.with_room(0), 1).add(Edges.of([0], [1], [1]))  # small graphs rarely need it

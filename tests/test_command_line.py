@@ -122,7 +122,7 @@ def test_rejects(run):
         ("a,b\n", ["-k", 10**9], "k must be at most"),
         ("", [], "empty"),
         ("src,dst\n", [], "empty"),
-        ("a,a\n", [], "only one vertex"),
+        ("a,a\n", [], "only one vertex. Connectivity needs at least two vertices.\n"),
         ("src,dst,op\na,b,add\nb,c,remove\n", [], '"b" - "c" sums to -1'),
         ("a,b\n", ["--src", "nope"], "--src nope names no single column"),
         ("a,b\n", ["--multigrpah"], "Did you mean --multigraph?"),

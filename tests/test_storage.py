@@ -63,6 +63,7 @@ def test_mismatches_and_repeats_are_refused_by_name(run):
     run("merge", "a", "a", "--output", "x").refused("a: it is given twice")
     run("merge", "a", "copy", "--output", "x").refused("a and copy contain the same")
     run("certify", "sum", "b").refused("sum and b contain the same")
+    run("certify", "a/*").refused("Give its folder")
     run("certify", "a", "-k", 5).refused("made for k=4")
     run("certify", "a", "--method", "doubling").refused("the command line has method=doubling")
     run("sketch", "a", "-k", 3, "--output", "x").refused("k=3")

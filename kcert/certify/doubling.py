@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kcert.arrays import offsets
+from kcert.arrays import Array, offsets
 from kcert.certify.evidence import UNDECIDED, Question, Verdict
 from kcert.certify.forests import spanning_forest
 from kcert.graph.edges import Edges
@@ -18,7 +18,7 @@ from kcert.graph.maximum_adjacency import sparsify, tight_groups
 from kcert.graph.minimum_cut import Cut, CutFinder, smallest_component
 from kcert.graph.union_find import UnionFind
 from kcert.sketch.parameters import doubling_targets
-from kcert.sketch.support import Gathered
+from kcert.sketch.support import Gathered, Support
 
 
 def verdict(sketch: Gathered, question: Question) -> Verdict:
@@ -35,7 +35,7 @@ def verdict(sketch: Gathered, question: Question) -> Verdict:
         support.remove(known)
         subgraph = _Subgraph(n, [known, support.listed.without(known)], question, target)
         smallest = None
-        for cut in subgraph.small_cuts():
+        for cut in subgraph.small_cuts(support):
             crossing, complete = support.find(cut.side, at_least=target)
             if crossing.size:
                 subgraph.add(crossing)
@@ -74,9 +74,13 @@ class _Subgraph:
             np.add.at(self._degrees, self._supernode[weighed.u], weighed.counts)
             np.add.at(self._degrees, self._supernode[weighed.v], weighed.counts)
 
-    def small_cuts(self) -> Iterator[Cut]:
+    def small_cuts(self, support: Support) -> Iterator[Cut]:
         """Cuts below the target, each until it is mended."""
         yield from self._cuts_around_supernodes()
+        # A supernode that only just passes may lie on many longer cuts. More edges do no harm.
+        for node, side in self._supernodes_below(2 * self.target):
+            if len(side) > 1 and self._degrees[node] < 2 * self.target:
+                self.add(support.find(side, at_least=self.target)[0])
         sparse = sparsify(self._n, self._question.weigh(self.edges()), self.target)
         self._finder = CutFinder(self._n, sparse, self.target)
         for cut in self._finder.cuts():
@@ -87,13 +91,17 @@ class _Subgraph:
         """These have small sides. The exact core would meet them in a row, with growing sides."""
         count, before = self._n, 2 * self._n
         while 1 < count < 0.98 * before:
-            self._degrees = self._contracted().degrees(count)
-            members, first = np.argsort(self._supernode), offsets(np.bincount(self._supernode))
-            for node in np.flatnonzero(self._degrees < self.target):
+            for node, side in self._supernodes_below(self.target):
                 while self._degrees[node] < self.target:
-                    yield Cut(members[first[node] : first[node + 1]], int(self._degrees[node]))
+                    yield Cut(side, int(self._degrees[node]))
             self._supernode = tight_groups(count, self._contracted(), self.target)[self._supernode]
             count, before = int(self._supernode.max()) + 1, count
+
+    def _supernodes_below(self, degree: int) -> Iterator[tuple[int, Array]]:
+        members, first = np.argsort(self._supernode), offsets(np.bincount(self._supernode))
+        self._degrees = self._contracted().degrees(len(first) - 1)
+        for node in np.flatnonzero(self._degrees < degree).tolist() if len(first) > 2 else ():
+            yield node, members[first[node] : first[node + 1]]
 
     def _contracted(self) -> Edges:
         return self._question.weigh(self.edges()).crossing(self._supernode).renamed(self._supernode)

@@ -139,10 +139,9 @@ def _is_dry(options: beam_options.PipelineOptions) -> bool:
 def _unwrapped(error: Exception, local: bool) -> Exception:
     """Runners pass a worker's exception on as the text of its traceback."""
     text = f"{type(error).__name__}: {error}"
-    if found := re.findall(r"InputError: (.*?)(?: \[while running .*)?$", text, re.MULTILINE):
+    ours = r"(?:InputError|BadValue|TooFewVertices): (.*?)(?: \[while running .*)?$"
+    if found := re.findall(ours, text, re.MULTILINE):
         return InputError(found[-1])
-    if found := re.findall(r"BadValue: (.*?)(?: \[while running .*)?$", text, re.MULTILINE):
-        return InputError(found[0])
     if "MemoryError" in text:
         return MemoryError()
     return error if local else InputError(f"The job failed on its runner. {text}")

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, offsets
+from kcert.arrays import Array, offsets, plain
 from kcert.graph.edges import Edges
-from kcert.jit import inner
+from kcert.jit import inner, kernel
 from kcert.sketch.field import P, add, halve, invert, multiply, subtract, to_signed
 from kcert.sketch.hashing import edge_fingerprint
 from kcert.sketch.recovery import Recovery, recover
@@ -23,7 +23,13 @@ class Directory(NamedTuple):
     def of(cls, ids: Array) -> "Directory":
         bits = len(ids).bit_length()
         shift = P.bit_length() - bits
-        return cls(ids, offsets(np.bincount(ids >> shift, minlength=2**bits)), shift)
+        return cls(plain(ids), offsets(np.bincount(ids >> shift, minlength=2**bits)), shift)
+
+    def find(self, ids: Array) -> Array:
+        """Each id's vertex, or -1."""
+        vertices = np.empty(len(ids), np.int64)
+        _find_all(self, plain(ids), vertices)
+        return vertices
 
 
 class Decoder(NamedTuple):
@@ -43,6 +49,12 @@ def vertex_of(directory: Directory, vertex_id: int) -> int:
         if directory.ids[np.uint64(vertex)] == vertex_id:
             return vertex
     return -1
+
+
+@kernel
+def _find_all(directory: Directory, ids: Array, vertices: Array) -> None:
+    for i in range(len(ids)):
+        vertices[i] = vertex_of(directory, ids[i])
 
 
 @inner

@@ -20,6 +20,7 @@ from kcert.graph.maximum_adjacency import sparsify
 from kcert.jit import kernel
 from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.block import Block, Tally
+from kcert.sketch.decoding import Directory
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.routing import HalfEdges, Numbered, number_labels, route
@@ -45,8 +46,9 @@ class GreedyAccumulator:
     def __init__(self, parameters: Parameters) -> None:
         self._parameters, self._sum = parameters, Accumulator(parameters)
         self._kept = self._fresh = 0
-        #: Sorted ids, and groups of them that the kept edges join k times over.
-        self._ids, self._group = np.empty(0, np.int64), np.empty(0, np.int64)
+        #: Groups of vertices that the kept edges join k times over. The last is for unknown ones.
+        self._directory, self._group = Directory.of(np.empty(0, np.int64)), np.array([-1])
+        self._slice = _LEAST_FRESH
 
     def add(self, part: Updates | HalfEdges | Block) -> None:
         if not isinstance(part, Updates):
@@ -55,11 +57,14 @@ class GreedyAccumulator:
             return
         start = 0
         while start < len(part.delta):
-            # Slices grow while nearly all of their edges are dropped.
-            size = _LEAST_FRESH + self._kept if start == 0 or self._fresh else 4 * start
-            size = len(part.delta) if self._is_settled() else size
+            size, before = self._slice, self._fresh
             self._add_updates(part.rows(slice(start, start + size)))
             start += size
+            # Slices grow while most of their edges are dropped.
+            is_quiet = 2 * (self._fresh - before) < size
+            self._slice = (
+                min(4 * size, len(part.delta) + size) if is_quiet else _LEAST_FRESH + self._kept
+            )
             if self._fresh >= max(_LEAST_FRESH, self._kept):
                 self.total()
 
@@ -69,7 +74,7 @@ class GreedyAccumulator:
             n, k = len(block), self._parameters.k
             if self._parameters.kind == "edge":
                 edges, group = greedy_forests(n, edges, k)
-                self._ids, self._group = block.ids, group.astype(np.int64)
+                self._directory, self._group = Directory.of(block.ids), np.append(group, -1)
             else:
                 edges = sparsify(n, edges, k)
             block, self._kept, self._fresh = _with_edges(block, edges), edges.size, 0
@@ -77,16 +82,12 @@ class GreedyAccumulator:
             self._sum.add(block)
         return block
 
-    def _is_settled(self) -> bool:
-        return len(self._group) > 1 and not self._group.any()
-
     def _add_updates(self, updates: Updates) -> None:
         """Route only the updates whose ends are not in one group. Self-loops must be counted."""
-        if len(self._ids):
+        if len(self._group) > 1:
             labels, numbered = number_labels(updates)
             ids = label_ids(as_text(labels), self._parameters.seed)
-            place = np.minimum(np.searchsorted(self._ids, ids), len(self._ids) - 1)
-            group = np.where(self._ids[place] == ids, self._group[place], -1)
+            group = self._group[self._directory.find(ids)]
             rows = np.empty(len(updates.delta), np.int64)
             rows = rows[: _rows_that_matter(numbered, frozen(ids), frozen(group), rows)]
             self._sum.add(Block.empty(self._parameters, Tally(len(updates.delta) - len(rows))))
@@ -98,13 +99,17 @@ class GreedyAccumulator:
 
 
 def _edges_of(block: Block) -> Edges | None:
-    """Each edge once, or None while the block is only a piece, which lacks some neighbour."""
+    """Each edge once, or None while some piece of a stored block is still to come."""
     u = np.repeat(np.arange(len(block)), block.length)
-    v = np.minimum(np.searchsorted(block.ids, block.neighbours), len(block) - 1)
-    if (block.ids[v] != block.neighbours).any() or u.sum() != v.sum():
+    v = Directory.of(block.ids).find(block.neighbours)
+    if (v < 0).any():
         return None
-    edges, reverse = (Edges.of(u[ends], v[ends], np.ones(ends.sum())) for ends in (u < v, u > v))
-    return edges if np.array_equal(np.sort(edges.pairs()), np.sort(reverse.pairs())) else None
+    edges, reverse = (Edges.of(u[ends], v[ends], block.counts[ends]) for ends in (u < v, u > v))
+    forth, back = (half.where(np.argsort(half.pairs())) for half in (edges, reverse))
+    agree = np.array_equal(forth.pairs(), back.pairs()) and np.array_equal(
+        forth.counts, back.counts
+    )
+    return edges.capped(1) if agree else None
 
 
 def _with_edges(block: Block, edges: Edges) -> Block:

@@ -34,7 +34,7 @@ class Gathered:
         self.block, self.parameters, self.n = block, block.parameters, len(block)
         # The counts are widened a few at a time, as they are read.
         self.segments = dataclasses.replace(block, counts=block.counts[:0]).segments()
-        self.directory = Directory.of(plain(block.ids))
+        self.directory = Directory.of(block.ids)
         #: Whether every vertex is a plain list. Any one table then lists the whole graph.
         self.is_exact = not block.sketched.any()
 
@@ -49,11 +49,9 @@ class Gathered:
         is_plain = np.zeros(len(block.length), np.bool_)
         is_plain[own] = True
         entries = np.repeat(is_plain, block.length)
-        v = np.minimum(np.searchsorted(block.ids, block.neighbours[entries]), self.n - 1)
+        v = self.directory.find(block.neighbours[entries])
         edges = Edges.of(u, v, block.counts[entries]).where((u < v) | block.sketched[v])
-        return self.checked(
-            edges, edges.size if (block.ids[v] == block.neighbours[entries]).all() else -1
-        )
+        return self.checked(edges, -1 if (v < 0).any() else edges.size)
 
     def checked(self, edges: Edges, size: int) -> Edges:
         """A copy of the first edges that a kernel wrote, unless they show bad input."""

@@ -102,6 +102,10 @@ def _with_sketches_whole(paths: list[str], from_folder: bool) -> Iterator[str]:
             yield folder + "/"
         elif from_folder and set(names) >= set(stored_names.CERTIFICATE):
             raise InputError(f"{folder}: it holds a certificate, which is no input.")
+        elif part := next(filter(stored_names.PART.fullmatch, names), None):
+            raise InputError(
+                f"{os.path.join(folder, part)}: it is part of a sketch. Give its folder."
+            )
         else:
             yield from inside
 
