@@ -21,6 +21,7 @@ NAMES = (
     "streaming",
     "gather",
     "vertex",
+    "queries",
 )
 
 

@@ -1,6 +1,6 @@
 """`python -m kcert.precompile` compiles the kernels that jobs use, so that no job has to."""
 
-from kcert import GraphSketch, generators
+from kcert import GraphSketch, generators, queries
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import CutFinder
 from kcert.settings import LINEAR_METHODS
@@ -20,4 +20,5 @@ if __name__ == "__main__":
                 sketch.update(batch)
                 sketch.certify()
         sketch.connectivity(0, 6)
+    queries.deterministic_forest(queries.EdgeOracle(2, [0], [1]), 1)
     CutFinder(2, Edges.with_room(0), 1).add(Edges.of([0], [1], [1]))  # small graphs rarely need it

@@ -32,6 +32,10 @@ def counting_rejects(count: int) -> pa.RecordBatch:
     return to_batch(Updates.of([], [])).replace_schema_metadata({_REJECTS: str(count)})
 
 
+def rejects_of(batch: pa.RecordBatch | pa.Table) -> int:
+    return int((batch.schema.metadata or {}).get(_REJECTS, 0))
+
+
 def is_bulk(element: Any) -> bool:
     """Whether an element is more than one row."""
     return isinstance(element, Block | pa.RecordBatch | pa.Table)
@@ -44,7 +48,7 @@ def items_of(element: Any, parameters: Parameters, timed: bool = False) -> Itera
         yield element
     elif element.column_names == ["vertex"]:
         yield Declared(as_labels(element[0], "vertex"))
-    elif rejects := int((element.schema.metadata or {}).get(_REJECTS, 0)):
+    elif rejects := rejects_of(element):
         yield Block.empty(parameters, Tally(rejects=rejects))
     else:
         yield typed_table.read(element.column_names, element.columns, timed)

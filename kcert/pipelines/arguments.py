@@ -55,8 +55,10 @@ def _certify(parser: Parser) -> None:
     parser.add_argument(
         "--every", metavar="DURATION", help="replay the log: certify each 1h, 5m, ..."
     )
+    rounds = "for --method deterministic: a larger R takes more passes and less memory (3)"
+    parser.add_argument("--rounds", metavar="R", type=_count, help=rounds)
     _question(parser)
-    _sketching(parser)
+    _sketching(parser, (*METHODS, "deterministic"))
     _reading(parser)
 
 
@@ -151,11 +153,11 @@ def _question(parser: Parser) -> None:
         group.add_argument(flag, action="store_true", help=meaning)
 
 
-def _sketching(parser: Parser) -> None:
+def _sketching(parser: Parser, methods: tuple[str, ...] = METHODS) -> None:
     group = parser.add_argument_group("the sketch")
     add = group.add_argument
     add(
-        "--method", metavar="NAME", choices=METHODS, help=f"{', '.join(METHODS)} ({DEFAULT_METHOD})"
+        "--method", metavar="NAME", choices=methods, help=f"{', '.join(methods)} ({DEFAULT_METHOD})"
     )
     add("--seed", metavar="N", type=int, help="keys the hashes (0)")
     _sizing(group)

@@ -41,6 +41,8 @@ def describe(outcome: Mapping[str, Any], rejects: str | None) -> list[str]:
     sketch = (
         f"sketch of {size(summary['sketch_bytes'])} ({summary['method']}, seed {summary['seed']})"
     )
+    if "passes" in outcome:
+        sketch = f"{outcome['passes']} passes, with up to {size(summary['sketch_bytes'])} of counts"
     lines = [f"{describe_stream(summary, rejects)}; {vertices}; {sketch}.", verdict(summary)]
     if "side" in outcome:
         cut, name = outcome["cut"], "Cut" if summary["kind"] == "edge" else "Separator"

@@ -15,10 +15,14 @@ from kcert.pipelines import console, job, outcome
 
 def run(options: argparse.Namespace) -> int:
     every = None if options.every is None else times.duration(options.every, "--every")
+    in_passes = _takes_passes(options)
     with job.local_scratch() as scratch:
         sources = job.open_sources(options, scratch, timed=every is not None)
-        parameters = job.choose_parameters(options, sources)
-        question_of(job.request(options), parameters)
+        if not in_passes:
+            parameters = job.choose_parameters(options, sources)
+            question_of(job.request(options), parameters)
+        elif stored := inputs.stored_sketches(sources):
+            raise InputError(f"{stored[0].name}: the deterministic method needs the log itself.")
         if options.output is not None:
             files.require_writable_folder(options.output)
             written = [files.join(options.output, name) for name in stored_names.CERTIFICATE]
@@ -26,13 +30,16 @@ def run(options: argparse.Namespace) -> int:
         if every is not None:
             _require_times(sources)
 
-        from kcert.pipelines import batch  # only now, so that bad input is refused at once
+        from kcert.pipelines import batch, deterministic  # only now: bad input is refused at once
 
         if every is not None:
             return _show_timeline(
                 options, sources, batch.replay(options, sources, parameters, scratch, every)
             )
-        result = batch.certify(options, sources, parameters, scratch)
+        if in_passes:
+            result = deterministic.certify(options, sources, scratch)
+        else:
+            result = batch.certify(options, sources, parameters, scratch)
     summary = result["summary"]
     if summary["k_connected"] is None:
         where = [] if options.output is None else [f"Nothing was written to {options.output}."]
@@ -43,6 +50,23 @@ def run(options: argparse.Namespace) -> int:
     lines = [*console.what_was_read(sources), *outcome.describe(result, options.rejects), *where]
     console.say(options, summary, lines)
     return outcome.exit_status(summary, options.check)
+
+
+def _takes_passes(options: argparse.Namespace) -> bool:
+    """Whether the method is the deterministic one, which the other options must then suit."""
+    if options.method != "deterministic":
+        if options.rounds is not None:
+            raise InputError("--rounds is for --method deterministic.")
+        return False
+    if options.k != 1 or options.vertex or options.every is not None:
+        raise InputError("The deterministic method answers -k 1, without --vertex or --every.")
+    for path in filter(None, [*options.inputs, options.vertices]):
+        if path == inputs.STANDARD_INPUT or files.is_pipe(path):
+            raise InputError(
+                f"{'standard input' if path == inputs.STANDARD_INPUT else path}: it cannot be read "
+                "twice, and the deterministic method reads it once a round. Save it to a file."
+            )
+    return True
 
 
 def _require_times(sources: Sequence[Source]) -> None:

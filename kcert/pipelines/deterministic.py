@@ -1,0 +1,161 @@
+"""`--method deterministic`: connectivity with no randomness, from a Beam pass for each round."""
+
+import argparse
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+import pyarrow as pa
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from kcert.arrays import Array
+from kcert.certify.certificate import Certificate, Labels
+from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError
+from kcert.graph.edges import Edges
+from kcert.graph.minimum_cut import smallest_component
+from kcert.graph.union_find import connected_components
+from kcert.io import certificate_store, files
+from kcert.io.beam import ReadSources
+from kcert.io.readers.source import Source
+from kcert.pipelines import outcome, runner
+from kcert.queries.deterministic import deterministic_forest, find_edges
+from kcert.queries.oracles import Oracle
+from kcert.queries.rounds import Cuts, Design, PairFamily, Pairs, Round
+from kcert.sketch.block import Tally
+from kcert.transforms.passes import AnswerRound, CountVertices
+
+DEFAULT_ROUNDS = 3
+
+
+def certify(options: argparse.Namespace, sources: Sequence[Source], local: str) -> dict[str, Any]:
+    """Run the passes, write the certificate, and return its outcome."""
+    beam_options = runner.pipeline_options(options.beam)
+    with runner.scratch_folder(beam_options, local) as scratch:
+        oracle = _PassOracle(_Passes(beam_options, sources, options.rejects, scratch))
+        forest = deterministic_forest(oracle, options.rounds or DEFAULT_ROUNDS)
+        # A negative edge that cancels a present one could have misled the search.
+        each = Pairs([PairFamily(forest, Design.of(len(forest), np.arange(len(forest))))])
+        if not oracle.ask("OR", each).all():
+            raise InputError("Some edge is deleted more often than it is inserted.")
+    certificate = _certificate(options, oracle, forest)
+    if options.output is not None:
+        certificate_store.write(options.output, certificate_store.StoredCertificate.of(certificate))
+    return outcome.of(certificate) | {"passes": oracle.rounds + 1}
+
+
+class _Passes:
+    """Runs a pipeline over the input, whose tables come back through the scratch folder."""
+
+    def __init__(
+        self, options: PipelineOptions, sources: Sequence[Source], rejects: str | None, scratch: str
+    ) -> None:
+        self._options, self._sources, self._rejects = options, sources, rejects
+        self._folders = (files.join(scratch, f"pass-{number}") for number in itertools.count())
+
+    def run(
+        self, transform: beam.PTransform, as_table: Callable[[Any], tuple[int, pa.Table]]
+    ) -> list[pa.Table]:
+        folder = next(self._folders)
+        with runner.running(self._options) as pipeline:
+            results = pipeline | ReadSources(self._sources, self._rejects) | transform
+            _ = results | "AsTable" >> beam.Map(as_table) | "Leave" >> beam.Map(_leave, folder)
+        paths = [files.join(folder, name) for name in files.names_in(folder) if name[0] != "."]
+        tables = [pa.ipc.open_stream(files.read_bytes(path)).read_all() for path in paths]
+        for path in paths:
+            files.remove(path)
+        return tables
+
+
+def _leave(keyed: tuple[int, pa.Table], folder: str) -> None:
+    (key, table), sink = keyed, pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    with files.reporting(folder, "write there"):
+        files.make_folder(folder)
+    files.write_bytes(files.join(folder, f"{key:09}.arrow"), sink.getvalue())
+
+
+def _census_table(census: tuple[pa.Array, Tally]) -> tuple[int, pa.Table]:
+    return 0, pa.table(
+        [census[0]], ["label"], metadata={"tally": " ".join(map(str, census[1][:-1]))}
+    )
+
+
+def _answers_table(piece: tuple[int, Array]) -> tuple[int, pa.Table]:
+    return piece[0], pa.table({"answer": piece[1]})
+
+
+class _PassOracle(Oracle):
+    """The input as an oracle. Its vertices are numbered in the order of their text."""
+
+    def __init__(self, passes: _Passes) -> None:
+        (census,) = passes.run(beam.CombineGlobally(CountVertices()), _census_table)
+        if len(census) < 2:
+            raise InputError(
+                f"The graph has only one vertex. {TWO_NEEDED}" if census else EMPTY_INPUT
+            )
+        super().__init__(len(census))
+        self.labels, self._passes = census["label"].combine_chunks(), passes
+        self.tally = Tally._make([*map(int, census.schema.metadata[b"tally"].split()), ()])
+
+    def answer(self, kind: str, queries: Round) -> Array:
+        answers = self._count(queries)
+        if answers.min() < 0:
+            u, v = sorted(
+                self.labels.take(self._negative_edge(queries, int(answers.argmin()))).to_pylist()
+            )
+            raise InputError(f'An edge is deleted more often than it is inserted: "{u}" - "{v}".')
+        return answers
+
+    def _count(self, queries: Round) -> Array:
+        tables = (
+            self._passes.run(AnswerRound(self.labels, queries), _answers_table)
+            if len(queries)
+            else []
+        )
+        return (
+            np.asarray(pa.concat_tables(tables)[0]) if tables else np.zeros(len(queries), np.int64)
+        )
+
+    def _negative_edge(self, queries: Round, number: int) -> Array:
+        """A negative sum has a negative part, so the search for an edge finds a negative one."""
+        query = queries.query(number)
+        if isinstance(query, np.ndarray):
+            return query.ravel()
+        link = range(len(query[0])), range(len(query[0]), sum(map(len, query)))
+
+        def is_negative(parts: Cuts) -> Array:
+            return self._count(parts) < 0
+
+        return find_edges(is_negative, np.concatenate(query), [link], 2).ravel()
+
+
+def _certificate(options: argparse.Namespace, oracle: _PassOracle, forest: Array) -> Certificate:
+    texts = oracle.labels
+    if options.ignore_isolated:
+        kept, numbers = np.unique(forest, return_inverse=True)
+        if not len(kept):
+            raise InputError(f"Every vertex is isolated. {TWO_NEEDED}")
+        texts, forest = texts.take(kept), numbers.reshape(-1, 2)
+    edges, labels = Edges.of(forest[:, 0], forest[:, 1], np.ones(len(forest))), Labels(texts)
+    component = connected_components(len(texts), edges)
+    side = smallest_component(component).as_sides(len(texts)) if component.any() else None
+    return Certificate(
+        k=1,
+        kind="edge",
+        k_connected=side is None,
+        connectivity=int(side is None),
+        cut_size=None if side is None else 0,
+        edges=labels.edges(edges if side is None else Edges.with_room(0)),
+        vertices=labels.vertices(side, component if options.components else None),
+        updates=oracle.tally.updates,
+        self_loops=oracle.tally.self_loops,
+        rejects=oracle.tally.rejects,
+        method="deterministic",
+        seed=0,
+        sketch_bytes=8 * max(oracle.per_round),
+        multigraph=options.multigraph,
+        ignore_isolated=options.ignore_isolated,
+    )

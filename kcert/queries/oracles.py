@@ -1,0 +1,210 @@
+"""The oracle protocol, and oracles for edge arrays and for a table in SQLite."""
+
+import abc
+import json
+import sqlite3
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kcert.arrays import Array, offsets, plain
+from kcert.errors import InputError
+from kcert.graph.edges import Adjacency, Edges
+from kcert.jit import kernel
+from kcert.queries.rounds import Cuts, Pairs, compact
+from kcert.updates import as_deltas
+
+
+class Oracle(abc.ABC):
+    """An undirected multigraph on the vertices 0 to n-1 that answers a whole round at once.
+
+    To put your own graph behind one, write `answer`. `per_round` has the number of queries in each
+    round so far, and `kinds` has the kinds that were asked.
+    """
+
+    def __init__(self, n: int) -> None:
+        if not 1 <= n < 2**31:
+            raise InputError(f"An oracle needs from 1 to 2^31 - 1 vertices, not {n}.")
+        self.n = n
+        self.per_round: list[int] = []
+        self.kinds: set[str] = set()
+
+    @property
+    def rounds(self) -> int:
+        return len(self.per_round)
+
+    @property
+    def queries(self) -> int:
+        return sum(self.per_round)
+
+    @abc.abstractmethod
+    def answer(self, kind: str, queries: Any) -> ArrayLike:
+        """For each query, its number of edges. For "OR" and "BIS", true or false will do.
+
+        `queries` can be iterated. For "OR" and "Linear", each is an array of pairs of vertices. For
+        "BIS" and "Cross", each is two disjoint arrays of vertices, and means the edges between.
+        """
+
+    def ask(self, kind: str, queries: Any) -> Array:
+        """Answer one round, such as a list of queries, and count it. An empty round is none."""
+        if kind not in ("OR", "BIS", "Linear", "Cross"):
+            raise InputError(f"{kind!r} is not a kind of query. Use OR, BIS, Linear or Cross.")
+        if not len(queries):
+            return np.empty(0, np.int64)
+        self.per_round.append(len(queries))
+        self.kinds.add(kind)
+        answers = np.asarray(self.answer(kind, queries), np.int64)
+        if answers.shape != (len(queries),):
+            raise InputError(f"The oracle gave {answers.size} answers to {len(queries)} queries.")
+        if answers.min() < 0:
+            raise InputError("The oracle counted fewer than no edges: some edge sums below zero.")
+        return answers > 0 if kind in ("OR", "BIS") else answers
+
+
+class EdgeOracle(Oracle):
+    """Edges in memory, between integers below n. Counts of one pair add up, and are 1 if absent."""
+
+    def __init__(
+        self, n: int, src: ArrayLike, dst: ArrayLike, count: ArrayLike | None = None
+    ) -> None:
+        super().__init__(n)
+        u, v = as_deltas(src, "src"), as_deltas(dst, "dst")
+        counts = np.ones(len(u), np.int64) if count is None else as_deltas(count, "count")
+        if not len(u) == len(v) == len(counts):
+            raise InputError("src, dst and count must be equally long.")
+        _require_vertices(np.r_[u, v], n)
+        self._edges = Edges.of(u, v, counts).where(u != v)
+
+    def answer(self, kind: str, queries: Any) -> Array:
+        queries = compact(kind, queries)
+        if isinstance(queries, Pairs):
+            keys, edge = np.unique(self._edges.pairs(), return_inverse=True)
+            counts = np.zeros(len(keys) + 1, np.int64)
+            np.add.at(counts, edge, self._edges.counts)
+            sums = []
+            for pairs, design in queries.families:
+                wanted = Edges.of(pairs[:, 0], pairs[:, 1], []).pairs()
+                place = np.searchsorted(keys, wanted)
+                sums.append(design.apply(counts[place] * (np.append(keys, -1)[place] == wanted)))
+            return np.concatenate(sums)
+        return self._answer_cuts(queries)
+
+    def _answer_cuts(self, queries: Cuts) -> Array:
+        place = np.full(self.n, len(queries.order))  # past the end, for a vertex that is in none
+        place[queries.order] = np.arange(len(queries.order))
+        edges = self._edges.renamed(place)
+        designs = list({id(design): design for _, _, design in queries.families}.values())
+        bases = offsets(np.array([len(design.query) for design in designs]))
+        first = np.concatenate(
+            [design.first + base for design, base in zip(designs, bases, strict=False)]
+        )
+        starts = offsets(np.array([len(design.first) for design in designs]))
+        start_of = dict(zip(map(id, designs), starts.tolist(), strict=False))
+        rows = [
+            (a.start, a.stop, b.start, b.stop, start_of[id(d)], d.size)
+            for a, b, d in queries.families
+        ]
+        answers, graph = (
+            np.zeros(len(queries), np.int64),
+            Adjacency.of(len(queries.order) + 1, edges),
+        )
+        query = np.concatenate([design.query for design in designs])
+        _add_cuts(graph, edges.counts, plain(queries.column), np.array(rows), first, query, answers)
+        return answers
+
+
+@kernel
+def _add_cuts(
+    graph: Adjacency,
+    counts: Array,
+    column: Array,
+    rows: Array,
+    first: Array,
+    query: Array,
+    answers: Array,
+) -> None:
+    """A row is a family: its side, its others, where its design starts in `first`, and its size."""
+    base = 0
+    for row in rows:
+        for arc in range(graph.first[row[0]], graph.first[row[1]]):
+            place = graph.head[arc]
+            if row[2] <= place < row[3] and not row[0] <= place < row[1]:
+                c = row[4] + column[place] - column[row[2]]
+                for i in range(first[c], first[c + 1]):
+                    answers[base + query[i]] += counts[graph.edge[arc]]
+        base += row[5]
+
+
+class SQLiteOracle(Oracle):
+    """A table with an edge in each row, between integers below n. It is only read.
+
+    `count` names a column of multiplicities. Index both `src` and `dst`: each family of queries
+    about one set of vertices is one statement, with the set as its parameter.
+    """
+
+    def __init__(
+        self,
+        connection: sqlite3.Connection,
+        n: int,
+        table: str = "edges",
+        src: str = "src",
+        dst: str = "dst",
+        count: str | None = None,
+    ) -> None:
+        super().__init__(n)
+        self._connection, self._table = connection, table
+        u, v, weight = (
+            f"e.{_quoted(src)}",
+            f"e.{_quoted(dst)}",
+            f"e.{_quoted(count)}" if count else "1",
+        )
+        halves = (
+            f"SELECT {a} AS a, {b} AS b, {weight} AS c FROM {_quoted(table)} AS e "
+            f"WHERE {a} IN (SELECT value FROM json_each(:side))"
+            for a, b in ((u, v), (v, u))
+        )
+        self._statement = f"SELECT a, b, SUM(c) FROM ({' UNION ALL '.join(halves)}) GROUP BY a, b"
+        self._edges_at(np.empty(0, np.int64))
+
+    def answer(self, kind: str, queries: Any) -> Array:
+        queries = compact(kind, queries)
+        sums = []
+        if isinstance(queries, Pairs):
+            for pairs, design in queries.families:
+                counts = {(a, b): c for a, b, c in self._edges_at(np.unique(pairs[:, 0])).tolist()}
+                listed = [counts.get((a, b), 0) * (a != b) for a, b in pairs.tolist()]
+                sums.append(design.apply(np.array(listed, np.int64)))
+            return np.concatenate(sums)
+        place = np.full(self.n, -1)
+        place[queries.order] = np.arange(len(queries.order))
+        for side, others, design in queries.families:
+            _, b, c = self._edges_at(queries.order[side.start : side.stop]).T
+            p, vector = place[b], np.zeros(len(design.first) - 1, np.int64)
+            asked = (others.start <= p) & (p < others.stop) & ((p < side.start) | (side.stop <= p))
+            if asked.any():
+                np.add.at(vector, queries.column[p[asked]] - queries.column[others.start], c[asked])
+            sums.append(design.apply(vector))
+        return np.concatenate(sums)
+
+    def _edges_at(self, side: Array) -> Array:
+        try:
+            rows = self._connection.execute(
+                self._statement, {"side": json.dumps(side.tolist())}
+            ).fetchall()
+        except sqlite3.Error as error:
+            raise InputError(f"The table {self._table!r} cannot be queried: {error}.") from None
+        if bad := [value for row in rows for value in row if not isinstance(value, int)]:
+            raise InputError(f"The table {self._table!r} holds {bad[0]!r}, which is no integer.")
+        edges = np.array([tuple(row) for row in rows], np.int64).reshape(-1, 3)
+        _require_vertices(edges[:, 1], self.n)
+        return edges
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _require_vertices(ends: Array, n: int) -> None:
+    if len(bad := ends[(ends < 0) | (ends >= n)]):
+        raise InputError(f"{bad[0]} is not a vertex: they run from 0 to {n - 1}.")

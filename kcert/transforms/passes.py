@@ -1,0 +1,97 @@
+"""One pass over the input for the deterministic method: its vertices, or one round's answers."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kcert.arrays import Array
+from kcert.errors import InputError
+from kcert.io import batches
+from kcert.queries.oracles import EdgeOracle
+from kcert.queries.rounds import Round
+from kcert.sketch.block import Tally
+from kcert.updates import TEXT, Updates, as_text
+
+#: A round's answers are summed in pieces of this many.
+_PIECE = 2**21
+Census = tuple[pa.Array, Tally]
+
+
+class CountVertices(beam.CombineFn):
+    """From the batches of `ReadSources` to the distinct labels, sorted as text, and the tally."""
+
+    def create_accumulator(self) -> Census:
+        return pa.array([], TEXT), Tally()
+
+    def add_input(self, accumulator: Census, batch: pa.RecordBatch) -> Census:
+        if batch.column_names == ["vertex"]:
+            return self.merge_accumulators([accumulator, (as_text(batch[0]), Tally())])
+        src, dst, delta = as_text(batch["src"]), as_text(batch["dst"]), batch["delta"].to_numpy()
+        weight = int(np.abs(delta).sum(dtype=np.float64))
+        tally = Tally(
+            len(batch), pc.equal(src, dst).true_count, weight, rejects=batches.rejects_of(batch)
+        )
+        return self.merge_accumulators(
+            [accumulator, (src.unique(), tally), (dst.unique(), Tally())]
+        )
+
+    def merge_accumulators(self, accumulators: Iterable[Census]) -> Census:
+        labels, tallies = zip(self.create_accumulator(), *accumulators, strict=True)
+        return pa.concat_arrays(labels).unique(), Tally.total(tallies)
+
+    def extract_output(self, accumulator: Census) -> Census:
+        return accumulator[0].sort(), accumulator[1]
+
+
+class AnswerRound(beam.PTransform):
+    """Counts are linear, so each batch answers for its own updates, and the answers are summed.
+
+    The output is keyed pieces. In order of key, they are the round's answers.
+    """
+
+    def __init__(self, labels: pa.Array, queries: Round) -> None:
+        super().__init__()
+        self._labels, self._queries = labels, queries
+
+    def expand(self, edges: beam.PCollection[Any]) -> beam.PCollection[Any]:
+        answering = beam.FlatMap(_answer, self._labels, self._queries)
+        return (
+            edges | answering.with_output_types(tuple[int, Any]) | beam.CombinePerKey(_SumArrays())
+        )
+
+
+def _answer(batch: pa.RecordBatch, labels: pa.Array, queries: Round) -> Iterator[tuple[int, Array]]:
+    if batch.column_names == ["vertex"] or not len(batch):
+        return
+    updates = Updates.of(batch["src"], batch["dst"], batch["delta"])
+    src, dst = (_number(end, labels) for end in updates[:2])
+    answers = EdgeOracle(len(labels), src, dst, updates.delta).answer("Cross", queries)
+    yield from enumerate(
+        answers[first : first + _PIECE] for first in range(0, len(answers), _PIECE)
+    )
+
+
+def _number(ends: pa.Array, labels: pa.Array) -> pa.Array:
+    coded = ends.dictionary_encode()
+    numbers = pc.index_in(as_text(coded.dictionary), labels).take(coded.indices)
+    if numbers.null_count:
+        raise InputError("The input changed between two passes. Leave it alone while the job runs.")
+    return numbers
+
+
+class _SumArrays(beam.CombineFn):
+    def create_accumulator(self) -> Any:
+        return 0
+
+    def add_input(self, accumulator: Any, element: Array) -> Any:
+        return accumulator + element
+
+    def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
+        return sum(accumulators)
+
+    def extract_output(self, accumulator: Any) -> Any:
+        return accumulator
