@@ -34,7 +34,7 @@
           <artifactId>beam-sdks-java-io-kafka</artifactId>
           <version>${beam.version}</version>
           <exclusions>
-            <!-- The schema registry's client, which is not used and not on Maven Central. -->
+            <!-- The schema registry's client, which is not used and needs another repository. -->
             <exclusion>
               <groupId>io.confluent</groupId>
               <artifactId>*</artifactId>

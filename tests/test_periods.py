@@ -96,6 +96,20 @@ def test_every_period_matches_igraph(seed):
     assert {True, False} <= {certificate.k_connected for certificate in OUTPUT}
 
 
+@pytest.mark.parametrize("settings", [{"force_sums": True}, {"method": "greedy"}])
+def test_vertex_failures_period_by_period(settings):
+    """A bow tie, and then an edge that takes the weight off its knot."""
+    bow_tie = [(1, 2), (2, 3), (3, 1), (3, 4), (4, 5), (5, 3)]
+    source = test_stream.TestStream().add_elements([TimestampedValue(row, 0) for row in bow_tie])
+    source.advance_watermark_to(10).add_elements([TimestampedValue((1, 5), 10)])
+    OUTPUT.clear()
+    with beam.Pipeline("BundleBasedDirectRunner", PipelineOptions(streaming=True)) as p:
+        certifying = CertifyEvery(2, 10, vertex=True, blocks=3, **settings)
+        _ = p | source.advance_watermark_to_infinity() | certifying | beam.Map(keep)
+    answers = sorted((c.time.timestamp(), c.kind, c.connectivity) for c in OUTPUT)
+    assert answers == [(10, "vertex", 1), (20, "vertex", 2)]
+
+
 class State(list):
     """Stands in for a bag of Beam's."""
 

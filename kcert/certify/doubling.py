@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kcert.arrays import Array, offsets
-from kcert.certify.evidence import UNDECIDED, Question, Verdict
+from kcert.certify.evidence import NO_EDGES, UNDECIDED, Question, Verdict
 from kcert.certify.forests import spanning_forest
 from kcert.graph.edges import Edges
 from kcert.graph.maximum_adjacency import sparsify, tight_groups
@@ -24,7 +24,7 @@ from kcert.sketch.support import Gathered, Support
 def verdict(sketch: Gathered, question: Question) -> Verdict:
     """Mend each round's small cuts, or find the smallest of those that cannot be mended."""
     n, k, parameters, parts = sketch.n, question.k, sketch.parameters, UnionFind(sketch.n)
-    known, doubtful = spanning_forest(sketch, parameters.sampler_tables(0), parts, UNDECIDED.edges)
+    known, doubtful = spanning_forest(sketch, parameters.sampler_tables(0), parts, NO_EDGES)
     if doubtful.any():
         return UNDECIDED
     if known.size < n - 1:

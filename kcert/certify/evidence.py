@@ -29,7 +29,8 @@ class Verdict(NamedTuple):
     cut: Cut | Separator | None = None
 
 
-UNDECIDED = Verdict(None, None, Edges.with_room(0))
+NO_EDGES = Edges.with_room(0)
+UNDECIDED = Verdict(None, None, NO_EDGES)
 
 
 class Skeleton(NamedTuple):

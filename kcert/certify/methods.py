@@ -83,11 +83,8 @@ def certify(
     parameters, sketch_bytes = blocks[0].parameters, sum(block.nbytes for block in blocks)
     question = question_of(request, parameters)
     tally, texts = Tally.total([block.tally for block in blocks]), [b.labels for b in blocks]
-    verdict, component, reason = (
-        UNDECIDED,
-        None,
-        TOO_FEW_SAMPLES if parameters.samples else TOO_SMALL,
-    )
+    verdict, component = UNDECIDED, None
+    reason = TOO_FEW_SAMPLES if parameters.samples else TOO_SMALL
     try:
         sketch = gather(blocks, request.ignore_isolated)
         n, texts = sketch.n, [sketch.block.labels]
@@ -102,9 +99,8 @@ def certify(
             del sketch  # the exact algorithms can use its memory
             verdict = known.verdict(question.k)
             if request.components and (verdict.k_connected or known.complete):
-                component = edge_components(
-                    n, verdict.edges, 1 if verdict.k_connected else question.k
-                )
+                k = 1 if verdict.k_connected else question.k  # a yes is one component
+                component = edge_components(n, verdict.edges, k)
             elif request.components:
                 verdict = UNDECIDED
     except tolerate as error:

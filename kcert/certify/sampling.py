@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.certify.evidence import UNDECIDED, Verdict
+from kcert.certify.evidence import NO_EDGES, UNDECIDED, Verdict
 from kcert.graph.edges import Edges
 from kcert.graph.maximum_adjacency import sparsify
 from kcert.graph.union_find import connected_components
@@ -25,10 +25,10 @@ def verdict(sketch: Gathered, k: int) -> Verdict:
     for subgraph in subgraphs(sketch, k):
         separator = minimum_separator(n, subgraph, k)
         if separator is None:
-            return Verdict(True, k, subgraph) if n > k else Verdict(False, n - 1, UNDECIDED.edges)
+            return Verdict(True, k, subgraph) if n > k else Verdict(False, n - 1, NO_EDGES)
         if is_sealed(sketch, *separator):
-            return Verdict(False, separator.size, UNDECIDED.edges, separator)
-    return UNDECIDED if n > k else Verdict(False, None, UNDECIDED.edges)
+            return Verdict(False, separator.size, NO_EDGES, separator)
+    return UNDECIDED if n > k else Verdict(False, None, NO_EDGES)
 
 
 def is_sealed(sketch: Gathered, side: Array, separator: Array) -> bool:
@@ -62,7 +62,7 @@ def _spanning_edges(sketch: Gathered, sample: int) -> Iterator[Edges]:
         if not (fresh.size and support.unread_levels().any()):
             return
         support.merge(connected_components(support.supernodes, fresh.renamed(support.supernode)))
-        fresh = UNDECIDED.edges
+        fresh = NO_EDGES
 
 
 def _thinned(n: int, edges: Edges, k: int) -> Edges:
