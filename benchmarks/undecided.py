@@ -5,6 +5,7 @@ import math
 from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from typing import NamedTuple
 
 import igraph
 import numpy as np
@@ -14,8 +15,23 @@ from benchmarks import measure
 from kcert.sketch.capacity import NOMINAL_VERTICES
 from kcert.sketch.parameters import Parameters
 
-CAPACITIES = {1: (2, 3, 4, 5), 2: (2, 3, 4, 5), 8: (4, 5, 6, 7)}
-RUNS, DEFAULT_RUNS = 1000, 10_000
+#: For each k, the first capacity tried. It rises until MOST_RUNS give fewer than STALLS undecided.
+FIRST_CAPACITY = {1: 2, 2: 2, 8: 4}
+STALLS, MOST_RUNS, DEFAULT_RUNS = 25, 10_000, 10_000
+#: The line is fitted to this many of the largest capacities: the curve bends at the small ones.
+TAIL = 3
+
+
+class Tally(NamedTuple):
+    runs: int
+    undecided: int
+    wrong: int
+    vertices: int  # of all runs together
+
+    def stalls_a_vertex(self) -> float:
+        """Taking stalls as Poisson. A tally of none counts as one, which errs on the safe side."""
+        share = min(max(self.undecided, 1), self.runs - 0.5) / self.runs
+        return -math.log1p(-share) * self.runs / self.vertices
 
 
 def cliques(rng: np.random.Generator, k: int) -> list:
@@ -56,56 +72,55 @@ def graph(family: str, k: int, variant: int) -> tuple[np.ndarray, int, int]:
     return np.array(pairs).T.copy(), truth.vcount(), min(k, round(truth.mincut_value()))
 
 
-def trial(family: str, k: int, capacity: int | None, runs: int) -> tuple[int, int, int]:
-    """Undecided runs, wrong runs, and the vertices of all runs. Components make it read all."""
-    undecided = wrong = vertices = 0
-    for seed in range(runs):
-        ends, n, truth = graph(family, k, seed % 10)
-        sketch = kcert.GraphSketch(k, seed=seed, capacity=capacity, force_sums=True)
+def trial(family: str, k: int, capacity: int | None, most_runs: int) -> Tally:
+    """Runs with fresh seeds, until STALLS are undecided. Components make each read everything."""
+    runs = undecided = wrong = vertices = 0
+    while runs < most_runs and undecided < STALLS:
+        ends, n, truth = graph(family, k, runs % 10)
+        sketch = kcert.GraphSketch(k, seed=runs, capacity=capacity, force_sums=True)
         sketch.update(*ends)
         answer = sketch.certify(components=True).connectivity
         undecided, wrong = undecided + (answer is None), wrong + (answer not in (None, truth))
-        vertices += n
-    return undecided, wrong, vertices
+        runs, vertices = runs + 1, vertices + n
+    return Tally(runs, undecided, wrong, vertices)
+
+
+def curve(family: str, k: int) -> dict[int, Tally]:
+    """A tally for each capacity, up to the first at which stalls are too rare to count."""
+    tallies = {}
+    for capacity in itertools.count(FIRST_CAPACITY[k]):
+        tallies[capacity] = trial(family, k, capacity, MOST_RUNS)
+        if tallies[capacity].undecided < STALLS and len(tallies) >= TAIL:
+            return tallies
+
+
+def extrapolate(tallies: dict[int, Tally]) -> int:
+    """The capacity at which a million-vertex run would stall once in 100,000."""
+    capacities, tail = zip(*list(tallies.items())[-TAIL:], strict=True)
+    rates = [math.log(tally.stalls_a_vertex()) for tally in tail]
+    weights = [math.sqrt(max(tally.undecided, 1)) for tally in tail]
+    slope, offset = np.polyfit(capacities, rates, 1, w=weights)
+    return math.ceil((math.log(1e-5 / NOMINAL_VERTICES) - offset) / min(slope, -0.01))
 
 
 def run(options: Namespace) -> None:
     trial("cliques", 8, 2, 5)  # compiles before the workers start
-    cases = [
-        (f, k, size, RUNS) for k, sizes in CAPACITIES.items() for f in FAMILIES for size in sizes
-    ]
-    defaults = [(f, k, None, DEFAULT_RUNS // 16) for k in (1, 2, 4, 8) for f in FAMILIES]
     with ProcessPoolExecutor() as pool:
-        every = cases + defaults
-        results = dict(zip(every, pool.map(trial, *zip(*every, strict=True)), strict=True))
+        curves = {(f, k): pool.submit(curve, f, k) for k in FIRST_CAPACITY for f in FAMILIES}
+        cases = [(f, k, None, DEFAULT_RUNS // 16) for k in (1, 2, 4, 8) for f in FAMILIES]
+        defaults = list(pool.map(trial, *zip(*cases, strict=True)))
 
-    for k, sizes in CAPACITIES.items():
-        rows, needed = [], []
+    wrong = sum(tally.wrong for tally in defaults)
+    for k in FIRST_CAPACITY:
+        rows = []
         for family in FAMILIES:
-            found = [results[family, k, size, RUNS] for size in sizes]
-            needed.append(extrapolate(sizes, found))
-            rows.append((family, *(undecided for undecided, _, _ in found), needed[-1] or "-"))
-        titles = [f"k={k}: undecided of {RUNS:,}", *(f"L={size}" for size in sizes), "L needed"]
-        measure.table(titles, rows)
+            tallies = curves[family, k].result()
+            wrong += sum(tally.wrong for tally in tallies.values())
+            counts = (f"{size}: {t.undecided} in {t.runs:,}" for size, t in tallies.items())
+            rows.append((family, "; ".join(counts), extrapolate(tallies)))
+        measure.table([f"k={k}", "capacity: undecided in runs", "capacity needed"], rows)
         (default,) = Parameters.choose(k).capacities
-        measure.target(f"the default capacity at k={k}", default, least=max(needed))
+        measure.target(f"the default capacity at k={k}", default, least=max(r[-1] for r in rows))
         print()
-    measure.target("undecided among the default runs", sum(results[c][0] for c in defaults), most=0)
-    measure.target("wrong among all runs", sum(wrong for _, wrong, _ in results.values()), most=0)
-
-
-def extrapolate(sizes: tuple[int, ...], found: list[tuple[int, int, int]]) -> int:
-    """The capacity at which a million-vertex run would stall once in 100,000.
-
-    A straight line is fitted to the logarithm of the stalls for each vertex.
-    """
-    points = [
-        (size, math.log(-math.log1p(-undecided / RUNS) * RUNS / vertices), math.sqrt(undecided))
-        for size, (undecided, _, vertices) in zip(sizes, found, strict=True)
-        if 0 < undecided < 0.9 * RUNS
-    ]
-    if len(points) < 2:
-        return 0
-    capacities, rates, weights = zip(*points, strict=True)
-    slope, offset = np.polyfit(capacities, rates, 1, w=weights)
-    return math.ceil((math.log(1e-5 / NOMINAL_VERTICES) - offset) / min(slope, -0.01))
+    measure.target("undecided among the default runs", sum(t.undecided for t in defaults), most=0)
+    measure.target("wrong among all runs", wrong, most=0)
