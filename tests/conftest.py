@@ -14,7 +14,11 @@ from kcert.pipelines import cli
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "examples" / "backbone.csv"
 SHARED_GRAPHS = ROOT.parent / "shared" / "graphs"
-needs_shared_graphs = pytest.mark.skipif(not SHARED_GRAPHS.is_dir(), reason="no ../shared/graphs")
+
+
+def needs_shared_graphs(test):
+    skip = pytest.mark.skipif(not SHARED_GRAPHS.is_dir(), reason="no ../shared/graphs")
+    return pytest.mark.public_graphs(skip(test))
 
 
 class Run(NamedTuple):
