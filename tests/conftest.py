@@ -14,11 +14,15 @@ from kcert.pipelines import cli
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "examples" / "backbone.csv"
 SHARED_GRAPHS = ROOT.parent / "shared" / "graphs"
+#: 125 seeds, of which every run takes the first few and CI takes all.
+many_seeds = pytest.mark.parametrize(
+    "seeds", [range(24), pytest.param(range(24, 125), marks=pytest.mark.thorough)], ids=str
+)
 
 
 def needs_shared_graphs(test):
     skip = pytest.mark.skipif(not SHARED_GRAPHS.is_dir(), reason="no ../shared/graphs")
-    return pytest.mark.public_graphs(skip(test))
+    return pytest.mark.thorough(skip(test))
 
 
 class Run(NamedTuple):

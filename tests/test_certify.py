@@ -10,20 +10,22 @@ from kcert.graph import maximum_adjacency
 from kcert.settings import LINEAR_METHODS
 from kcert.sketch import support, table
 from tests import graphs
+from tests.conftest import many_seeds
 
 KS = (1, 2, 3, 4, 5, 7, 8, 11)
 
 
-def cases(family, count):
-    for seed in range(count):
+def cases(family, seeds):
+    for seed in seeds:
         k = KS[seed % len(KS)]
         multigraph = family == "multigraph" or seed % 5 == 0
         yield seed, k, multigraph, graphs.dynamic(family, seed, k)
 
 
+@many_seeds
 @pytest.mark.parametrize("family", graphs.FAMILIES)
-def test_a_thousand_graphs_match_igraph(family):
-    for seed, k, multigraph, stream in cases(family, 125):
+def test_a_thousand_graphs_match_igraph(family, seeds):
+    for seed, k, multigraph, stream in cases(family, seeds):
         labels, counts = stream.labels(), stream.net()
         for method in LINEAR_METHODS if seed < 24 else ("peeling", "doubling"):
             sketch = stream.sketch(k, method=method, seed=seed, force_sums=True)
@@ -36,7 +38,7 @@ def test_a_thousand_graphs_match_igraph(family):
 def test_a_capacity_far_too_small_is_undecided_and_never_wrong(method):
     undecided = 0
     for family in graphs.FAMILIES:
-        for seed, k, multigraph, stream in cases(family, 24):
+        for seed, k, multigraph, stream in cases(family, range(24)):
             sketch = stream.sketch(k, method=method, seed=seed, capacity=1, force_sums=True)
             certificate = sketch.certify(multigraph=multigraph)
             if certificate.k_connected is None:
@@ -52,7 +54,7 @@ def test_a_capacity_far_too_small_is_undecided_and_never_wrong(method):
 @pytest.mark.parametrize("method", LINEAR_METHODS)
 @pytest.mark.parametrize("family", graphs.FAMILIES)
 def test_components_match_the_gomory_hu_tree(family, method):
-    for seed, k, multigraph, stream in cases(family, 8):
+    for seed, k, multigraph, stream in cases(family, range(8)):
         sketch = stream.sketch(k + 2, method=method, seed=seed, force_sums=True)
         for asked in (1, k, k + 2):
             certificate = sketch.certify(asked, multigraph=multigraph, components=True)
@@ -97,7 +99,7 @@ def test_lists_and_cells_together(method, links):
 def test_long_lists_are_thinned_as_they_are_read(family, monkeypatch):
     monkeypatch.setattr(support, "_PART_ENTRIES", 40)
     monkeypatch.setattr(maximum_adjacency, "_LEAST_THINNED", 0)
-    for seed, k, multigraph, stream in cases(family, 16):
+    for seed, k, multigraph, stream in cases(family, range(16)):
         sketch = stream.sketch(k, seed=seed, capacity=3 if seed % 2 else None)
         certificate = sketch.certify(multigraph=multigraph, components=True)
         graphs.check_certificate(certificate, stream.labels(), stream.net(), multigraph)

@@ -14,7 +14,7 @@ from kcert.graph.edges import Edges
 from kcert.graph.maximum_adjacency import sparsify
 from kcert.graph.vertex_cut import minimum_separator
 from tests import graphs
-from tests.conftest import EXAMPLE, SHARED_GRAPHS, needs_shared_graphs, write_log
+from tests.conftest import EXAMPLE, SHARED_GRAPHS, many_seeds, needs_shared_graphs, write_log
 from tests.test_formats import shared_graphs
 
 
@@ -42,9 +42,10 @@ def dynamic(family, seed):
     return graphs.with_churn(rng, FAMILIES[family](rng))
 
 
+@many_seeds
 @pytest.mark.parametrize("family", FAMILIES)
-def test_five_hundred_graphs_match_igraph_at_every_k(family):
-    for seed in range(125):
+def test_five_hundred_graphs_match_igraph_at_every_k(family, seeds):
+    for seed in seeds:
         stream = dynamic(family, seed)
         labels, counts = stream.labels(), stream.net()
         most = graphs.as_igraph(labels, counts).vertex_connectivity() + 1
