@@ -1,6 +1,7 @@
 """The formats that are no text table."""
 
 import json
+import math
 import struct
 
 import igraph
@@ -24,6 +25,8 @@ WITH_ISOLATED = {"1", "2", "3", "4"}, triangle()[1]
     [
         ("a.mtx", MTX),
         ("a.txt", MTX.replace("\n2 3", "\n\n% note\n 2  3")),
+        ("a.mtx", MTX.replace("\n4 4 4", "\n%4 4 4")),
+        ("a.edges", "%%MatrixMarket matrix coordinate pattern symmetric\n% 4 4 3\n2 1\n3 2\n3 1\n"),
         ("a.graph", "% note\n4 3\n2 3\n1 3\n% note\n1 2\n\n"),
         ("a.txt", "4 3\n2 3\n1 3\n1 2\n\n"),
         ("a.graph", "4 3 011 2\n9 9 2 7 3 7\n9 9 1 7 3 7\n9 9 1 7 2 7\n9 9\n"),
@@ -41,6 +44,7 @@ def test_headers_declare_vertices(tmp_path, name, text):
         ("a.mtx", MTX.removesuffix("1 4 0\n"), "promises 4 entries, but the file has 3"),
         ("a.mtx", MTX.replace("2 3 -1", "2 5 -1"), 'line 5: "5" is not a vertex'),
         ("a.mtx", MTX.replace("coordinate", "array"), "coordinate form"),
+        ("a.mtx", "1 2\n2 3\n", "--format edgelist"),
         ("a.graph", "4 3\n2 3\n1 x\n1 2\n", 'line 3: "x" is not a vertex'),
         ("a.graph", "3 3\n2 3\n1 3\n", "only one of its ends"),
         ("a.graph", "3 9\n2 3\n1 3\n1 2\n", "promises 9 edges"),
@@ -126,14 +130,20 @@ def test_graphzeppelin_streams(tmp_path, monkeypatch):
         read(saved(tmp_path, data[:-1] + b"\1"))
 
 
+@pytest.mark.filterwarnings("ignore:Infinite value")
 def test_documents_from_other_libraries(tmp_path):
     graph = nx.MultiGraph([("Zoë", "b"), ("b", "c"), ("b", "c")])
     graph.add_node("d")
     for write, name in ((nx.write_gml, "a.gml"), (nx.write_graphml, "a.graphml")):
         write(graph, tmp_path / name)
         assert read(tmp_path / name) == ({"Zoë", "b", "c", "d"}, {"Zoë-b": 1, "b-c": 2})
-    igraph.Graph.Ring(3).write_gml(str(tmp_path / "ring"))
+    ring = igraph.Graph.Ring(3)
+    ring.es["weight"] = [math.inf, -math.inf, math.nan]
+    ring.write_gml(str(tmp_path / "ring"))
     assert read(tmp_path / "ring") == triangle(*"012")
+    ring.vs["label"] = ["to inf", "a nan b", "c"]
+    ring.write_gml(str(tmp_path / "ring"))
+    assert read(tmp_path / "ring") == triangle(*ring.vs["label"])
 
 
 def shared_graphs():

@@ -16,6 +16,8 @@ from kcert.updates import TEXT, BadValue, Updates, as_labels
 
 GML = "GML; a vertex is named by its label if all differ, else by its id; ignored: attributes"
 GRAPHML = "GraphML; a vertex is named by its id; ignored: attributes"
+#: A string or a comment, or else a key whose value is an infinity or NaN in any spelling.
+_NOT_FINITE = re.compile(r'"[^"]*"|#.*|\b([A-Za-z]\w*\s+)([+-]?(?i:inf|infinity|nan))\b')
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Gml(_Document):
         text = b"".join(chunk.data for chunk in lines.chunks(self.file, split)).decode()
         # networkx refuses a repeated edge unless the file allows it.
         text = re.sub(r"(?m)(^|\s)graph(\s*)\[", r"\1graph\2[ multigraph 1 ", text, count=1)
+        text = _NOT_FINITE.sub(lambda m: f'{m[1]}"{m[2]}"' if m[1] else m[0], text)
         try:
             graph = networkx.parse_gml(text, label=None)
         except (

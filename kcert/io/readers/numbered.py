@@ -22,6 +22,7 @@ from kcert.limits import MAX_DECLARED_VERTICES
 from kcert.updates import BATCH_ROWS, TEXT, Updates
 
 PROBLEM_LINE = re.compile(r"\s*p\s+([A-Za-z]\w*)\s+([0-9]{1,18})\s+([0-9]{1,18})\s*")
+_SIZE_LINE = re.compile(r"\s*([0-9]{1,18}\s+){2}[0-9]{1,18}\s*")
 #: The split that declares the vertices and counts the lines.
 _AUDIT = Span(-1)
 
@@ -155,9 +156,13 @@ def inspect_matrix_market(file: InputFile, head: Sequence[str]) -> TextTable:
     dialect = Dialect(WHITESPACE)
     rows = ((number, line) for number, line in enumerate(head, 1) if not dialect.is_comment(line))
     number, line = next(rows, (len(head), ""))
-    if not re.fullmatch(r"\s*([0-9]{1,18}\s+){2}[0-9]{1,18}\s*", line):
+    above = head[number - 2].lstrip("% ") if number > 1 else ""
+    if not _SIZE_LINE.fullmatch(line) and _SIZE_LINE.fullmatch(above):
+        number, line = number - 1, above  # commented out, for readers of plain edge lists
+    if not _SIZE_LINE.fullmatch(line):
         raise InputError(
-            f'{file.name}, line {number}: {shown(line)} is not "ROWS COLUMNS ENTRIES".'
+            f'{file.name}, line {number}: {shown(line)} is not "ROWS COLUMNS ENTRIES". For a plain '
+            "edge list, give --format edgelist."
         )
     height, width, entries = map(int, line.split())
     check_declared(f"{file.name}, line {number}", max(height, width))
