@@ -39,6 +39,8 @@ LOG = "src,dst,op\nZoë,José,add\nJosé,Åsa,add\nÅsa,Zoë,add\nZoë,José,ADD
         "weight,TO,FROM\n9,1,2\n8,2,3\n7,3,1\n",
         "src dst delta\n--- --- -\n1 2 1\n2 3 1\n3 1 1\n",
         "u v\n1 2\n2 3\n3 1\n",
+        "id,parent\n1,2\n2,3\n3,1\n",
+        "id,label,source,target\n7,x,1,2\n8,y,2,3\n9,z,3,1\n",
         "left side,right side\n1,2\n2,3\n3,1\n",
         ",a,b\n0,1,2\n1,2,3\n2,3,1\n",
         "time,router_a,router_b\n5,1,2\n6,2,3\n7,3,1\n",
@@ -154,6 +156,33 @@ def test_a_first_row_that_may_be_a_header(tmp_path):
         read(path)
     assert read(path, header=False) == triangle(*"uvw")
     assert len(read(path, header=True)[1]) == 2
+
+
+@pytest.mark.parametrize("first", ["v;w", "id;twin"])
+def test_a_lone_pair_above_other_labels_may_be_a_header(tmp_path, first):
+    path = saved(tmp_path, f"{first}\nOslo;San Jose\nSan Jose;St. Paul\nSt. Paul;Oslo\n")
+    with pytest.raises(InputError, match="--header"):
+        read(path)
+    assert read(path, header=True) == triangle("Oslo", "San Jose", "St. Paul")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Id,Label\na,Anchor\nb,Buoy\nc,Cove\n", "--vertices"),
+        ("id,name,size\n1,Anchor,7\n2,Buoy,8\n", "--vertices"),
+        (",a,b,c\na,0,2,3\nb,2,0,4\nc,3,4,0\n", "matrix"),
+        (",p,q,r,s\na,1,0,0,1\nb,0,1,1,0\nc,1,1,0,0\nd,0,0,1,1\n", "matrix"),
+        ("1 1 0 1\n1 1 1 0\n0 1 1 1\n1 0 1 1\n", "matrix"),
+        ("0.0 2.5 3 4\n2.5 0 5 6\n3 5 0.0e+00 7\n4 6 7 0\n", "matrix"),
+    ],
+)
+def test_tables_that_are_no_edge_lists(tmp_path, text, cause):
+    path = saved(tmp_path, text)
+    for options in ({}, {"op": "none"}):
+        with pytest.raises(InputError, match=cause):
+            read(path, **options)
+    assert read(path, src="1", dst="2", op="none", set_aside=[])[1]
 
 
 def test_what_a_spreadsheet_does_to_labels(tmp_path):

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from kcert.errors import InputError
+from kcert.io.readers import lookalikes, operations
 from kcert.io.readers import names as known
-from kcert.io.readers import operations
 from kcert.io.readers.source import ReadOptions, shown
 
 NO_COLUMN = "none"
@@ -153,6 +153,8 @@ def _ends(
         raise InputError(f"{sample.where}: the ends could be {choices}. Give --src and --dst.")
     if pairs:
         return *pairs[0], False
+    if src is None and dst is None:
+        lookalikes.refuse(sample.where, sample.names, sample.values)
     times = sample.named(known.TIMES, free)
     left = [i for i in free if i not in times]
     if sample.names and len(left) > 2 and known.is_index(sample.names[left[0]]):

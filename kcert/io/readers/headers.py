@@ -107,8 +107,11 @@ def _is_header(rows: Sequence[Row], options: ReadOptions, where: str, spaced: bo
             "[0-9]", "".join(mine)
         ):
             return True
-        if not spaced and len({*map(_shape, labels)}) <= 2:
+        letters = all(len(name) == 1 for name in mine)
+        if letters or (not spaced and len({*map(_shape, labels)}) <= 2):
             raise doubt
+    if names.normal(mine[0]) == "id":
+        raise doubt
     return False
 
 
