@@ -14,7 +14,7 @@ VERTICES, DEGREE = 720_000, 400
 #: The job, with a record of the largest thing that Beam pickles: an element, or an accumulator.
 WATCHED_JOB = """
 import atexit, pickle, sys
-from kcert.pipelines import cli
+from kcert.cli import main as cli
 largest, dumps = 0, pickle.dumps
 def measured(value, *arguments, **options):
     global largest

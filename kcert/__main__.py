@@ -2,6 +2,6 @@
 
 import sys
 
-from kcert.pipelines.cli import main
+from kcert.cli.main import main
 
 sys.exit(main())

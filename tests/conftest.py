@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pytest
 
-from kcert.pipelines import cli
+from kcert.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "examples" / "backbone.csv"
@@ -51,7 +51,7 @@ def run(capfd, tmp_path, monkeypatch):
     def run(*arguments):
         capfd.readouterr()
         try:
-            status = cli.main([str(argument) for argument in arguments])
+            status = main([str(argument) for argument in arguments])
         except SystemExit as stop:
             status = stop.code
         return Run(status, *capfd.readouterr())

@@ -38,9 +38,10 @@ def test_the_docstring_example():
     ("code", "absent"),
     [
         ("import kcert; kcert.GraphSketch(1)", "apache_beam"),
-        ("from kcert.pipelines import cli; cli.main(['--help'])", "apache_beam"),
-        ("from kcert.pipelines import cli; cli.main(['certify', '--help'])", "numba"),
-        ("import kcert.pipelines.commands.verify", "kcert.sketch"),
+        ("from kcert.cli.main import main; main(['--help'])", "apache_beam"),
+        ("from kcert.cli.main import main; main(['certify', '--help'])", "numba"),
+        ("import kcert.cli.commands.verify", "kcert.sketch"),
+        ("from kcert.pipelines import batch, deterministic, streaming", "kcert.cli"),
     ],
 )
 def test_what_is_not_imported(code, absent):

@@ -1,1 +1,1 @@
-"""The jobs and the command line. Internal."""
+"""The batch, replay and streaming jobs, called with typed settings. Internal."""

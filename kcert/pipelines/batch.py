@@ -1,18 +1,17 @@
 """The batch jobs: read, sketch, and then certify or store."""
 
-import argparse
 import json
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import apache_beam as beam
 
 from kcert.certify.certificate import Certificate
+from kcert.certify.methods import Request
 from kcert.io import certificate_store, files, sketch_store
 from kcert.io.beam import ReadSources, WriteSketch
-from kcert.io.readers.source import Source
-from kcert.pipelines import job, outcome, runner
+from kcert.pipelines import outcome, runner
+from kcert.pipelines.job import Job
 from kcert.sketch.parameters import Parameters
 from kcert.transforms.certify import CertifyThen
 from kcert.transforms.replay import Replay
@@ -22,64 +21,46 @@ from kcert.transforms.sketch import SketchWith
 _REPLAY_BLOCKS = 4
 
 
-def certify(
-    options: argparse.Namespace, sources: Sequence[Source], parameters: Parameters, local: str
-) -> dict[str, Any]:
+def certify(job: Job, parameters: Parameters, request: Request) -> dict[str, Any]:
     """Run the main job, and return its outcome."""
-    beam_options = runner.pipeline_options(options.beam)
-    with runner.scratch_folder(beam_options, local) as scratch:
-        with runner.running(beam_options) as pipeline:
-            blocks = _sketch(pipeline, options, sources, parameters, scratch)
-            finish = partial(_finish, options.output and files.absolute(options.output), scratch)
-            _ = blocks | "Certify" >> CertifyThen(job.request(options), scratch, finish)
+    options = runner.pipeline_options(job.beam_flags)
+    with runner.scratch_folder(options, job.local_scratch) as scratch:
+        with runner.running(options) as pipeline:
+            blocks = _sketch(pipeline, job, parameters, scratch)
+            finish = partial(_finish, job.output and files.absolute(job.output), scratch)
+            _ = blocks | "Certify" >> CertifyThen(request, scratch, finish)
         return dict(_collect(scratch))
 
 
-def replay(
-    options: argparse.Namespace,
-    sources: Sequence[Source],
-    parameters: Parameters,
-    local: str,
-    every: int,
-) -> list[dict[str, Any]]:
+def replay(job: Job, parameters: Parameters, request: Request, every: int) -> list[dict[str, Any]]:
     """Certify a log period by period, and return each period's summary."""
-    beam_options = runner.pipeline_options(options.beam)
-    blocks = options.blocks or min(job.choose_blocks(options, sources), _REPLAY_BLOCKS)
-    output = options.output and files.absolute(options.output)
-    with runner.scratch_folder(beam_options, local) as scratch:
-        with runner.running(beam_options) as pipeline:
-            replaying = Replay(parameters, job.request(options), every, blocks, scratch, output)
-            edges = pipeline | "ReadEdges" >> ReadSources(sources, options.rejects)
+    options = runner.pipeline_options(job.beam_flags)
+    blocks, output = job.choose_blocks(_REPLAY_BLOCKS), job.output and files.absolute(job.output)
+    with runner.scratch_folder(options, job.local_scratch) as scratch:
+        with runner.running(options) as pipeline:
+            replaying = Replay(parameters, request, every, blocks, scratch, output)
+            edges = pipeline | "ReadEdges" >> ReadSources(job.sources, job.rejects)
             _ = edges | replaying | "Report" >> beam.Map(_leave, scratch)
         return list(_collect(scratch))
 
 
-def store(
-    options: argparse.Namespace, sources: Sequence[Source], parameters: Parameters, local: str
-) -> None:
-    beam_options = runner.pipeline_options(options.beam)
+def store(job: Job, parameters: Parameters) -> None:
+    """Store the sketch in the job's output."""
+    assert job.output is not None
+    options = runner.pipeline_options(job.beam_flags)
     try:
         with (
-            runner.scratch_folder(beam_options, local) as scratch,
-            runner.running(beam_options) as pipeline,
+            runner.scratch_folder(options, job.local_scratch) as scratch,
+            runner.running(options) as pipeline,
         ):
-            blocks = _sketch(pipeline, options, sources, parameters, scratch)
-            _ = blocks | WriteSketch(options.output)
+            _ = _sketch(pipeline, job, parameters, scratch) | WriteSketch(job.output)
     finally:
-        sketch_store.remove_unused_parts(options.output)
+        sketch_store.remove_unused_parts(job.output)
 
 
-def _sketch(
-    pipeline: beam.Pipeline,
-    options: argparse.Namespace,
-    sources: Sequence[Source],
-    parameters: Parameters,
-    scratch: str,
-) -> Any:
-    sketching = SketchWith(parameters, job.choose_blocks(options, sources), scratch)
-    return (
-        pipeline | "ReadEdges" >> ReadSources(sources, options.rejects) | "SketchEdges" >> sketching
-    )
+def _sketch(pipeline: beam.Pipeline, job: Job, parameters: Parameters, scratch: str) -> Any:
+    edges = pipeline | "ReadEdges" >> ReadSources(job.sources, job.rejects)
+    return edges | "SketchEdges" >> SketchWith(parameters, job.choose_blocks(), scratch)
 
 
 def _finish(output: str | None, scratch: str, certificate: Certificate) -> None:

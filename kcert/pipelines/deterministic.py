@@ -1,6 +1,5 @@
 """`--method deterministic`: connectivity with no randomness, from a Beam pass for each round."""
 
-import argparse
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,6 +11,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from kcert.arrays import Array
 from kcert.certify.certificate import Certificate, Labels
+from kcert.certify.methods import Request
 from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import smallest_component
@@ -20,6 +20,7 @@ from kcert.io import certificate_store, files
 from kcert.io.beam import ReadSources
 from kcert.io.readers.source import Source
 from kcert.pipelines import outcome, runner
+from kcert.pipelines.job import Job
 from kcert.queries.deterministic import deterministic_forest, find_edges
 from kcert.queries.oracles import Oracle
 from kcert.queries.rounds import Cuts, Design, PairFamily, Pairs, Round
@@ -29,19 +30,19 @@ from kcert.transforms.passes import AnswerRound, CountVertices
 DEFAULT_ROUNDS = 3
 
 
-def certify(options: argparse.Namespace, sources: Sequence[Source], local: str) -> dict[str, Any]:
+def certify(job: Job, request: Request, rounds: int | None) -> dict[str, Any]:
     """Run the passes, write the certificate, and return its outcome."""
-    beam_options = runner.pipeline_options(options.beam)
-    with runner.scratch_folder(beam_options, local) as scratch:
-        oracle = _PassOracle(_Passes(beam_options, sources, options.rejects, scratch))
-        forest = deterministic_forest(oracle, options.rounds or DEFAULT_ROUNDS)
+    beam_options = runner.pipeline_options(job.beam_flags)
+    with runner.scratch_folder(beam_options, job.local_scratch) as scratch:
+        oracle = _PassOracle(_Passes(beam_options, job.sources, job.rejects, scratch))
+        forest = deterministic_forest(oracle, rounds or DEFAULT_ROUNDS)
         # A negative edge that cancels a present one could have misled the search.
         each = Pairs([PairFamily(forest, Design.of(len(forest), np.arange(len(forest))))])
         if not oracle.ask("OR", each).all():
             raise InputError("Some edge is deleted more often than it is inserted.")
-    certificate = _certificate(options, oracle, forest)
-    if options.output is not None:
-        certificate_store.write(options.output, certificate_store.StoredCertificate.of(certificate))
+    certificate = _certificate(request, oracle, forest)
+    if job.output is not None:
+        certificate_store.write(job.output, certificate_store.StoredCertificate.of(certificate))
     return outcome.of(certificate) | {"passes": oracle.rounds + 1}
 
 
@@ -132,9 +133,9 @@ class _PassOracle(Oracle):
         return find_edges(is_negative, np.concatenate(query), [link], 2).ravel()
 
 
-def _certificate(options: argparse.Namespace, oracle: _PassOracle, forest: Array) -> Certificate:
+def _certificate(request: Request, oracle: _PassOracle, forest: Array) -> Certificate:
     texts = oracle.labels
-    if options.ignore_isolated:
+    if request.ignore_isolated:
         kept, numbers = np.unique(forest, return_inverse=True)
         if not len(kept):
             raise InputError(f"Every vertex is isolated. {TWO_NEEDED}")
@@ -149,13 +150,13 @@ def _certificate(options: argparse.Namespace, oracle: _PassOracle, forest: Array
         connectivity=int(side is None),
         cut_size=None if side is None else 0,
         edges=labels.edges(edges if side is None else Edges.with_room(0)),
-        vertices=labels.vertices(side, component if options.components else None),
+        vertices=labels.vertices(side, component if request.components else None),
         updates=oracle.tally.updates,
         self_loops=oracle.tally.self_loops,
         rejects=oracle.tally.rejects,
         method="deterministic",
         seed=0,
         sketch_bytes=8 * max(oracle.per_round),
-        multigraph=options.multigraph,
-        ignore_isolated=options.ignore_isolated,
+        multigraph=request.multigraph,
+        ignore_isolated=request.ignore_isolated,
     )

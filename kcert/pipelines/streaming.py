@@ -1,6 +1,5 @@
 """The streaming job: a source, certificates period by period, and their folders."""
 
-import argparse
 import dataclasses
 import uuid
 from collections.abc import Sequence
@@ -9,10 +8,11 @@ import apache_beam as beam
 
 from kcert import times
 from kcert.certify.certificate import Certificate
+from kcert.certify.methods import Request
 from kcert.io import certificate_store, files, sketch_store, timeline_store
 from kcert.io.readers import inputs, rejects
-from kcert.io.readers.source import Source
-from kcert.pipelines import job, runner
+from kcert.io.readers.source import ReadOptions, Source
+from kcert.pipelines import runner
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
 from kcert.transforms.periodic import sources, watching
@@ -25,24 +25,39 @@ DEFAULT_BLOCKS = 8
 _LONGEST_LOOK_SECONDS = 0.5
 
 
+@dataclasses.dataclass(frozen=True)
+class Stream:
+    """What a streaming job reads, and what it writes when."""
+
+    #: A folder, or a broker's URL.
+    source: str
+    reading: ReadOptions
+    #: A stored sketch and declared vertices, which are there from the start.
+    start: Sequence[Source]
+    schedule: Schedule
+    output: str
+    #: Store the sketch too, once in this many periods.
+    snapshots: int | None = None
+    blocks: int | None = None
+    expansion_service: str | None = None
+
+
 def build(
-    pipeline: beam.Pipeline,
-    options: argparse.Namespace,
-    start: Sequence[Source],
-    parameters: Parameters,
-    schedule: Schedule,
+    pipeline: beam.Pipeline, stream: Stream, parameters: Parameters, request: Request
 ) -> None:
-    reading = job.read_options(options, timed=True)
     source: beam.PTransform
-    if sources.is_broker(options.source):
-        source = sources.ReadMessages(options.source, reading, options.expansion_service)
+    schedule, start = stream.schedule, stream.start
+    if sources.is_broker(stream.source):
+        source = sources.ReadMessages(stream.source, stream.reading, stream.expansion_service)
     else:
-        reader = watching.ReadNewFiles(options.source, reading, parameters, _resumption(start))
+        reader = watching.ReadNewFiles(
+            stream.source, stream.reading, parameters, _resumption(start)
+        )
         seconds = min(schedule.every / times.SECOND, _LONGEST_LOOK_SECONDS)
         source = watching.WatchFolder(reader, seconds, runner.is_local(pipeline.options))
-    writer = _Writer(files.absolute(options.output), schedule.every, options.snapshots)
-    blocks = options.blocks or DEFAULT_BLOCKS
-    certifying = CertifyArrivals(parameters, blocks, schedule, job.request(options), start, writer)
+    writer = _Writer(files.absolute(stream.output), schedule.every, stream.snapshots)
+    blocks = stream.blocks or DEFAULT_BLOCKS
+    certifying = CertifyArrivals(parameters, blocks, schedule, request, start, writer)
     _ = pipeline | "Read" >> source | "CertifyEvery" >> certifying
 
 

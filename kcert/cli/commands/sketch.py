@@ -3,26 +3,26 @@
 import argparse
 from collections.abc import Sequence
 
+from kcert.cli import answers, console, translate
 from kcert.io import files, stored_names
 from kcert.io.readers import inputs
 from kcert.io.readers.source import Source
 from kcert.io.sketch_store import StoredSketch
-from kcert.pipelines import console, job, outcome
 
 
 def run(options: argparse.Namespace) -> int:
-    with job.local_scratch() as scratch:
-        return store(options, job.open_sources(options, scratch), scratch)
+    with translate.local_scratch() as scratch:
+        return store(options, translate.open_sources(options, scratch), scratch)
 
 
 def store(options: argparse.Namespace, sources: Sequence[Source], scratch: str) -> int:
-    parameters = job.choose_parameters(options, sources)
+    parameters = translate.choose_parameters(options, sources)
     files.require_writable_folder(options.output)
     inputs.require_not_input([files.join(options.output, stored_names.MANIFEST)], sources)
 
     from kcert.pipelines import batch  # only now, so that bad input is refused at once
 
-    batch.store(options, sources, parameters, scratch)
+    batch.store(translate.job(options, sources, scratch), parameters)
     stored = StoredSketch.open(options.output)
     result = {
         **{name: getattr(parameters, name) for name in ("k", "kind", "method", "seed")},
@@ -33,7 +33,7 @@ def store(options: argparse.Namespace, sources: Sequence[Source], scratch: str) 
     vertices = console.count(result["vertices"], "vertex", "vertices")
     lines = [
         *console.what_was_read(sources),
-        f"{outcome.describe_stream(result, options.rejects)}; {vertices}.",
+        f"{answers.describe_stream(result, options.rejects)}; {vertices}.",
         f"Sketch in {options.output}: {console.size(result['stored_bytes'])}, for any k up to "
         f"{parameters.k} ({parameters.method}, seed {parameters.seed}).",
     ]

@@ -7,8 +7,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from kcert.cli import arguments, console
 from kcert.errors import InputError, NotRun
-from kcert.pipelines import arguments, console
 
 BAD_INPUT = 2
 
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with console.messages():
             options = _parse(list(sys.argv[1:] if argv is None else argv))
-            command = importlib.import_module(f"kcert.pipelines.commands.{options.command}")
+            command = importlib.import_module(f"kcert.cli.commands.{options.command}")
             status: int = command.run(options)
             sys.stdout.flush()
             return status

@@ -10,13 +10,14 @@ from collections.abc import Iterator
 
 from kcert import times
 from kcert.certify.methods import question_of
+from kcert.cli import answers, console, translate
 from kcert.errors import InputError
 from kcert.io import files, timeline_store
 from kcert.io.readers import inputs
 from kcert.io.readers.source import Source
 from kcert.io.sketch_store import StoredSketch
 from kcert.io.stored_names import SUMMARY
-from kcert.pipelines import console, job, outcome, runner, streaming
+from kcert.pipelines import runner, streaming
 from kcert.transforms.periodic import sources
 from kcert.transforms.periodic.gate import Schedule
 
@@ -33,8 +34,9 @@ def run(options: argparse.Namespace) -> int:
     start: list[Source] = [] if options.start is None else [StoredSketch.open(options.start)]
     if options.vertices is not None:
         start.append(inputs.open_vertices(options.vertices, options.encoding))
-    parameters = job.choose_parameters(options, start)
-    question_of(job.request(options), parameters)
+    parameters = translate.choose_parameters(options, start)
+    request = translate.request(options)
+    question_of(request, parameters)
     runner.require_reachable(
         beam_options, [options.source, options.output, options.start, options.vertices]
     )
@@ -42,8 +44,18 @@ def run(options: argparse.Namespace) -> int:
 
     runner.prepare_for_streaming(beam_options)
     schedule = Schedule(every, delay, live=True, by_watermark=from_broker)
+    stream = streaming.Stream(
+        options.source,
+        translate.read_options(options, timed=True),
+        start,
+        schedule,
+        options.output,
+        options.snapshots,
+        options.blocks,
+        options.expansion_service,
+    )
     with _printing_periods(options, schedule), runner.running(beam_options) as pipeline:
-        streaming.build(pipeline, options, start, parameters, schedule)
+        streaming.build(pipeline, stream, parameters, request)
         source = options.source.partition("?")[0]
         notice = f"Certifying {source} every {options.every} into {options.output}."
         ending = "Ctrl-C stops." if runner.is_local(beam_options) else "Stop the job on its runner."
@@ -82,7 +94,7 @@ def _printing_periods(options: argparse.Namespace, schedule: Schedule) -> Iterat
                     end = next((end for end in written if end > began), None)
                 while end is not None:
                     row = timeline_store.read_period(options.output, end)
-                    console.say(options, row, [outcome.describe_period(row)])
+                    console.say(options, row, [answers.describe_period(row)])
                     end += schedule.every
 
     threading.Thread(target=follow, daemon=True).start()

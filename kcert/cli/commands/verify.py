@@ -7,21 +7,21 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kcert import times
+from kcert.cli import console, translate
 from kcert.errors import InputError
 from kcert.io import certificate_store
 from kcert.io.readers import rejects
 from kcert.io.readers.source import Declared, FileSource, Reject
-from kcert.pipelines import console, job
 from kcert.updates import Updates
 from kcert.verify import Rejected, verify
 
 
 def run(options: argparse.Namespace) -> int:
-    job.reach_object_stores(options)
+    translate.reach_object_stores(options)
     certificate = certificate_store.read(options.folder)
     until = times.parse(certificate.summary.get("time", ""))
-    with job.local_scratch() as scratch:
-        sources = job.open_sources(options, scratch, timed=until is not None)
+    with translate.local_scratch() as scratch:
+        sources = translate.open_sources(options, scratch, timed=until is not None)
         logs = [source for source in sources if isinstance(source, FileSource)]
         for source in sources:
             if source not in logs:

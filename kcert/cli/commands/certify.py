@@ -6,21 +6,22 @@ from typing import Any
 
 from kcert import times
 from kcert.certify.methods import question_of
+from kcert.cli import answers, console, translate
 from kcert.errors import TWO_NEEDED, InputError
 from kcert.io import files, stored_names
 from kcert.io.readers import inputs
 from kcert.io.readers.source import FileSource, Source
-from kcert.pipelines import console, job, outcome
 
 
 def run(options: argparse.Namespace) -> int:
     every = None if options.every is None else times.duration(options.every, "--every")
     in_passes = _takes_passes(options)
-    with job.local_scratch() as scratch:
-        sources = job.open_sources(options, scratch, timed=every is not None)
+    with translate.local_scratch() as scratch:
+        sources = translate.open_sources(options, scratch, timed=every is not None)
+        job, request = translate.job(options, sources, scratch), translate.request(options)
         if not in_passes:
-            parameters = job.choose_parameters(options, sources)
-            question_of(job.request(options), parameters)
+            parameters = translate.choose_parameters(options, sources)
+            question_of(request, parameters)
         elif stored := inputs.stored_sketches(sources):
             raise InputError(f"{stored[0].name}: the deterministic method needs the log itself.")
         if options.output is not None:
@@ -33,13 +34,11 @@ def run(options: argparse.Namespace) -> int:
         from kcert.pipelines import batch, deterministic  # only now: bad input is refused at once
 
         if every is not None:
-            return _show_timeline(
-                options, sources, batch.replay(options, sources, parameters, scratch, every)
-            )
+            return _show_timeline(options, sources, batch.replay(job, parameters, request, every))
         if in_passes:
-            result = deterministic.certify(options, sources, scratch)
+            result = deterministic.certify(job, request, options.rounds)
         else:
-            result = batch.certify(options, sources, parameters, scratch)
+            result = batch.certify(job, parameters, request)
     summary = result["summary"]
     if summary["k_connected"] is None:
         where = [] if options.output is None else [f"Nothing was written to {options.output}."]
@@ -47,9 +46,9 @@ def run(options: argparse.Namespace) -> int:
         where = ["Add --output DIR to keep the certificate."]
     else:
         where = [f"Certificate in {options.output}: {', '.join(stored_names.CERTIFICATE)}."]
-    lines = [*console.what_was_read(sources), *outcome.describe(result, options.rejects), *where]
+    lines = [*console.what_was_read(sources), *answers.describe(result, options.rejects), *where]
     console.say(options, summary, lines)
-    return outcome.exit_status(summary, options.check)
+    return answers.exit_status(summary, options.check)
 
 
 def _takes_passes(options: argparse.Namespace) -> bool:
@@ -93,9 +92,9 @@ def _show_timeline(
             {},
             [
                 *console.what_was_read(sources),
-                *outcome.describe_timeline(rows, options.rejects),
+                *answers.describe_timeline(rows, options.rejects),
                 where,
             ],
         )
     asked = [row for row in rows if not (row["reason"] or "").endswith(TWO_NEEDED)]
-    return max(outcome.exit_status(row, options.check) for row in asked)
+    return max(answers.exit_status(row, options.check) for row in asked)

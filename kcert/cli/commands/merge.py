@@ -2,18 +2,18 @@
 
 import argparse
 
+from kcert.cli import translate
+from kcert.cli.commands import sketch
 from kcert.errors import InputError
 from kcert.io.readers import inputs
 from kcert.io.readers.source import FileSource, ReadOptions
-from kcert.pipelines import job
-from kcert.pipelines.commands import sketch
 
 _UNSET = ("k", "method", "seed", "capacity", "failure_probability", "blocks", "rejects", "samples")
 
 
 def run(options: argparse.Namespace) -> int:
     vars(options).update(dict.fromkeys(_UNSET), force_sums=False, vertex=False)
-    job.reach_object_stores(options)
+    translate.reach_object_stores(options)
     sources = inputs.open_all(options.inputs, ReadOptions())
     for source in sources:
         if isinstance(source, FileSource):
@@ -21,5 +21,5 @@ def run(options: argparse.Namespace) -> int:
                 f"{source.name}: it is not the folder of a stored sketch. `kcert sketch` adds logs "
                 "to sketches."
             )
-    with job.local_scratch() as scratch:
+    with translate.local_scratch() as scratch:
         return sketch.store(options, sources, scratch)

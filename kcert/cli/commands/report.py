@@ -4,15 +4,15 @@ import argparse
 from typing import Any
 
 from kcert import times
+from kcert.cli import answers, translate
 from kcert.errors import InputError
 from kcert.io import certificate_store, files, stored_names, timeline_store
 from kcert.io.report import page, timeline
-from kcert.pipelines import job, outcome
 from kcert.verify.claim import Claim, Rejected
 
 
 def run(options: argparse.Namespace) -> int:
-    job.reach_object_stores(options)
+    translate.reach_object_stores(options)
     path = options.output or files.join(options.folder, stored_names.REPORT)
     if path.lower().endswith(".parquet"):
         raise InputError(f"{path}: a report is HTML, and would overwrite data there.")
@@ -26,7 +26,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _certificate_page(folder: str) -> str:
     certificate = _read(folder)
-    return page.render(certificate, outcome.meaning(certificate.summary))
+    return page.render(certificate, answers.meaning(certificate.summary))
 
 
 def _timeline_page(folder: str, periods: list[dict[str, Any]]) -> str:
@@ -35,7 +35,7 @@ def _timeline_page(folder: str, periods: list[dict[str, Any]]) -> str:
     if last["k_connected"] is not None:
         if not files.exists(files.join(folder, stored_names.TIMELINE)):
             folder = timeline_store.period_folder(folder, times.parse(last["time"]) or 0)
-        sections = page.sections(_read(folder), outcome.meaning(last))
+        sections = page.sections(_read(folder), answers.meaning(last))
     return page.document("Timeline", *timeline.sections(periods), *sections)
 
 

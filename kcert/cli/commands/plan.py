@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
+from kcert.cli import console
 from kcert.errors import InputError
-from kcert.pipelines import console
 from kcert.settings import LINEAR_METHODS
 from kcert.sketch.parameters import ENTRY_BYTES, NEVER, SEGMENT_BYTES, Parameters
 

@@ -1,0 +1,93 @@
+"""From parsed flags to the typed settings that the jobs take."""
+
+import argparse
+import contextlib
+import dataclasses
+import tempfile
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from kcert.errors import EMPTY_INPUT, InputError
+from kcert.io import files
+from kcert.io.readers import inputs
+from kcert.io.readers.source import FileSource, ReadOptions, Source
+from kcert.pipelines.job import Job
+from kcert.settings import DEFAULT_METHOD
+
+if TYPE_CHECKING:
+    from kcert.certify.methods import Request
+    from kcert.sketch.parameters import Parameters
+
+
+@contextlib.contextmanager
+def local_scratch() -> Iterator[str]:
+    with files.reporting(tempfile.gettempdir(), "make a scratch folder there"):
+        folder = tempfile.TemporaryDirectory(prefix="kcert-", ignore_cleanup_errors=True)
+    with folder as path:
+        yield path
+
+
+def read_options(options: argparse.Namespace, timed: bool) -> ReadOptions:
+    names = (field.name for field in dataclasses.fields(ReadOptions) if field.name != "timed")
+    return ReadOptions(**{name: getattr(options, name) for name in names}, timed=timed)
+
+
+def reach_object_stores(options: argparse.Namespace) -> None:
+    """Pass options such as --s3_endpoint_url on to Beam's file systems."""
+    if options.beam:
+        from kcert.pipelines import runner
+
+        paths = [getattr(options, name, None) for name in ("output", "vertices", "rejects")]
+        runner.require_reachable(
+            runner.pipeline_options(options.beam), [*getattr(options, "inputs", ()), *paths]
+        )
+
+
+def open_sources(options: argparse.Namespace, spool: str, timed: bool = False) -> list[Source]:
+    """Inspect the inputs. Whatever can be refused before a long run is refused here."""
+    reach_object_stores(options)
+    sources = inputs.open_all(options.inputs, read_options(options, timed), spool)
+    if options.vertices is not None:
+        sources.append(inputs.open_vertices(options.vertices, options.encoding, spool))
+    if all(type(source) is FileSource for source in sources):
+        raise InputError(f"{sources[0].name}: it is {sources[0].description}. {EMPTY_INPUT}")
+    if options.rejects is not None:
+        inputs.require_not_input([options.rejects], sources)
+        files.prepare_for_file(options.rejects)
+    return sources
+
+
+def choose_parameters(options: argparse.Namespace, sources: Sequence[Source]) -> "Parameters":
+    """The stored sketches' parameters, which flags may not contradict; else the flags'."""
+    from kcert.sketch.parameters import Parameters
+
+    stored = inputs.stored_sketches(sources)
+    sizing = (options.capacity, options.failure_probability)
+    if not stored:
+        if options.k is None:
+            raise InputError("Give -k K, to ask whether the graph survives any K-1 failures.")
+        method, seed = options.method or DEFAULT_METHOD, options.seed or 0
+        return Parameters.choose(
+            options.k, method, seed, *sizing, options.force_sums, options.vertex, options.samples
+        )
+    own = stored[0].parameters
+    k = own.k if options.k is None or options.command != "sketch" else options.k
+    seed = own.seed if options.seed is None else options.seed
+    method, vertex = options.method or own.method, options.vertex or own.kind == "vertex"
+    asked = Parameters.choose(k, method, seed, *sizing, vertex=vertex, samples=options.samples)
+    if options.samples is None and options.failure_probability is None:
+        asked = dataclasses.replace(asked, samples=own.samples)
+    if sizing == (None, None):
+        asked = dataclasses.replace(asked, capacities=own.capacities, samplers=own.samplers)
+    own.require_same(asked, stored[0].name, "the command line")
+    return dataclasses.replace(own, force_sums=options.force_sums)
+
+
+def request(options: argparse.Namespace) -> "Request":
+    from kcert.certify.methods import Request
+
+    return Request(options.k, options.multigraph, options.components, options.ignore_isolated)
+
+
+def job(options: argparse.Namespace, sources: Sequence[Source], scratch: str) -> Job:
+    return Job(sources, options.beam, scratch, options.output, options.rejects, options.blocks)
