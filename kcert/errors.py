@@ -9,6 +9,10 @@ class TooFewVertices(InputError):
     """The graph has fewer than two vertices."""
 
 
+class UnknownLabel(InputError):
+    """A root or a terminal is not a vertex."""
+
+
 class UndecidedError(RuntimeError):
     """The sketch could not answer a question. The message says which option to raise."""
 
@@ -19,3 +23,9 @@ class NotRun(Exception):
 
 EMPTY_INPUT = "The input is empty: it has no update and declares no vertex."
 TWO_NEEDED = "Connectivity needs at least two vertices."
+NO_SUCH_VERTEX = "is not a vertex of this graph."
+
+
+def came_too_early(reason: str | None) -> bool:
+    """Whether a period has no answer only because vertices that it needs are still to come."""
+    return reason is not None and (reason.endswith(TWO_NEEDED) or NO_SUCH_VERTEX in reason)

@@ -30,7 +30,8 @@ def stream(
     as many updates again, all of them transient, so the final graph does not depend on `passes`.
     """
     n = vertices or (8192 if family == "dense13" else 1000)
-    degree = degree or (n // 4 if family in ("dense13", "dense", "planted") else min(8, n - 1))
+    usual = dict.fromkeys(("dense13", "dense", "planted"), n // 4) | {"power-law": min(20, n // 4)}
+    degree = degree or usual.get(family, min(8, n - 1))
     if n < 4 or not 0 < degree < n or min(cut, passes - 1, seed) < 0 or not 0 <= churn < 1000:
         raise InputError(
             "A stream needs at least 4 vertices, a degree below that number, at least one pass, "
@@ -110,6 +111,19 @@ def _ring_of_cliques(rng: np.random.Generator, n: int, degree: int, cut: int) ->
     return ends[0].ravel(), ends[1].ravel()
 
 
+def _power_law(rng: np.random.Generator, n: int, degree: int, cut: int) -> Ends:
+    """Distinct pairs whose ends have the weights (rank + 50)^-0.7, under a random labelling."""
+    if 4 * degree > n:
+        raise InputError("A power-law graph needs a mean degree of at most a quarter of its size.")
+    label, pairs = rng.permutation(n), np.empty(0, np.int64)
+    while missing := n * degree // 2 - len(pairs):
+        integral = rng.uniform(49.5**0.3, (n + 49.5) ** 0.3, (2, missing))
+        u, v = label[np.clip((integral ** (1 / 0.3) - 49.5).astype(np.int64), 0, n - 1)]
+        pairs = np.sort(np.append(pairs, (np.minimum(u, v) * n + np.maximum(u, v))[u != v]))
+        pairs = pairs[np.diff(pairs, prepend=-1) > 0]
+    return pairs // n, pairs % n
+
+
 FAMILIES: dict[str, Callable[[np.random.Generator, int, int, int], Ends]] = {
     "dense13": _dense,
     "dense": _dense,
@@ -119,6 +133,7 @@ FAMILIES: dict[str, Callable[[np.random.Generator, int, int, int], Ends]] = {
     "torus": _torus,
     "regular": _regular,
     "ring-of-cliques": _ring_of_cliques,
+    "power-law": _power_law,
 }
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from kcert.certify import methods
+from kcert.certify import certifier
 from kcert.certify.certificate import Certificate
+from kcert.certify.request import Request
 from kcert.certify.small_cuts import SmallCuts
 from kcert.certify.small_separators import SmallSeparators
 from kcert.errors import InputError
@@ -130,6 +131,10 @@ class GraphSketch:
         multigraph: bool = False,
         components: bool = False,
         ignore_isolated: bool = False,
+        weak_points: bool = False,
+        roots: Any = None,
+        terminals: Any = None,
+        vertex: bool | None = None,
     ) -> Certificate:
         """Decide whether the graph is k-connected. The sketch stays as it was.
 
@@ -137,10 +142,24 @@ class GraphSketch:
             k: At most the sketch's own, which is the default.
             multigraph: Count an edge as often as its deltas sum to, and not once.
             components: Label each vertex's k-edge-connected component.
-            ignore_isolated: Leave out the vertices that have no edge.
+            ignore_isolated: Leave out the vertices that have no edge, unless they are named below.
+            weak_points: Rank the failures of fewer than k by what they cut off.
+            roots: Labels of vertices that do not fail. The question is then whether every terminal
+                keeps a path to one of them.
+            terminals: Labels of the vertices that matter: all but the roots by default.
+            vertex: Whether vertices fail. It must be as the sketch was made, which is the default.
         """
-        request = methods.Request(k, multigraph, components, ignore_isolated)
-        return methods.certify(self._blocks(), request)
+        request = Request(
+            k=k,
+            vertex=vertex,
+            multigraph=multigraph,
+            components=components,
+            ignore_isolated=ignore_isolated,
+            weak_points=weak_points,
+            roots=roots,
+            terminals=terminals,
+        )
+        return certifier.certify(self._blocks(), request)
 
     def bridges(self, *, multigraph: bool = False) -> pa.Table:
         """The edges whose loss alone separates their ends, as `src`, `dst`, `multiplicity`."""
@@ -239,9 +258,7 @@ class GraphSketch:
         return self._shards.blocks()
 
     def _cuts(self, multigraph: bool) -> Any:
-        question = methods.question_of(
-            methods.Request(multigraph=multigraph), self._shards.parameters
-        )
+        question = Request(multigraph=multigraph).question(self._shards.parameters)
         if question.multigraph not in self._small_cuts:
             blocks = self._blocks()
             cuts = SmallSeparators(blocks) if self.vertex else SmallCuts(blocks, question)

@@ -14,3 +14,5 @@ MAX_DECLARED_VERTICES = 10**9
 MAX_DELTA = 10**15
 #: The largest sum of |delta| over a stream. Below it no multiplicity wraps around in the field.
 MAX_TOTAL_WEIGHT = 10**18
+#: A summary gives the sizes of this many pieces.
+MOST_PIECE_SIZES = 8

@@ -24,4 +24,25 @@ FORMATS = (
     "graphzeppelin",
 )
 
-FAMILIES = ("dense13", "dense", "planted", "cycle", "path", "torus", "regular", "ring-of-cliques")
+FAMILIES = (
+    "dense13",
+    "dense",
+    "planted",
+    "cycle",
+    "path",
+    "torus",
+    "regular",
+    "ring-of-cliques",
+    "power-law",
+)
+
+#: The keys that a summary has only where they apply.
+OPTIONAL_KEYS = (
+    "cut_off",
+    "pieces",
+    "piece_sizes",
+    "roots",
+    "terminals",
+    "weak_points",
+    "skeleton",
+)

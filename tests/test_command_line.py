@@ -37,7 +37,9 @@ def test_the_example(run):
     assert result.status == 0
     for fragment in ('operation in "op"', 'ignored: "time"', "NO", "Bilbao - Paris", "in out"):
         assert fragment in result.out
-    assert sorted(contents("out")) == ["edges.parquet", "summary.parquet", "vertices.parquet"]
+    assert sorted(contents("out")) == [
+        f"{name}.parquet" for name in ("edges", "skeleton", "summary", "vertices")
+    ]
     assert pq.read_table("out/edges.parquet").to_pydict() == {
         "src": ["Bilbao", "Lyon"],
         "dst": ["Paris", "Madrid"],

@@ -22,5 +22,5 @@ def test_examples_and_links(run, page):
 
 def test_the_readme_shows_the_real_output(run):
     shutil.copytree(ROOT / "examples", "examples")
-    result = run("certify", "examples/backbone.csv", "-k", 3, "--output", "out")
+    result = run("certify", "examples/network.csv", "-k", 3, "--weak-points", "--output", "out")
     assert result.out in (ROOT / "README.md").read_text()

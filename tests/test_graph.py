@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from kcert import generators
-from kcert.graph.bridges import is_bridge
 from kcert.graph.components import edge_components
+from kcert.graph.depth_first import is_bridge
 from kcert.graph.edges import Edges
 from kcert.graph.flow import local_connectivity
 from kcert.graph.maximum_adjacency import sparsify, tight_groups

@@ -16,7 +16,7 @@ from apache_beam.testing import test_stream
 from apache_beam.transforms.window import TimestampedValue
 
 from kcert import InputError, times
-from kcert.certify.methods import Request
+from kcert.certify.request import Request
 from kcert.io.readers import messages
 from kcert.io.readers.source import ReadOptions
 from kcert.sketch.parameters import Parameters

@@ -33,15 +33,33 @@ def test_a_cut(run):
     page = page_for(run, EXAMPLE, "-k", 3, "--components")
     assert "No: not 3-edge-connected" in page.text
     assert "There are 2 components" in page.text
-    assert (page.tags.count("line"), page.tags.count("circle"), page.tags.count("tr")) == (2, 9, 3)
+    assert (page.tags.count("line"), page.tags.count("circle")) == (16, 9)  # the whole graph
+    assert Path("out/report.html").read_text().count('class="weak"') == 2
 
 
-@pytest.mark.parametrize("k", [1, 3])
-def test_labels_stay_text(run, k):
+def test_weak_points_lead(run):
+    page = page_for(run, EXAMPLE.with_name("network.csv"), "-k", 3, "--weak-points")
+    headings = ["Weak points", "Structure", "The worst cuts, close up", "Weak links"]
+    assert sorted(headings, key=page.text.index) == headings
+    assert "#1: losing Barcelona \u2013 Lyon, Bilbao \u2013 Paris cuts off 6 vertices" in page.text
+    assert page.tags.count("figure") == 4
+
+
+@pytest.mark.parametrize("family", ["path", "cycle", "power-law"])
+@pytest.mark.parametrize("flags", [[], ["--vertex"]])
+def test_a_long_table_is_summarised(run, family, flags):
+    run("generate", family, "-n", 3000, "--output", "log.parquet")
+    page = page_for(run, "log.parquet", "-k", 6, "--weak-points", *flags)
+    assert 1 < page.tags.count("tr") <= 102
+    assert Path("out/report.html").stat().st_size < 300_000
+
+
+@pytest.mark.parametrize("flags", [[1], [3], [3, "--weak-points"]])
+def test_labels_stay_text(run, flags):
     labels = ["<script>alert(1)</script>", '"><img src=x>', "</svg>&amp;"]
     with open("log.csv", "w", newline="") as log:
         csv.writer(log).writerows([("src", "dst"), labels[:2], labels[1:]])
-    page = page_for(run, "log.csv", "-k", k)
+    page = page_for(run, "log.csv", "-k", *flags)
     assert all(label in page.text for label in labels)
     assert not {"script", "img", "link"} & {*page.tags}
     assert not {"src", "href"} & page.attributes

@@ -127,10 +127,19 @@ def test_golden_certificates(run, name):
     assert run("report", GOLDEN / name, "--output", "page.html").status == 0
 
 
+@pytest.mark.parametrize("name", ["edges", "vertices", "roots"])
+def test_golden_certificates_of_version_2(run, name):
+    folder = GOLDEN.with_name("v2") / name
+    assert "its table of weak points" in run("verify", folder, GOLDEN / "log.csv").out
+    assert run("report", folder, "--output", "page.html").status == 0
+
+
 def write_certificate(k):
-    certificate = STREAM.sketch(k).certify()
-    parts = certificate.summary(), certificate.edges, certificate.vertices
-    return lambda: certificate_store.write("out", certificate_store.StoredCertificate(*parts))
+    """At k=3 it has three files, and at k=4 six."""
+    certificate = STREAM.sketch(k).certify(**{"weak_points": True, "roots": [0]} if k == 4 else {})
+    return lambda: certificate_store.write(
+        "out", certificate_store.StoredCertificate.of(certificate)
+    )
 
 
 def write_sketch(k):

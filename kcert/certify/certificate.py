@@ -4,15 +4,11 @@ import dataclasses
 import datetime as dt
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from kcert import times
-from kcert.arrays import Array
-from kcert.errors import InputError
-from kcert.graph.edges import Edges
-from kcert.updates import as_labels, as_text, as_users_own
+from kcert.settings import OPTIONAL_KEYS
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -24,13 +20,14 @@ class Certificate:
     kind: str
     #: None when the run is undecided. `reason` then says which option to change.
     k_connected: bool | None
-    #: min(k, the graph's connectivity), or None when that is not settled.
+    #: min(k, the graph's connectivity or the terminals' least `paths`), or None if not settled.
     connectivity: int | None
     #: The number of the cut's edges or of the separator's vertices, or None when there is neither.
     cut_size: int | None
     #: `src`, `dst`, `multiplicity`: a k-connected spanning subgraph, or the edges of the cut.
     edges: pa.Table = dataclasses.field(repr=False)
-    #: `vertex`; with a cut, `side` (1 is the smaller, 2 a separator); on request, `component`.
+    #: `vertex`; with a cut, `side` (1 is the smaller, or the one without the roots, and 2 is a
+    #: separator); on request, `component`; with roots, `paths`.
     vertices: pa.Table = dataclasses.field(repr=False)
     updates: int
     self_loops: int
@@ -46,51 +43,30 @@ class Certificate:
     #: For a period's certificate: how many of its new updates belong to earlier periods.
     late: int = 0
 
+    #: How many vertices the cut parts from the largest part; with roots, how many terminals.
+    cut_off: int | None = None
+    #: For a graph in pieces: how many, and the sizes of the largest few.
+    pieces: int | None = None
+    piece_sizes: list[int] | None = None
+    #: With roots: how many vertices are terminals.
+    terminals: int | None = None
+    #: On request: `size`, `cut_off`, and `edges` or `separator`, with the worst first.
+    weak_points: pa.Table | None = dataclasses.field(default=None, repr=False)
+    #: `vertex`, `role`: the roots and terminals that were named, or the core that stood in.
+    roles: pa.Table | None = dataclasses.field(default=None, repr=False)
+    #: For no: the sparse subgraph that the answer was read from, which `kcert verify` uses.
+    skeleton: pa.Table | None = dataclasses.field(default=None, repr=False)
+
     def summary(self) -> dict[str, Any]:
         """The fields as plain values, with counts for the tables: what `--json` prints."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields = {name: len(v) if isinstance(v, pa.Table) else v for name, v in fields.items()}
         labelled = "component" in self.vertices.column_names
-        components = pc.max(self.vertices["component"]).as_py() + 1 if labelled else None
-        counts = {"edges": len(self.edges), "vertices": len(self.vertices)}
+        fields["components"] = pc.max(self.vertices["component"]).as_py() + 1 if labelled else None
+        del fields["roles"]
+        if self.roles is not None:
+            fields["roots"] = pc.sum(pc.equal(self.roles["role"], "root")).as_py()
         period = {"time": fields.pop("time"), "late": fields.pop("late")}
         if self.time is not None:
             fields = period | {"time": times.iso(times.from_datetime(self.time))} | fields
-        return fields | counts | {"components": components}
-
-
-class Labels:
-    """Makes tables of numbered vertices, with the user's labels and in their order."""
-
-    def __init__(self, texts: pa.Array) -> None:
-        self._texts, self.own = texts, as_users_own(texts)
-        self._order = pc.sort_indices(self.own).to_numpy()
-        self._rank = np.empty(len(texts), np.int32)
-        self._rank[self._order] = np.arange(len(texts))
-        self._sorted = self.own.take(self._order)
-
-    def vertex(self, label: Any) -> int:
-        vertex: int = pc.index(self._texts, as_text(as_labels([label], "vertex"))[0]).as_py()
-        if vertex < 0:
-            raise InputError(f"{label!r} is not a vertex of this graph.")
-        return vertex
-
-    def two_vertices(self, u: Any, v: Any) -> tuple[int, int]:
-        if self.vertex(u) == self.vertex(v):
-            raise InputError(f"Connectivity needs two different vertices, but both are {u!r}.")
-        return self.vertex(u), self.vertex(v)
-
-    def edges(self, edges: Edges) -> pa.Table:
-        pairs = edges.renamed(self._rank).pairs()
-        order = np.argsort(pairs)
-        src, dst = (self._sorted.take(end[order]) for end in (pairs >> 32, pairs & 2**32 - 1))
-        return pa.table({"src": src, "dst": dst, "multiplicity": edges.counts[order]})
-
-    def vertices(self, side: Array | None = None, component: Array | None = None) -> pa.Table:
-        columns = {"vertex": self._sorted}
-        if side is not None:
-            columns["side"] = side[self._order].astype(np.int64)
-        if component is not None:
-            component = component[self._order]
-            _, first, size = np.unique(component, return_index=True, return_counts=True)
-            columns["component"] = np.argsort(np.lexsort((first, -size)))[component]
-        return pa.table(columns)
+        return {name: v for name, v in fields.items() if v is not None or name not in OPTIONAL_KEYS}

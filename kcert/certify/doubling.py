@@ -15,7 +15,7 @@ from kcert.certify.evidence import NO_EDGES, UNDECIDED, Question, Verdict
 from kcert.certify.forests import spanning_forest
 from kcert.graph.edges import Edges
 from kcert.graph.maximum_adjacency import sparsify, tight_groups
-from kcert.graph.minimum_cut import Cut, CutFinder, smallest_component
+from kcert.graph.minimum_cut import Cut, CutFinder, smallest_component, worst_bridge
 from kcert.graph.union_find import UnionFind
 from kcert.sketch.parameters import doubling_targets
 from kcert.sketch.support import Gathered, Support
@@ -46,9 +46,25 @@ def verdict(sketch: Gathered, question: Question) -> Verdict:
             else:
                 return UNDECIDED
         known = subgraph.edges()
+        if smallest and smallest.size == 1:
+            worst = _worst_true_bridge(n, subgraph, support, question)
+            known = question.weigh(subgraph.edges())
+            return Verdict(False, 1, known, worst or smallest, worst is not None)
         if smallest:
             return Verdict(False, smallest.size, question.weigh(known), smallest)
     return Verdict(True, k, sparsify(n, question.weigh(known), k))
+
+
+def _worst_true_bridge(
+    n: int, subgraph: "_Subgraph", support: Support, question: Question
+) -> Cut | None:
+    """Mend the subgraph's worst bridge until it is the graph's. None if a cell is unreadable."""
+    while True:
+        cut = worst_bridge(n, question.weigh(subgraph.edges()))
+        crossing, complete = support.find(cut.side, at_least=1)
+        if not crossing.size:
+            return cut if complete else None
+        subgraph.add(crossing)
 
 
 class _Subgraph:
@@ -104,4 +120,4 @@ class _Subgraph:
             yield node, members[first[node] : first[node + 1]]
 
     def _contracted(self) -> Edges:
-        return self._question.weigh(self.edges()).crossing(self._supernode).renamed(self._supernode)
+        return self._question.weigh(self.edges()).contracted(self._supernode)

@@ -1,19 +1,22 @@
 """What the methods learn from a sketch."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from kcert.arrays import Array
 from kcert.graph.edges import Edges
 from kcert.graph.maximum_adjacency import sparsify
 from kcert.graph.minimum_cut import Cut, minimum_cut
+from kcert.graph.survey import Survey
+from kcert.graph.union_find import connected_components
 from kcert.graph.vertex_cut import Separator
 
 
 class Question(NamedTuple):
-    """Is the graph k-edge-connected, with parallel edges counted or not?"""
+    """Does the graph survive any k-1 failures, with parallel edges counted or not?"""
 
     k: int
     multigraph: bool
+    by_vertex: bool = False
 
     def weigh(self, edges: Edges) -> Edges:
         """Edges with true counts, as they count toward this question."""
@@ -27,6 +30,12 @@ class Verdict(NamedTuple):
     connectivity: int | None
     edges: Edges
     cut: Cut | Separator | None = None
+    #: Whether the parts that the cut leaves of `edges` are known to be the graph's own.
+    has_true_parts: bool = True
+
+
+class Surveyor(Protocol):
+    def __call__(self, edges: Edges, degree: Array | None = None) -> Survey: ...
 
 
 NO_EDGES = Edges.with_room(0)
@@ -56,6 +65,16 @@ class Skeleton(NamedTuple):
             return Verdict(True, k, sparse)
         # No cut of the graph is smaller than the skeleton's minimum. So if this one misses no
         # edge, it is a minimum cut of the graph too.
-        if self.doubtful[cut.side].sum() in (0, self.doubtful.sum()):
-            return Verdict(False, cut.size, sparse, cut)
-        return UNDECIDED
+        if self.doubtful[cut.side].sum() not in (0, self.doubtful.sum()):
+            return UNDECIDED
+        is_sure = cut.size > 0 or self.complete or self._is_alike(connected_components(n, sparse))
+        return Verdict(False, cut.size, sparse, cut, is_sure)
+
+    def survey(self, k: int, surveyor: Surveyor) -> Survey | None:
+        """An unknown edge inside a component changes nothing."""
+        survey = surveyor(sparsify(len(self.doubtful), self.edges, k))
+        return survey if self.complete or self._is_alike(survey.component) else None
+
+    def _is_alike(self, group: Array) -> bool:
+        """Whether all doubtful vertices are in one group."""
+        return bool(group[self.doubtful].min() == group[self.doubtful].max())

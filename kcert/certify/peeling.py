@@ -17,8 +17,9 @@ from kcert.graph.maximum_adjacency import thin_out, tight_groups
 from kcert.sketch.support import Gathered, Support
 
 
-def skeleton(sketch: Gathered, table: int, question: Question) -> Skeleton:
+def skeleton(sketch: Gathered, question: Question) -> Skeleton:
     """Sweep the levels, thinnest first, until nothing is unknown or a sweep gains nothing."""
+    table = 0 if sketch.is_exact else sketch.parameters.support_tables[-1]
     support = sketch.support(
         table, lambda parts: thin_out(sketch.n, map(question.weigh, parts), question.k)
     )
@@ -70,5 +71,5 @@ class _Known:
 
     def _merge(self, group: Array) -> None:
         self._support.merge(group)
-        self._between = [part.crossing(group).renamed(group) for part in self._between]
+        self._between = [part.contracted(group) for part in self._between]
         self._fresh = 0

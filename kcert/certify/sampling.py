@@ -5,30 +5,64 @@ the graph's every separator below k. A yes is proved by that subgraph, and a sep
 checked against the whole stream. So too few samples leave a run undecided, and never wrong.
 """
 
+import dataclasses
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.certify.evidence import NO_EDGES, UNDECIDED, Verdict
+from kcert.certify.evidence import NO_EDGES, UNDECIDED, Question, Surveyor, Verdict
 from kcert.graph.edges import Edges
+from kcert.graph.failures import parts_after, vertices_as_members
 from kcert.graph.maximum_adjacency import sparsify
+from kcert.graph.survey import Survey
 from kcert.graph.union_find import connected_components
 from kcert.graph.vertex_cut import minimum_separator
 from kcert.sketch import witness
 from kcert.sketch.support import Gathered
 
 
-def verdict(sketch: Gathered, k: int) -> Verdict:
+def verdict(sketch: Gathered, question: Question) -> Verdict:
     """Read samples until the subgraph so far settles the question."""
-    n = sketch.n
+    n, k = sketch.n, question.k
+    settled = UNDECIDED if n > k else Verdict(False, None, NO_EDGES)
     for subgraph in subgraphs(sketch, k):
         separator = minimum_separator(n, subgraph, k)
         if separator is None:
-            return Verdict(True, k, subgraph) if n > k else Verdict(False, n - 1, NO_EDGES)
+            return Verdict(True, k, subgraph) if n > k else Verdict(False, n - 1, subgraph)
+        if _has_true_parts(sketch, subgraph, vertices_as_members(separator.vertices)):
+            return Verdict(False, separator.size, subgraph, separator)
         if is_sealed(sketch, *separator):
-            return Verdict(False, separator.size, NO_EDGES, separator)
-    return UNDECIDED if n > k else Verdict(False, None, NO_EDGES)
+            settled = Verdict(False, separator.size, subgraph, separator, has_true_parts=False)
+    return settled
+
+
+def survey(sketch: Gathered, question: Question, surveyor: Surveyor) -> Survey | None:
+    """Read samples until no unknown edge can change the subgraph's survey.
+
+    The subgraph's paths are the graph's too, and no more exist if each of its cuts is a true one.
+    """
+    hidden = sketch.block.sketched  # an unknown edge has both ends here
+    for subgraph in subgraphs(sketch, question.k):
+        found = surveyor(subgraph, sketch.degrees())
+        if hidden.sum() < 2 or np.ptp(found.groups()[hidden]) == 0:
+            return found
+        cuts = dataclasses.replace(found, terminals=None).weak_points
+        failures = itertools.chain([NO_EDGES], map(cuts.row, range(len(cuts.length))))
+        if all(_has_true_parts(sketch, subgraph, failed) for failed in failures):
+            return found
+    return None
+
+
+def _has_true_parts(sketch: Gathered, subgraph: Edges, failed: Edges) -> bool:
+    """Whether these vertices leave the graph in the same parts as they leave the subgraph."""
+    hidden = sketch.block.sketched
+    if hidden.sum() < 2:
+        return True
+    part, _ = parts_after(sketch.n, subgraph, failed)
+    doubtful = np.setdiff1d(part[hidden], [-1])[1:].tolist()
+    return all(is_sealed(sketch, np.flatnonzero(part == each), failed.u) for each in doubtful)
 
 
 def is_sealed(sketch: Gathered, side: Array, separator: Array) -> bool:

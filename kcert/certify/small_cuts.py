@@ -4,13 +4,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from kcert.certify import methods
-from kcert.certify.certificate import Labels
+from kcert.certify import certifier
 from kcert.certify.evidence import Question
+from kcert.certify.labels import Labels
+from kcert.certify.methods import method_for
+from kcert.certify.questions import Surveying
+from kcert.certify.request import Request
 from kcert.errors import UndecidedError
-from kcert.graph.bridges import is_bridge
+from kcert.graph.depth_first import is_bridge
 from kcert.graph.flow import local_connectivity, shortest_path
-from kcert.graph.maximum_adjacency import sparsify
 from kcert.sketch.block import Block
 
 
@@ -18,14 +20,15 @@ class SmallCuts:
     """A sparse subgraph with the graph's every cut below k."""
 
     def __init__(self, blocks: list[Block], question: Question) -> None:
-        sketch = methods.gather(blocks)
+        sketch = certifier.gather(blocks, Request())
         if sketch.block.tally.collisions:
-            raise UndecidedError(methods.COLLISION)
-        known = methods.skeleton(sketch, question)
-        if not (known.complete or known.verdict(question.k).k_connected):
-            raise UndecidedError(methods.TOO_SMALL)
+            raise UndecidedError(certifier.COLLISION)
         self._n, self._k, self._labels = sketch.n, question.k, Labels(sketch.block.labels)
-        self._edges = sparsify(self._n, known.edges, self._k)
+        method = method_for(sketch)
+        survey = method.survey(sketch, question, Surveying(Request(), question, self._labels))
+        if survey is None:
+            raise UndecidedError(method.why_undecided)
+        self._edges = survey.edges
 
     def bridges(self) -> pa.Table:
         return self._labels.edges(self._edges.where(is_bridge(self._n, self._edges)))

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.certify import methods, sampling
-from kcert.certify.certificate import Labels
+from kcert.certify import certifier, methods, sampling
+from kcert.certify.labels import Labels
+from kcert.certify.request import Request
 from kcert.errors import InputError, UndecidedError
 from kcert.graph.edges import Edges
 from kcert.graph.flow import shortest_path
@@ -21,9 +22,9 @@ class SmallSeparators:
     """Paths are found in the sampled subgraph. That there are no more is checked on the stream."""
 
     def __init__(self, blocks: list[Block]) -> None:
-        self._sketch = sketch = methods.gather(blocks)
+        self._sketch = sketch = certifier.gather(blocks, Request())
         if sketch.block.tally.collisions:
-            raise UndecidedError(methods.COLLISION)
+            raise UndecidedError(certifier.COLLISION)
         self._n, self._k, self._labels = sketch.n, sketch.parameters.k, Labels(sketch.block.labels)
         self._larger = sampling.subgraphs(sketch, self._k)
         self._subgraph = next(self._larger)

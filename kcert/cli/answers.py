@@ -7,6 +7,7 @@ from typing import Any
 from kcert.cli.console import count, size
 
 _MOST_CHANGES = 40
+_POINTER = "Add --weak-points to rank the failures that split it by what they cut off."
 
 
 def exit_status(summary: Mapping[str, Any], check: bool) -> int:
@@ -23,16 +24,60 @@ def describe(outcome: Mapping[str, Any], rejects: str | None) -> list[str]:
         sketch = f"{outcome['passes']} passes, with up to {size(summary['sketch_bytes'])} of counts"
     lines = [f"{describe_stream(summary, rejects)}; {vertices}; {sketch}.", verdict(summary)]
     if "side" in outcome:
-        cut, name = outcome["cut"], "Cut" if summary["kind"] == "edge" else "Separator"
-        lines += [f"  {name}: {_listing(cut, summary['edges'] or summary['cut_size'])}"] * bool(cut)
-        heading = "It cuts off" if cut else "The smallest piece has"
-        side = count(outcome["side_size"], "vertex", "vertices")
-        lines.append(f"  {heading} {side}: {_listing(outcome['side'], outcome['side_size'])}")
+        lines += _describe_cut(outcome)
     if "component_sizes" in outcome:
         components = f"Components at k={summary['k']}: {summary['components']:,}"
         sizes = [f"{vertices:,}" for vertices in outcome["component_sizes"]]
         lines.append(f"  {components}, of size {_listing(sizes, summary['components'])}")
+    if outcome.get("worst"):
+        lines += _describe_weak_points(outcome)
+    elif summary["k_connected"] is False and summary["k"] > 1:
+        none = f"No weak point: no failure of fewer than {summary['k']} cuts off anything more."
+        lines.append(none if "worst" in outcome else _POINTER)
     return lines
+
+
+def _describe_cut(outcome: Mapping[str, Any]) -> list[str]:
+    summary, cut = outcome["summary"], outcome["cut"]
+    side = (
+        f"{_lost(summary, outcome['side_size'])}: {_listing(outcome['side'], outcome['side_size'])}"
+    )
+    if cut:
+        name = "Cut" if summary["kind"] == "edge" else "Separator"
+        members = _listing(cut, summary["edges"] or summary["cut_size"])
+        return [f"  {name}: {members}", f"  It cuts off {side}"]
+    if summary.get("roots"):
+        return [f"  Without a root: {_listing(outcome['side'], outcome['side_size'])}"]
+    sizes = [f"{vertices:,}" for vertices in summary.get("piece_sizes", ())]
+    pieces = [f"  Their sizes: {_listing(sizes, summary['pieces'])}"] if sizes else []
+    return [*pieces, f"  The smallest piece has {side}"]
+
+
+def _describe_weak_points(outcome: Mapping[str, Any]) -> list[str]:
+    summary = outcome["summary"]
+    rows = [("cuts off", "if it loses", "")] + [
+        (_lost(summary, cut_off), _failing(summary, failures), _listing(names, members))
+        for failures, cut_off, names, members in outcome["worst"]
+    ]
+    widths = [max(len(row[column]) for row in rows) for column in (0, 1)]
+    lines = [f"{count(summary['weak_points'], 'weak point')}, worst first:"]
+    lines += [f"  {a:<{widths[0]}}  {b:<{widths[1]}}  {c}".rstrip() for a, b, c in rows]
+    if rest := outcome["rest"]:
+        by_size = ", ".join(f"{rows:,} of {_failing(summary, failures)}" for failures, rows in rest)
+        lines.append(f"  and {sum(rows for _, rows in rest):,} more: {by_size}")
+    return lines
+
+
+def _lost(summary: Mapping[str, Any], number: int) -> str:
+    return (
+        count(number, "terminal") if summary.get("roots") else count(number, "vertex", "vertices")
+    )
+
+
+def _failing(summary: Mapping[str, Any], number: int) -> str:
+    return (
+        count(number, "edge") if summary["kind"] == "edge" else count(number, "vertex", "vertices")
+    )
 
 
 def describe_timeline(rows: Sequence[Mapping[str, Any]], rejects: str | None) -> list[str]:
@@ -46,9 +91,14 @@ def describe_timeline(rows: Sequence[Mapping[str, Any]], rejects: str | None) ->
         ]
     return [
         f"{describe_stream(last, rejects)}; {count(last['vertices'], 'vertex', 'vertices')}.",
-        f"{last['k']}-{last['kind']}-connected at the end of {held:,} of "
+        f"{property_of(last)} at the end of {held:,} of "
         f"{count(len(rows), 'period')}, up to {last['time']}:",
         *(f"  {line}" for line in lines),
+        *[_POINTER]
+        * any(
+            row["k_connected"] is False and row["k"] > 1 and "weak_points" not in row
+            for row in rows
+        ),
     ]
 
 
@@ -58,6 +108,8 @@ def describe_period(row: Mapping[str, Any]) -> str:
     counts = f"{count(row['updates'], 'update')} so far" + f", {row['late']:,} newly late" * bool(
         row["late"]
     )
+    if row.get("weak_points"):
+        detail += f" It has {count(row['weak_points'], 'weak point')}."
     counts += f", {row['rejects']:,} rejected" * bool(row["rejects"])
     return f"{row['time']}  {answer}. {detail} ({counts})"
 
@@ -78,21 +130,39 @@ def verdict(summary: Mapping[str, Any]) -> str:
     if summary["k_connected"] is None:
         return f"UNDECIDED. {summary['reason']}"
     answer = "YES," if summary["k_connected"] else "NO, not"
-    return f"{answer} {summary['k']}-{summary['kind']}-connected. {meaning(summary)}"
+    return f"{answer} {property_of(summary)}. {meaning(summary)}"
+
+
+def property_of(summary: Mapping[str, Any]) -> str:
+    roots = {0: "", 1: " to the root"}.get(summary.get("roots", 0), " to the roots")
+    return f"{summary['k']}-{summary['kind']}-connected{roots}"
 
 
 def meaning(summary: Mapping[str, Any]) -> str:
     k, kind, cut = summary["k"], summary["kind"], summary["cut_size"]
+    rooted = bool(summary.get("roots"))
     if summary["k_connected"]:
-        strength = f"survives any {count(k - 1, kind + ' failure')}" if k > 1 else "is connected"
-        return f"The graph {strength}; a subgraph of {count(summary['edges'], 'edge')} proves it."
+        failures = f"any {count(k - 1, kind + ' failure')}"
+        strength = f"The graph survives {failures}" if k > 1 else "The graph is connected"
+        if rooted:
+            strength = (
+                f"Every terminal {f'keeps a root through {failures}' if k > 1 else 'has a root'}"
+            )
+        return f"{strength}; a subgraph of {count(summary['edges'], 'edge')} proves it."
     if cut is None:
         return f"That takes more than {k:,} vertices, and the graph has {summary['vertices']:,}."
+    if rooted:
+        lost = f"{summary.get('cut_off', 0):,} of {count(summary.get('terminals', 0), 'terminal')}"
+    if cut == 0 and rooted:
+        return f"Already, {lost} cannot reach a root."
     if cut == 0:
-        return "The graph is already disconnected."
-    lost = count(cut, kind, "edges" if kind == "edge" else "vertices")
-    least = ", and nothing less does" if summary["connectivity"] == cut > 1 else ""
-    return f"Losing {lost} splits the graph{least}."
+        pieces = f", in {summary['pieces']:,} pieces" if "pieces" in summary else ""
+        return f"The graph is already disconnected{pieces}."
+    least = summary["connectivity"] == cut > 1
+    if rooted:
+        only = ", and nothing less cuts off any" * least
+        return f"Losing {_failing(summary, cut)} cuts off {lost}{only}."
+    return f"Losing {_failing(summary, cut)} splits the graph{', and nothing less does' * least}."
 
 
 def _listing(first: Sequence[Any], total: int) -> str:

@@ -85,10 +85,8 @@ def _verify(parser: Parser) -> None:
     parser.add_argument("folder", metavar="DIR", help="the certificate")
     parser.add_argument("inputs", metavar="INPUT", nargs="+", help=_INPUTS)
     _json(parser)
-    for flag in ("--vertex", "--multigraph", "--ignore-isolated"):
-        parser.add_argument(
-            flag, action="store_true", help=f"require one that was made with {flag}"
-        )
+    asked = _question(parser, "the question that the certificate must answer")
+    asked.add_argument("--vertex", action="store_true", help="vertices fail, and not edges")
     _reading(parser)
 
 
@@ -123,7 +121,7 @@ def _generate(parser: Parser) -> None:
     add("family", metavar="FAMILY", choices=FAMILIES, help=", ".join(FAMILIES))
     add("-o", "--output", metavar="FILE", help=".parquet, .csv or .bin (default: CSV, printed)")
     add("-n", "--vertices", metavar="N", type=_count, help="(1000; 8192 for dense13)")
-    add("-d", "--degree", metavar="D", type=_count, help="(N/4 for dense families, else 8)")
+    add("-d", "--degree", metavar="D", type=_count, help="(dense: N/4; power-law: 20; else 8)")
     add("--cut", metavar="C", type=int, default=3, help="edges between halves or cliques (3)")
     add("--churn", metavar="F", type=float, default=0.1, help="transient edges for each edge (0.1)")
     add("--passes", metavar="P", type=int, default=1, help="P times the updates, same graph (1)")
@@ -143,14 +141,23 @@ def _json(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
 
 
-def _question(parser: Parser) -> None:
-    group = parser.add_argument_group("the question")
+def _question(parser: Parser, title: str = "the question") -> Any:
+    group = parser.add_argument_group(title)
     for flag, meaning in {
+        "--weak-points": "rank the failures of fewer than K by what they cut off",
         "--multigraph": "count an edge as often as its deltas sum to",
         "--components": "label the K-edge-connected components",
         "--ignore-isolated": "leave out vertices that have no edge",
     }.items():
         group.add_argument(flag, action="store_true", help=meaning)
+    for flag, metavar, meaning in (
+        ("--root", "LABEL", "a supply or gateway: it does not fail, and the others must reach one"),
+        ("--roots", "FILE", "more roots, one a line"),
+        ("--terminal", "LABEL", "a vertex that must reach a root (by default, all do)"),
+        ("--terminals", "FILE", "more terminals, one a line"),
+    ):
+        group.add_argument(flag, metavar=metavar, action="append", default=[], help=meaning)
+    return group
 
 
 def _sketching(parser: Parser, methods: tuple[str, ...] = METHODS) -> None:

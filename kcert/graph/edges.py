@@ -22,6 +22,11 @@ class Edges(NamedTuple):
         return cls(plain(u, np.int32), plain(v, np.int32), plain(counts))
 
     @classmethod
+    def of_pairs(cls, pairs: Array, counts: ArrayLike) -> "Edges":
+        """The inverse of `pairs`."""
+        return cls.of(pairs >> 32, pairs & 2**32 - 1, counts)
+
+    @classmethod
     def with_room(cls, size: int) -> "Edges":
         return cls(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.int64))
 
@@ -50,6 +55,11 @@ class Edges(NamedTuple):
 
     def renamed(self, name: Array) -> "Edges":
         return Edges.of(name[self.u], name[self.v], self.counts)
+
+    def contracted(self, group: Array) -> "Edges":
+        """The edges between groups, with the groups as their ends."""
+        renamed = self.renamed(group)
+        return renamed.where(renamed.u != renamed.v)
 
     def without(self, other: "Edges") -> "Edges":
         """The edges whose pair of ends is not among the other's. Neither may repeat a pair."""

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kcert.arrays import Array
+from kcert.graph.depth_first import DepthFirst
 from kcert.graph.edges import Adjacency, Edges
-from kcert.graph.flow import SEEN, SINK, Network, push
+from kcert.graph.flow import SINK, Network, push
 from kcert.graph.union_find import connected_components
 from kcert.jit import kernel
 
@@ -41,7 +42,7 @@ class CutFinder:
         self._number[self._vertex] = np.arange(n)
         self._network = Network.of(n, edges.capped(target).renamed(self._number))
         self._order = np.random.default_rng(n).permutation(n)
-        self._network.vertices[self._order[0], SEEN] = SINK
+        self._network.home[self._order[0]] = SINK
         self._progress = np.array([1, 0])
 
     def add(self, edges: Edges) -> None:
@@ -54,7 +55,7 @@ class CutFinder:
 
 
 def minimum_cut(n: int, edges: Edges, k: int) -> Cut | None:
-    """A minimum cut if its size is below k. A disconnected graph gives its smallest component."""
+    """A minimum cut if it is below k: the smallest piece, the worst bridge, or any larger one."""
     component = connected_components(n, edges)
     if component.any():
         return smallest_component(component)
@@ -66,7 +67,17 @@ def minimum_cut(n: int, edges: Edges, k: int) -> Cut | None:
             finder.target = best.size
             if best.size == 1:
                 break
-    return best if best.size < k else None
+    if best.size >= k:
+        return None
+    return worst_bridge(n, edges) if best.size == 1 else best
+
+
+def worst_bridge(n: int, edges: Edges) -> Cut:
+    """The bridge that cuts off most. The graph must be connected, and have one."""
+    forest = DepthFirst.of(n, edges)
+    places = forest.behind_a_bridge(edges)
+    place = places[np.abs(2 * (forest.end[places] - places) - n).argmin()]
+    return Cut(forest.vertex[place : forest.end[place]], 1)
 
 
 def smallest_component(component: Array) -> Cut:
@@ -78,9 +89,9 @@ def advance(network: Network, order: Array, target: int, progress: Array) -> boo
     """Add sinks until one falls short. `progress` is its place in `order` and what it has sent."""
     while progress[0] < len(order):
         vertex = order[progress[0]]
-        progress[1] += push(network, vertex, target - progress[1], False)
+        progress[1] += push(network, vertex, target - progress[1])
         if progress[1] < target:
             return True
-        network.vertices[vertex, SEEN] = SINK
+        network.home[vertex] = SINK
         progress[0], progress[1] = progress[0] + 1, 0
     return False

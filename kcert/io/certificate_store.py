@@ -1,6 +1,6 @@
-"""A certificate as a folder of three Parquet files. docs/formats.md describes them."""
+"""A certificate as a folder of Parquet files. docs/formats.md describes them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,9 +10,23 @@ import pyarrow.parquet as pq
 from kcert import times
 from kcert.errors import InputError
 from kcert.io import files, folder_swap
-from kcert.io.stored_names import CERTIFICATE, REPORT, SUMMARY, TIMELINE, require_known_version
+from kcert.io.stored_names import (
+    ANY_CERTIFICATE,
+    EDGES,
+    REPORT,
+    ROLES,
+    SKELETON,
+    SUMMARY,
+    TIMELINE,
+    VERTICES,
+    WEAK_POINTS,
+    certificate_files,
+    require_known_version,
+)
+from kcert.settings import OPTIONAL_KEYS
 
-FORMAT_VERSION = 1
+#: A certificate has the oldest version that can hold it: 2 only with roots or weak points.
+FORMAT_VERSION = 2
 
 _SUMMARY_TYPES = {
     "format_version": pa.int64(),
@@ -36,33 +50,45 @@ _SUMMARY_TYPES = {
 }
 #: A period's summary has these too.
 _PERIOD_TYPES = {"time": pa.timestamp("us", "UTC"), "late": pa.int64()}
+_OPTIONAL_TYPES = dict.fromkeys(OPTIONAL_KEYS, pa.int64()) | {"piece_sizes": pa.list_(pa.int64())}
+#: Each table's field of `StoredCertificate`, and the columns that it must have.
+_TABLES = {
+    EDGES: ("edges", ["src", "dst", "multiplicity"]),
+    VERTICES: ("vertices", ["vertex"]),
+    WEAK_POINTS: ("weak_points", ["size", "cut_off"]),
+    ROLES: ("roles", ["vertex", "role"]),
+    SKELETON: ("skeleton", ["src", "dst", "multiplicity"]),
+}
 
 
 class StoredCertificate(NamedTuple):
     summary: Mapping[str, Any]
     edges: pa.Table
     vertices: pa.Table
+    weak_points: pa.Table | None = None
+    roles: pa.Table | None = None
+    skeleton: pa.Table | None = None
 
     @classmethod
     def of(cls, certificate: Any) -> "StoredCertificate":
         """The parts of a `kcert.Certificate`."""
-        return cls(certificate.summary(), certificate.edges, certificate.vertices)
+        return cls(certificate.summary(), *(getattr(certificate, f) for f in cls._fields[1:]))
 
 
 def write(folder: str, certificate: StoredCertificate, timeline: pa.Table | None = None) -> None:
     """Replace the folder's certificate. An earlier one stays whole until this one is."""
-    contents = certificate.edges, certificate.vertices, summaries([certificate.summary])
-    tables = {} if timeline is None else {TIMELINE: timeline}
-    tables |= zip(CERTIFICATE, contents, strict=True)
+    tables = {name: getattr(certificate, field) for name, (field, _) in _TABLES.items()}
+    tables |= {TIMELINE: timeline, SUMMARY: summaries([certificate.summary])}
     write_table = partial(pq.write_table, write_page_checksum=True)
-    writers = {name: partial(write_table, table) for name, table in tables.items()}
-    folder_swap.replace(folder, writers, derived=[REPORT, *[TIMELINE] * (timeline is None)])
+    writers = {name: partial(write_table, t) for name, t in tables.items() if t is not None}
+    folder_swap.replace(folder, [TIMELINE, *ANY_CERTIFICATE], writers, derived=[REPORT])
 
 
 def summaries(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
     """Summaries as the rows of a table."""
-    types = _SUMMARY_TYPES | (_PERIOD_TYPES if "time" in rows[0] else {})
-    versioned = [{"format_version": FORMAT_VERSION, **row} for row in rows]
+    keys = {key for row in rows for key in row}
+    types, version = _types(keys), 2 if keys & {"roots", "weak_points"} else 1
+    versioned = [{"format_version": version, **row} for row in rows]
     table = pa.Table.from_pylist(
         versioned, pa.schema(types | {"time": pa.string()} if "time" in types else types)
     )
@@ -75,9 +101,7 @@ def read_summaries(path: str) -> list[dict[str, Any]]:
     for version in table["format_version"].unique().to_pylist():
         require_known_version(path, version, FORMAT_VERSION)
     columns = {}
-    for name, kind in (
-        _SUMMARY_TYPES | (_PERIOD_TYPES if "time" in table.column_names else {})
-    ).items():
+    for name, kind in _types(table.column_names).items():
         try:
             columns[name] = table[name].cast(kind)
         except (KeyError, pa.ArrowException):
@@ -87,23 +111,37 @@ def read_summaries(path: str) -> list[dict[str, Any]]:
             times.iso(time or 0) for time in columns["time"].cast(pa.int64()).to_pylist()
         ]
     del columns["format_version"]
-    rows: list[dict[str, Any]] = pa.table(columns).to_pylist()
-    return rows
+    return [
+        {key: value for key, value in row.items() if value is not None or key not in OPTIONAL_KEYS}
+        for row in pa.table(columns).to_pylist()
+    ]
 
 
 def read(folder: str) -> StoredCertificate:
+    """A certificate is whole without its skeleton, which only saves `verify` memory."""
     with files.reporting(folder, "read it"):
-        paths = folder_swap.locate(folder, CERTIFICATE)
+        paths = folder_swap.locate(folder, ANY_CERTIFICATE)
     if paths is None:
         raise InputError(
             f"{folder}: no {SUMMARY} is there, so it holds no whole certificate. Give the folder "
             "that `kcert certify --output` wrote."
         )
-    rows = read_summaries(paths[2])
+    path = dict(zip(ANY_CERTIFICATE, paths, strict=True))
+    rows = read_summaries(path[SUMMARY])
     if len(rows) != 1:
-        raise InputError(f"{paths[2]}: a summary has one row, but this has {len(rows)}.")
-    edges = _read_table(paths[0], ["src", "dst", "multiplicity"])
-    return StoredCertificate(rows[0], edges, _read_table(paths[1], ["vertex"]))
+        raise InputError(f"{path[SUMMARY]}: a summary has one row, but this has {len(rows)}.")
+    tables = {
+        field: _read_table(path[name], columns)
+        for name, (field, columns) in _TABLES.items()
+        if name in certificate_files(rows[0]) and (name != SKELETON or files.exists(path[name]))
+    }
+    return StoredCertificate(rows[0], **tables)
+
+
+def _types(keys: Collection[str]) -> dict[str, pa.DataType]:
+    """The columns of a summary that has these keys."""
+    optional = {key: kind for key, kind in _OPTIONAL_TYPES.items() if key in keys}
+    return _SUMMARY_TYPES | (_PERIOD_TYPES if "time" in keys else {}) | optional
 
 
 def _read_table(path: str, columns: list[str]) -> pa.Table:

@@ -1,8 +1,9 @@
 """Replacing several files of a folder together, so that it never holds a mixture.
 
-The last of the names marks the folder as whole. Where Linux can exchange two folders, one step
-replaces everything. Elsewhere the old files are set aside first, marker first, and the new ones
-come in, marker last; `locate` finds the old ones if the writer died in between.
+The last of the names marks the folder as whole, and must say which of the others belong to it.
+Where Linux can exchange two folders, one step replaces everything. Elsewhere the old files are set
+aside first, marker first, and the new ones come in, marker last; `locate` finds the old ones if the
+writer died in between.
 """
 
 import contextlib
@@ -18,9 +19,13 @@ from kcert.io import files
 Writer = Callable[[IO[bytes]], object]
 
 
-def replace(folder: str, writers: Mapping[str, Writer], derived: Sequence[str] = ()) -> None:
-    """Write each named file, and remove the `derived` files, which describe the old ones."""
-    names = list(writers)
+def replace(
+    folder: str, names: Sequence[str], writers: Mapping[str, Writer], derived: Sequence[str] = ()
+) -> None:
+    """Replace the named files by those that have a writer, the last name among them.
+
+    The `derived` files describe the old ones, and are removed.
+    """
     with files.reporting(folder, "write there"):
         files.make_folder(folder)
         _roll_back(folder, names)
@@ -35,7 +40,7 @@ def replace(folder: str, writers: Mapping[str, Writer], derived: Sequence[str] =
                     files.move(files.join(folder, name), _old(folder, name))
             for name in derived:
                 files.remove(files.join(folder, name))
-            for name in names:
+            for name in filter(writers.__contains__, names):
                 files.move(_new(folder, name), files.join(folder, name))
         finally:
             _roll_back(folder, names)

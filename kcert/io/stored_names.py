@@ -1,15 +1,26 @@
 """The names and versions of the files that kcert stores."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from kcert.errors import InputError
 
 EDGES, VERTICES, SUMMARY = CERTIFICATE = ("edges.parquet", "vertices.parquet", "summary.parquet")
+#: The tables that only some certificates have, by the key that their summaries then have.
+WEAK_POINTS, ROLES, SKELETON = "weak_points.parquet", "roles.parquet", "skeleton.parquet"
+_ANNOUNCED_BY = {WEAK_POINTS: "weak_points", ROLES: "roots", SKELETON: "skeleton"}
+ANY_CERTIFICATE = (*_ANNOUNCED_BY, *CERTIFICATE)
 TIMELINE, PERIODS = "timeline.parquet", "periods"
 REPORT = "report.html"
 MANIFEST = "sketch.parquet"
 #: A part of a sketch, or one that was being written.
 PART = re.compile(r"\.?sketch-[0-9a-f]{16}\.parquet(\.\w+\.partial)?")
+
+
+def certificate_files(summary: Mapping[str, Any]) -> list[str]:
+    """The files of the certificate with this summary, which is the last of them."""
+    return [*(name for name, key in _ANNOUNCED_BY.items() if key in summary), *CERTIFICATE]
 
 
 def is_of_sketch(name: str) -> bool:

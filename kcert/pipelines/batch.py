@@ -7,7 +7,7 @@ from typing import Any
 import apache_beam as beam
 
 from kcert.certify.certificate import Certificate
-from kcert.certify.methods import Request
+from kcert.certify.request import Request
 from kcert.io import certificate_store, files, sketch_store
 from kcert.io.beam import ReadSources, WriteSketch
 from kcert.pipelines import outcome, runner

@@ -10,12 +10,13 @@ import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from kcert.arrays import Array
-from kcert.certify.certificate import Certificate, Labels
-from kcert.certify.methods import Request
+from kcert.certify import certifier, questions
+from kcert.certify.certificate import Certificate
+from kcert.certify.evidence import Question
+from kcert.certify.labels import Labels
+from kcert.certify.request import Request
 from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError
 from kcert.graph.edges import Edges
-from kcert.graph.minimum_cut import smallest_component
-from kcert.graph.union_find import connected_components
 from kcert.io import certificate_store, files
 from kcert.io.beam import ReadSources
 from kcert.io.readers.source import Source
@@ -134,29 +135,15 @@ class _PassOracle(Oracle):
 
 
 def _certificate(request: Request, oracle: _PassOracle, forest: Array) -> Certificate:
+    """A spanning forest keeps every cut below 1."""
     texts = oracle.labels
     if request.ignore_isolated:
-        kept, numbers = np.unique(forest, return_inverse=True)
-        if not len(kept):
+        kept = np.union1d(forest, np.flatnonzero(request.names(texts)))
+        if len(kept) < 2:
             raise InputError(f"Every vertex is isolated. {TWO_NEEDED}")
-        texts, forest = texts.take(kept), numbers.reshape(-1, 2)
+        texts, forest = texts.take(kept), np.searchsorted(kept, forest)
     edges, labels = Edges.of(forest[:, 0], forest[:, 1], np.ones(len(forest))), Labels(texts)
-    component = connected_components(len(texts), edges)
-    side = smallest_component(component).as_sides(len(texts)) if component.any() else None
-    return Certificate(
-        k=1,
-        kind="edge",
-        k_connected=side is None,
-        connectivity=int(side is None),
-        cut_size=None if side is None else 0,
-        edges=labels.edges(edges if side is None else Edges.with_room(0)),
-        vertices=labels.vertices(side, component if request.components else None),
-        updates=oracle.tally.updates,
-        self_loops=oracle.tally.self_loops,
-        rejects=oracle.tally.rejects,
-        method="deterministic",
-        seed=0,
-        sketch_bytes=8 * max(oracle.per_round),
-        multigraph=request.multigraph,
-        ignore_isolated=request.ignore_isolated,
-    )
+    question = Question(1, request.multigraph)
+    findings = questions.of_survey(questions.Surveying(request, question, labels)(edges), request)
+    run = certifier.Run(oracle.tally, "deterministic", 0, 8 * max(oracle.per_round))
+    return certifier.assemble(findings, labels, request, question, run)

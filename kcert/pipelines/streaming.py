@@ -8,7 +8,7 @@ import apache_beam as beam
 
 from kcert import times
 from kcert.certify.certificate import Certificate
-from kcert.certify.methods import Request
+from kcert.certify.request import Request
 from kcert.io import certificate_store, files, sketch_store, timeline_store
 from kcert.io.readers import inputs, rejects
 from kcert.io.readers.source import ReadOptions, Source

@@ -157,10 +157,10 @@ class Block:
         cuts = np.searchsorted(before, np.arange(0, before[-1], most_bytes))
         return self.split(np.union1d(cuts, [len(self)]))
 
-    def without_isolated(self) -> "Block":
-        """The block less the vertices with no edge. Such a vertex is one empty plain list."""
+    def without_isolated(self, but: Array) -> "Block":
+        """The block less the unmarked vertices with no edge, each of which is one empty list."""
         first = self._first_segment()[:-1]
-        isolated = ~self.sketched & (self.length[first] == 0)
+        isolated = ~self.sketched & (self.length[first] == 0) & ~but
         return dataclasses.replace(
             self,
             labels=self.labels.filter(~isolated),

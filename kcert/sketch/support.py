@@ -42,6 +42,15 @@ class Gathered:
         """`thin` makes the table's `listed` of its listed edges, which it gets part by part."""
         return Support(self, table, thin)
 
+    def release(self) -> None:
+        """Give up its memory, once it is read, for the exact algorithms to use."""
+        del self.block, self.segments, self.directory
+
+    def degrees(self) -> Array:
+        """A plain list's length. A vertex that has left its list counts as longer than any."""
+        lengths = self.block.length[self.segments.first_segment[:-1]]
+        return np.where(self.block.sketched, 2**30, lengths)
+
     def plain_edges(self) -> Edges:
         """The edges that have a plain list at one end or both. The tables stay as they are."""
         block, own = self.block, self.segments.first_segment[:-1][~self.block.sketched]

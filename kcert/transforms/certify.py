@@ -11,13 +11,12 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.metrics import Metrics
 
-from kcert.certify import methods
+from kcert.certify import certifier
 from kcert.certify.certificate import Certificate
+from kcert.certify.request import Request
 from kcert.errors import EMPTY_INPUT, InputError
 from kcert.io import files, spill
-from kcert.limits import MAX_K
 from kcert.sketch.block import Block
-from kcert.sketch.parameters import check_integer
 from kcert.sketch.shards import in_order
 
 
@@ -29,7 +28,7 @@ class CertifyThen(beam.PTransform):
     """
 
     def __init__(
-        self, request: methods.Request, scratch: str | None, finish: Callable[[Certificate], Any]
+        self, request: Request, scratch: str | None, finish: Callable[[Certificate], Any]
     ) -> None:
         super().__init__()
         self._request, self._scratch, self._finish = request, scratch, finish
@@ -57,7 +56,8 @@ class Certify(CertifyThen):
     Metrics, in the namespace "kcert": `certificates` and `undecided`.
 
     Args:
-        k, multigraph, components, ignore_isolated: As for `kcert.GraphSketch.certify`.
+        k, multigraph, components, ignore_isolated, weak_points, roots, terminals, vertex: As for
+            `kcert.GraphSketch.certify`.
         scratch: As for `SketchEdges`. Large blocks are then gathered as files.
     """
 
@@ -68,23 +68,35 @@ class Certify(CertifyThen):
         multigraph: bool = False,
         components: bool = False,
         ignore_isolated: bool = False,
+        weak_points: bool = False,
+        roots: Any = None,
+        terminals: Any = None,
+        vertex: bool | None = None,
         scratch: str | os.PathLike[str] | None = None,
     ) -> None:
-        k = None if k is None else check_integer("k", k, 1, MAX_K)
         folder = None if scratch is None else files.absolute(os.fspath(scratch))
-        request = methods.Request(k, multigraph, components, ignore_isolated)
+        request = Request(
+            k=k,
+            vertex=vertex,
+            multigraph=multigraph,
+            components=components,
+            ignore_isolated=ignore_isolated,
+            weak_points=weak_points,
+            roots=roots,
+            terminals=terminals,
+        )
         super().__init__(request, folder, lambda certificate: certificate)
 
 
 def _certify(
-    _: Any, parked: Iterable[Any], request: methods.Request, finish: Callable[[Certificate], Any]
+    _: Any, parked: Iterable[Any], request: Request, finish: Callable[[Certificate], Any]
 ) -> Any:
     _return_freed_memory()
     blocks = in_order([spill.fetch(block) for block in parked])
     if not blocks:
         raise InputError(EMPTY_INPUT)
     logging.getLogger("kcert.progress").debug("Certifying")
-    return finish(counted(methods.certify(blocks, request)))
+    return finish(counted(certifier.certify(blocks, request)))
 
 
 def counted(certificate: Certificate) -> Certificate:

@@ -12,9 +12,10 @@ from typing import Any
 import apache_beam as beam
 
 from kcert import times
-from kcert.certify import methods
+from kcert.certify import certifier
 from kcert.certify.certificate import Certificate
-from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError, TooFewVertices
+from kcert.certify.request import Request
+from kcert.errors import EMPTY_INPUT, InputError, TooFewVertices, UnknownLabel, came_too_early
 from kcert.io import batches, certificate_store, spill, timeline_store
 from kcert.io.certificate_store import StoredCertificate
 from kcert.limits import MAX_PERIODS
@@ -27,6 +28,8 @@ from kcert.updates import Updates
 
 #: The period of whatever has no time: stored sketches and declared vertices.
 _BEFORE_ALL = -(2**62)
+#: Faults that a later period may put right.
+_TOO_EARLY = (TooFewVertices, UnknownLabel)
 
 
 @dataclasses.dataclass
@@ -34,7 +37,7 @@ class Replay(beam.PTransform):
     """From the output of `ReadSources` to one list of summaries. Period p ends at (p+1) `every`."""
 
     parameters: Parameters
-    request: methods.Request
+    request: Request
     every: int
     blocks: int
     scratch: str
@@ -84,7 +87,7 @@ def _replay(
     _: None,
     sums: Iterable[tuple[int, Any]],
     parameters: Parameters,
-    request: methods.Request,
+    request: Request,
     every: int,
     output: str | None,
 ) -> list[dict[str, Any]]:
@@ -96,9 +99,9 @@ def _replay(
         for end, certificate, is_new in _certificates(sums, parameters, request, every):
             rows.append(dataclasses.replace(certificate, time=times.to_datetime(end)).summary())
             if stage and is_new:
-                stored = StoredCertificate(rows[-1], certificate.edges, certificate.vertices)
+                stored = StoredCertificate.of(certificate)._replace(summary=rows[-1])
                 certificate_store.write(timeline_store.period_folder(stage, end), stored)
-        if all((row["reason"] or "").endswith(TWO_NEEDED) for row in rows):
+        if all(came_too_early(row["reason"]) for row in rows):
             raise InputError(rows[-1]["reason"])
     if output is not None:
         timeline = certificate_store.summaries(rows)
@@ -107,7 +110,7 @@ def _replay(
 
 
 def _certificates(
-    sums: Iterable[tuple[int, Any]], parameters: Parameters, request: methods.Request, every: int
+    sums: Iterable[tuple[int, Any]], parameters: Parameters, request: Request, every: int
 ) -> Iterator[tuple[int, Certificate, bool]]:
     """Each period's end, its certificate, and whether that differs from the last period's."""
     by_period: dict[int, list[Any]] = {}
@@ -125,7 +128,7 @@ def _certificates(
             running.add(spill.fetch(parked))
         if additions:
             try:
-                certificate = methods.certify(running.blocks(), request, (TooFewVertices,))
+                certificate = certifier.certify(running.blocks(), request, _TOO_EARLY)
             except InputError as error:
                 raise InputError(f"In the updates before {times.iso(end)}: {error}") from None
         yield end, certificate, bool(additions)

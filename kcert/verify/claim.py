@@ -1,5 +1,7 @@
 """What a certificate claims, once it is known to be consistent in itself."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,11 @@ import pyarrow.compute as pc
 from kcert.arrays import Array
 from kcert.errors import InputError
 from kcert.graph.edges import Edges
+from kcert.graph.failures import Failures, vertices_as_members
+from kcert.graph.survey import Survey
 from kcert.io.certificate_store import StoredCertificate
 from kcert.limits import MAX_K
-from kcert.updates import as_deltas, as_labels, as_text
+from kcert.updates import as_arrow, as_deltas, as_labels, as_text, as_users_own
 
 
 class Rejected(Exception):
@@ -27,46 +31,48 @@ class Claim:
     """A certificate with its vertices numbered, and its edges in order of their `pairs`."""
 
     def __init__(self, certificate: StoredCertificate) -> None:
-        summary, edges, vertices = certificate
+        summary, vertices = certificate.summary, certificate.vertices
         self.summary, self.kind = summary, summary["kind"]
         self.k, self.n, self.yes = summary["k"], len(vertices), summary["k_connected"]
-        require(
-            summary["kind"] in ("edge", "vertex"), f"Its kind, {summary['kind']!r}, is unknown."
-        )
+        require(self.kind in ("edge", "vertex"), f"Its kind, {self.kind!r}, is unknown.")
         require(self.yes is not None, "It is undecided, so it proves nothing.")
         require(self.k in range(1, MAX_K + 1), f"Its k, {self.k}, is out of range.")
         require(self.n >= 2, "It has fewer than two vertices.")
-        try:
+        with _well_formed():
             self.labels = as_labels(vertices["vertex"], "vertex")
             if self.labels.type != pa.int64():
                 self.labels = as_text(self.labels)
-            u, v = (self.number(as_labels(edges[end], end)) for end in ("src", "dst"))
-            counts = as_deltas(edges["multiplicity"], "multiplicity")
+            require(len(self.labels.unique()) == self.n, "It lists a vertex twice.")
+            self.edges = self._distinct_edges(certificate.edges)
+            self.roots, self.terminals, self.core = (
+                self._role(certificate.roles, role) for role in ("root", "terminal", "core")
+            )
             #: A graph of at most k vertices needs no separator to be refused.
             too_small = self.kind == "vertex" and summary["cut_size"] is None and self.n <= self.k
-            self.side = None if self.yes or too_small else self._sides(vertices)
-        except InputError as error:
-            raise Rejected(f"Its tables are malformed: {error}") from None
-        require(len(self.labels.unique()) == self.n, "It lists a vertex twice.")
-        for end, numbers in (("src", u), ("dst", v)):
-            if (numbers < 0).any():
-                label = edges[end][int(numbers.argmin())]
-                raise Rejected(f'It has an edge at "{label}", which is missing from its vertices.')
-        listed = Edges.of(u, v, counts)
-        self.edges = listed.where(np.argsort(listed.pairs()))
-        self.pairs = self.edges.pairs()
-        require(not (u == v).any(), "It lists a self-loop.")
-        require(np.diff(self.pairs).all(), "It lists an edge twice.")
-        require((counts > 0).all(), "It lists an edge whose multiplicity is not positive.")
-        if self.side is not None:
-            require(
-                listed.crossing(self.side).size == listed.size, "It lists an edge inside a side."
+            needs_sides = not self.yes and (self.roots is not None or not too_small)
+            self.side = self._sides(vertices) if needs_sides else None
+            self.component, self.paths = (
+                as_deltas(vertices[name], name) if name in vertices.column_names else None
+                for name in ("component", "paths")
             )
+            #: The subgraph that the answer was read from, if the certificate has it.
+            self.skeleton = self.edges if self.yes else None
+            if certificate.skeleton is not None and not self.yes:
+                self.skeleton = self._distinct_edges(certificate.skeleton)
+            table = certificate.weak_points
+            self.weak_points = None if table is None else self._failures(table)
+        self.pairs = self.edges.pairs()
+        inside = self.side is not None and self.edges.crossing(self.side).size < self.edges.size
+        require(not inside, "It lists an edge inside a side.")
         require(
-            self.yes or self.kind == "edge" or not listed.size, "It lists edges beside a separator."
+            self.yes or self.kind == "edge" or not self.edges.size,
+            "It lists edges beside a separator.",
         )
-        simple = (counts == 1).all()
-        require(summary["multigraph"] or simple, "It counts an edge twice, without --multigraph.")
+        require(
+            (self.roots is None) == (self.paths is None),
+            "It must give both roots and paths, or neither.",
+        )
+        require(self.terminals is None or self.paths is not None, "It has terminals, but no root.")
 
     def number(self, labels: pa.Array) -> Array:
         """Each label's vertex, or -1."""
@@ -79,7 +85,49 @@ class Claim:
         return np.asarray(pc.index_in(labels, known).fill_null(-1))
 
     def name(self, u: int, v: int) -> str:
-        return f'"{self.labels[u]}" - "{self.labels[v]}"'
+        """An edge, or the vertex that a loop stands for."""
+        return f'"{self.labels[u]}"' + f' - "{self.labels[v]}"' * bool(u != v)
+
+    def weighed(self, edges: Edges) -> Edges:
+        """Edges with true counts, as they count toward its question."""
+        return edges.capped(self.k if self.summary["multigraph"] and self.kind == "edge" else 1)
+
+    def survey(self, edges: Edges) -> Survey:
+        """Its question, asked of these edges."""
+        rank = np.argsort(pc.sort_indices(as_users_own(as_text(self.labels))))
+        degree = None if self.core is None else self.k * np.bincount(self.core, minlength=self.n)
+        separator = None if self.side is None else np.flatnonzero(self.side == 2)
+        named = self.roots, self.terminals, degree, separator
+        return Survey(self.weighed(edges), self.k, self.kind == "vertex", rank, *named)
+
+    def _vertices(self, column: Any, place: str) -> Array:
+        labels = as_labels(column, place)
+        numbers = self.number(labels)
+        if (numbers < 0).any():
+            label = labels[int(numbers.argmin())]
+            raise Rejected(f'It has {place} "{label}", which is missing from its vertices.')
+        return numbers
+
+    def _edges(self, table: pa.Table) -> Edges:
+        u, v = (self._vertices(table[end], "an edge at") for end in ("src", "dst"))
+        counts = as_deltas(table["multiplicity"], "multiplicity")
+        require(not (u == v).any(), "It lists a self-loop.")
+        require((counts > 0).all(), "It lists an edge whose multiplicity is not positive.")
+        simple = (counts == 1).all()
+        require(
+            self.summary["multigraph"] or simple, "It counts an edge twice, without --multigraph."
+        )
+        return Edges.of(u, v, counts)
+
+    def _distinct_edges(self, table: pa.Table) -> Edges:
+        listed = self._edges(table)
+        edges = listed.where(np.argsort(listed.pairs()))
+        require(np.diff(edges.pairs()).all(), "It lists an edge twice.")
+        return edges
+
+    def _role(self, roles: pa.Table | None, role: str) -> Array | None:
+        chosen = [] if roles is None else roles["vertex"].filter(pc.equal(roles["role"], role))
+        return np.unique(self._vertices(chosen, f"the {role}")) if len(chosen) else None
 
     def _sides(self, vertices: pa.Table) -> Array:
         require(vertices.column_names.count("side") == 1, "It says no, but gives no sides.")
@@ -87,3 +135,31 @@ class Claim:
         sides = set(np.unique(side)) - ({2} if self.kind == "vertex" else set())
         require(sides == {0, 1}, "Its sides must be 0 and 1, and neither empty.")
         return side
+
+    def _failures(self, table: pa.Table) -> Failures:
+        if not len(table):
+            return Failures.concat([])
+        used, other = ("edges", "separator")[:: 1 if self.kind == "edge" else -1]
+        lists = as_arrow(table[used], used)
+        mixed = other in table.column_names and len(pc.list_flatten(table[other]))
+        require(
+            not mixed, f'A row of its table has "{other}", though it is about {self.kind} failures.'
+        )
+        length = as_deltas(pc.list_value_length(lists), used)
+        require(length.all(), "A row of its table names nothing that fails.")
+        if self.kind == "edge":
+            members = self._edges(pa.Table.from_struct_array(lists.flatten()))
+        else:
+            members = vertices_as_members(self._vertices(lists.flatten(), "a weak point at"))
+        rows = Failures(members, length, as_deltas(table["cut_off"], "cut_off"))
+        wrong = np.flatnonzero(rows.sizes() != as_deltas(table["size"], "size")) + 1
+        require(not len(wrong), f"Row {wrong[:1].sum():,} of its table misstates its size.")
+        return rows
+
+
+@contextlib.contextmanager
+def _well_formed() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyError, TypeError, pa.ArrowException) as error:
+        raise Rejected(f"Its tables are malformed: {error}") from None

@@ -12,7 +12,8 @@ from kcert.graph.edges import Edges
 from kcert.io.readers.source import Declared
 from kcert.limits import MAX_TOTAL_WEIGHT
 from kcert.updates import Updates, as_text
-from kcert.verify.claim import Claim, Rejected
+from kcert.verify.audit import Audit, find_among
+from kcert.verify.claim import Claim, Rejected, require
 
 
 class Ledger:
@@ -23,8 +24,10 @@ class Ledger:
     afresh for each run, shows when a negative edge hides a present one.
     """
 
-    def __init__(self, claim: Claim, items: Iterable[Updates | Declared]) -> None:
-        self._claim, self._weight = claim, 0.0
+    def __init__(
+        self, claim: Claim, items: Iterable[Updates | Declared], audit: Audit | None
+    ) -> None:
+        self._claim, self._audit, self._weight = claim, audit, 0.0
         self._random = np.random.default_rng(secrets.randbits(128)).integers(
             -(2**63), 2**63, claim.n + 1
         )
@@ -57,13 +60,15 @@ class Ledger:
         if self._weight > MAX_TOTAL_WEIGHT:
             raise InputError(f"The deltas' magnitudes add up to more than {MAX_TOTAL_WEIGHT:,}.")
         edges = Edges.of(self._number(updates.src), self._number(updates.dst), updates.delta)
+        if self._audit:
+            self._audit.add(edges)
         if self._claim.summary["ignore_isolated"]:
             edges = edges.where(~is_loop(updates, edges))
             np.add.at(self.degree, edges.u, edges.counts)
             np.add.at(self.degree, edges.v, edges.counts)
         if not self._claim.yes:
             edges = edges.where(must_be_listed(self._claim, edges))
-        place, found = find_listed(self._claim, edges)
+        place, found = find_among(self._claim.pairs, edges)
         np.add.at(self.listed, place[found], edges.counts[found])
         absent = edges.where(~found & must_be_listed(self._claim, edges))
         low, high = np.minimum(absent.u, absent.v), np.maximum(absent.u, absent.v)
@@ -77,12 +82,22 @@ def must_be_listed(claim: Claim, edges: Edges) -> Array:
     return marks if claim.side is None else marks | (claim.side[edges.u] + claim.side[edges.v] == 1)
 
 
-def find_listed(claim: Claim, edges: Edges) -> tuple[Array, Array]:
-    """Each edge's place among the listed ones, and whether it is one."""
-    pairs = edges.pairs()
-    place = np.searchsorted(claim.pairs, pairs)
-    found = np.append(claim.pairs, 0)[place] == pairs
-    return place, found & (place < len(claim.pairs))
+def require_present(claim: Claim, edges: Edges, sums: Array, exactly: bool) -> None:
+    """The input's sums must be these edges' counts, or unless `exactly`, may be more."""
+    actual = sums if claim.summary["multigraph"] else np.minimum(sums, 1)
+    wrong = edges.counts != actual if exactly else edges.counts > actual
+    if wrong.any():
+        u, v, claimed, count = (int(column[wrong.argmax()]) for column in (*edges, sums))
+        refuse_negative(claim.name(u, v), count)
+        require(count, f"It lists the edge {claim.name(u, v)}, which is not in the graph.")
+        raise Rejected(f"It gives {claim.name(u, v)} the multiplicity {claimed}, and not {count}.")
+
+
+def refuse_negative(name: str, count: int) -> None:
+    if count < 0:
+        raise InputError(
+            f"An edge is deleted more often than it is inserted: {name} sums to {count}."
+        )
 
 
 def is_loop(updates: Updates, edges: Edges) -> Array:

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from kcert import times
-from kcert.certify.methods import question_of
 from kcert.cli import answers, console, translate
-from kcert.errors import TWO_NEEDED, InputError
+from kcert.errors import InputError, came_too_early
 from kcert.io import files, stored_names
 from kcert.io.readers import inputs
 from kcert.io.readers.source import FileSource, Source
@@ -18,15 +17,15 @@ def run(options: argparse.Namespace) -> int:
     in_passes = _takes_passes(options)
     with translate.local_scratch() as scratch:
         sources = translate.open_sources(options, scratch, timed=every is not None)
-        job, request = translate.job(options, sources, scratch), translate.request(options)
+        job, request = translate.job(options, sources, scratch), translate.request(options, scratch)
         if not in_passes:
             parameters = translate.choose_parameters(options, sources)
-            question_of(request, parameters)
+            request.question(parameters)
         elif stored := inputs.stored_sketches(sources):
             raise InputError(f"{stored[0].name}: the deterministic method needs the log itself.")
         if options.output is not None:
             files.require_writable_folder(options.output)
-            written = [files.join(options.output, name) for name in stored_names.CERTIFICATE]
+            written = [files.join(options.output, name) for name in stored_names.ANY_CERTIFICATE]
             inputs.require_not_input(written, sources)
         if every is not None:
             _require_times(sources)
@@ -45,7 +44,8 @@ def run(options: argparse.Namespace) -> int:
     elif options.output is None:
         where = ["Add --output DIR to keep the certificate."]
     else:
-        where = [f"Certificate in {options.output}: {', '.join(stored_names.CERTIFICATE)}."]
+        names = ", ".join(stored_names.certificate_files(summary))
+        where = [f"Certificate in {options.output}: {names}."]
     lines = [*console.what_was_read(sources), *answers.describe(result, options.rejects), *where]
     console.say(options, summary, lines)
     return answers.exit_status(summary, options.check)
@@ -96,5 +96,5 @@ def _show_timeline(
                 where,
             ],
         )
-    asked = [row for row in rows if not (row["reason"] or "").endswith(TWO_NEEDED)]
+    asked = [row for row in rows if not came_too_early(row["reason"])]
     return max(answers.exit_status(row, options.check) for row in asked)

@@ -8,6 +8,8 @@ from kcert.cli import answers, translate
 from kcert.errors import InputError
 from kcert.io import certificate_store, files, stored_names, timeline_store
 from kcert.io.report import page, timeline
+from kcert.io.report.markup import Markup
+from kcert.io.report.network import Network
 from kcert.verify.claim import Claim, Rejected
 
 
@@ -17,32 +19,38 @@ def run(options: argparse.Namespace) -> int:
     if path.lower().endswith(".parquet"):
         raise InputError(f"{path}: a report is HTML, and would overwrite data there.")
     periods = timeline_store.read(options.folder)
-    html = _timeline_page(options.folder, periods) if periods else _certificate_page(options.folder)
+    folder = options.folder
+    html = _timeline_page(folder, periods) if periods else page.document(*_draw(folder))
     files.prepare_for_file(path)
     files.write_bytes(path, html.encode())
     print(f"Report in {path}.")
     return 0
 
 
-def _certificate_page(folder: str) -> str:
-    certificate = _read(folder)
-    return page.render(certificate, answers.meaning(certificate.summary))
-
-
 def _timeline_page(folder: str, periods: list[dict[str, Any]]) -> str:
     """The timeline, and below it the last period's certificate."""
-    last, sections = periods[-1], []
+    last = periods[-1]
+    sections: list[Markup] = []
     if last["k_connected"] is not None:
         if not files.exists(files.join(folder, stored_names.TIMELINE)):
             folder = timeline_store.period_folder(folder, times.parse(last["time"]) or 0)
-        sections = page.sections(_read(folder), answers.meaning(last))
-    return page.document("Timeline", *timeline.sections(periods), *sections)
+        _, *sections = _draw(folder)
+    question = answers.property_of(max(periods, key=lambda period: period.get("roots", 0)))
+    return page.document("Timeline", *timeline.sections(periods, question), *sections)
 
 
-def _read(folder: str) -> certificate_store.StoredCertificate:
+def _draw(folder: str) -> tuple[str, *tuple[Markup, ...]]:
+    """A certificate's title and its sections."""
     certificate = certificate_store.read(folder)
     try:
-        Claim(certificate)
+        claim = Claim(certificate)
     except Rejected as fault:
         raise InputError(f"{folder}: its certificate cannot be drawn. {fault}") from None
-    return certificate
+    if claim.skeleton is None and claim.weak_points is not None:
+        raise InputError(
+            f"{folder}: its weak points cannot be drawn without {stored_names.SKELETON}."
+        )
+    survey = claim.survey(claim.edges if claim.skeleton is None else claim.skeleton)
+    network = Network(claim.labels, survey, claim.side, claim.weak_points)
+    title = f"{'Yes:' if claim.yes else 'No: not'} {answers.property_of(claim.summary)}"
+    return title, *page.sections(certificate, network, title, answers.meaning(claim.summary))

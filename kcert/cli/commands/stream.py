@@ -9,7 +9,6 @@ import time
 from collections.abc import Iterator
 
 from kcert import times
-from kcert.certify.methods import question_of
 from kcert.cli import answers, console, translate
 from kcert.errors import InputError
 from kcert.io import files, timeline_store
@@ -36,7 +35,7 @@ def run(options: argparse.Namespace) -> int:
         start.append(inputs.open_vertices(options.vertices, options.encoding))
     parameters = translate.choose_parameters(options, start)
     request = translate.request(options)
-    question_of(request, parameters)
+    request.question(parameters)
     runner.require_reachable(
         beam_options, [options.source, options.output, options.start, options.vertices]
     )

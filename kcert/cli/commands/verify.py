@@ -5,15 +5,17 @@ import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pyarrow.compute as pc
 
 from kcert import times
 from kcert.cli import console, translate
 from kcert.errors import InputError
-from kcert.io import certificate_store
+from kcert.io import certificate_store, files, stored_names
+from kcert.io.certificate_store import StoredCertificate
 from kcert.io.readers import rejects
 from kcert.io.readers.source import Declared, FileSource, Reject
 from kcert.updates import Updates
-from kcert.verify import Rejected, verify
+from kcert.verify import Finding, Rejected, verify
 
 
 def run(options: argparse.Namespace) -> int:
@@ -26,34 +28,86 @@ def run(options: argparse.Namespace) -> int:
         for source in sources:
             if source not in logs:
                 raise InputError(f"{source.name}: verify needs the log itself, not its sketch.")
+        read = _Input(logs, options.rejects, until)
         try:
-            made = {**certificate.summary, "vertex": certificate.summary["kind"] == "vertex"}
-            for flag in ("vertex", "multigraph", "ignore_isolated"):
-                if getattr(options, flag) and not made[flag]:
-                    raise Rejected(f"It was not made with --{flag.replace('_', '-')}.")
-            finding, valid = verify(certificate, lambda: _read(logs, options.rejects, until)), True
+            _require_question(options, certificate, scratch)
+            finding, valid = verify(certificate, read), True
         except Rejected as rejection:
-            finding, valid = str(rejection), False
-    lines = [*console.what_was_read(sources), f"{'VALID' if valid else 'REJECTED'}. {finding}"]
-    console.say(options, {"valid": valid, "reason": finding}, lines)
+            finding, valid = (
+                Finding(str(rejection), [], ["whatever follows the first fault"]),
+                False,
+            )
+    left_out = read.left_out()
+    left_out += ["vertices with no edge (--ignore-isolated)"] * bool(
+        certificate.summary["ignore_isolated"]
+    )
+    if files.exists(files.join(options.folder, stored_names.TIMELINE)):
+        finding.not_checked.append("the timeline: verify each folder under periods by itself")
+    lists = {"checked": finding.checked, "not_checked": finding.not_checked, "left_out": left_out}
+    lines = [*console.what_was_read(sources), f"{'VALID' if valid else 'REJECTED'}. {finding.text}"]
+    for key, items in list(lists.items())[not valid :]:
+        lines.append(f"  {key.capitalize().replace('_', ' ')}: {'; '.join(items) or 'nothing'}.")
+    counts = {"time": certificate.summary.get("time"), "rejects": len(read.bad)}
+    console.say(options, {"valid": valid, "reason": finding.text, **lists, **counts}, lines)
     return 0 if valid else 1
 
 
-def _read(
-    sources: Sequence[FileSource], set_aside: str | None, until: int | None
-) -> Iterator[Updates | Declared]:
-    """The input, less the updates that are timed `until` or later."""
-    bad, progress = [], logging.getLogger("kcert.progress")
-    for source in sources:
-        for item in (item for split in source.splits() for item in source.read(split)):
-            if not isinstance(item, Reject):
-                progress.debug("Verifying", extra={"updates": len(getattr(item, "delta", ()))})
-                if isinstance(item, Updates) and item.time is not None and until is not None:
-                    item = item.take(np.flatnonzero(item.time < until))
-                yield item
-            elif set_aside is None:
-                raise rejects.as_error(item)
-            else:
-                bad.append(item)
-    if set_aside is not None:
-        rejects.write(set_aside, bad)
+def _require_question(
+    options: argparse.Namespace, certificate: StoredCertificate, spool: str
+) -> None:
+    summary, roles = certificate.summary, certificate.roles
+    made = {**summary, "vertex": summary["kind"] == "vertex"}
+    made["weak_points"] = "weak_points" in summary
+    for flag in ("vertex", "multigraph", "ignore_isolated", "components", "weak_points"):
+        if getattr(options, flag) and not made[flag]:
+            raise Rejected(f"It was not made with --{flag.replace('_', '-')}.")
+    for role in ("root", "terminal"):
+        rows = (
+            []
+            if roles is None
+            else roles.filter(pc.field("role").cast("string") == role)["vertex"].to_pylist()
+        )
+        asked = set(translate.named(options, role, spool))
+        if asked and asked != set(map(str, rows)):
+            raise Rejected(f"It was not made for exactly these {role}s.")
+
+
+class _Input:
+    """The input, less the updates that are timed `until` or later. Each call reads it afresh."""
+
+    def __init__(
+        self, logs: Sequence[FileSource], set_aside: str | None, until: int | None
+    ) -> None:
+        self._logs, self._set_aside, self._until = logs, set_aside, until
+        self.bad: list[Reject] = []
+        #: How many updates came too late to count, once the whole input has been read.
+        self._later: int | None = None
+
+    def __call__(self) -> Iterator[Updates | Declared]:
+        self.bad, later, progress = [], 0, logging.getLogger("kcert.progress")
+        for item in (
+            item for log in self._logs for split in log.splits() for item in log.read(split)
+        ):
+            if isinstance(item, Reject):
+                if self._set_aside is None:
+                    raise rejects.as_error(item)
+                self.bad.append(item)
+                continue
+            progress.debug("Verifying", extra={"updates": len(getattr(item, "delta", ()))})
+            if isinstance(item, Updates) and item.time is not None and self._until is not None:
+                later += int((item.time >= self._until).sum())
+                item = item.take(np.flatnonzero(item.time < self._until))
+            yield item
+        self._later = later
+        if self._set_aside is not None:
+            rejects.write(self._set_aside, self.bad)
+
+    def left_out(self) -> list[str]:
+        parts = []
+        if self._until is not None:
+            later = "updates" if self._later is None else console.count(self._later, "update")
+            parts.append(f"{later} timed {times.iso(self._until)} or later, when its period ended")
+        if self.bad:
+            where = f" in {self._set_aside}" * (self._later is not None)
+            parts.append(f"{console.count(len(self.bad), 'bad row')} set aside{where} (--rejects)")
+        return parts

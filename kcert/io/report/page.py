@@ -1,4 +1,4 @@
-"""The page: the verdict, a drawing, the weak links and the component sizes."""
+"""The page: the verdict, the weak points or the subgraph, and the component sizes."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -6,42 +6,39 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from kcert.arrays import Array
+from kcert.graph.failures import members_of_cut
 from kcert.io.certificate_store import StoredCertificate
-from kcert.io.report import drawings
-from kcert.io.report.markup import Markup, clipped, join, table, tag
+from kcert.io.report import drawings, weaknesses
+from kcert.io.report.markup import Markup, tag
+from kcert.io.report.network import Network
 
-_MOST_ROWS = 100
+_MOST_LABELLED = 60
 _MOST_DRAWN_VERTICES, _MOST_DRAWN_EDGES = 250, 2500
 _MOST_BARS = 12
 #: The page may load nothing and run nothing.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
-def render(certificate: StoredCertificate, meaning: str) -> str:
-    """`meaning` is the verdict as a sentence."""
-    return document(_title(certificate.summary), *sections(certificate, meaning))
-
-
-def sections(certificate: StoredCertificate, meaning: str) -> list[Markup]:
+def sections(
+    certificate: StoredCertificate, network: Network, answer: str, meaning: str
+) -> Iterator[Markup]:
+    """`answer` is the verdict as a heading, and `meaning` as a sentence."""
     summary, yes = certificate.summary, certificate.summary["k_connected"]
-    heading = tag("h1", _title(summary), class_="yes" if yes else "no")
-    evidence = (
-        _subgraph(certificate)
-        if yes
-        else _cut(certificate)
-        if summary["cut_size"] is not None
-        else []
-    )
-    return [heading, tag("p", meaning), _facts(summary), *evidence, *_components(certificate)]
-
-
-def _title(summary: Mapping[str, Any]) -> str:
-    answer = "Yes:" if summary["k_connected"] else "No: not"
-    return f"{answer} {summary['k']}-{summary['kind']}-connected"
+    yield tag("h1", answer, class_="yes" if yes else "no")
+    yield tag("p", meaning)
+    yield _facts(summary)
+    if network.weak_points is not None:
+        yield from weaknesses.ranked(network)
+    if yes:
+        yield from _subgraph(network)
+    elif network.side is not None:
+        failed = members_of_cut(network.survey.edges, network.side)
+        yield from weaknesses.minimum_cut(network, summary, failed)
+    if not yes and network.weak_points is None and summary["k"] > 1:
+        yield tag("p", "Certify with --weak-points to rank the failures that split it.")
+    yield from _components(certificate)
 
 
 def document(title: str, *body: Markup) -> str:
@@ -60,6 +57,8 @@ def _facts(summary: Mapping[str, Any]) -> Markup:
     facts = {
         "Connectivity": f"at least {connectivity}" if summary["k_connected"] else connectivity,
         "Vertices": summary["vertices"],
+        "Roots": summary.get("roots") or None,
+        "Terminals": summary.get("terminals"),
         "Updates": summary["updates"],
         "Self-loops": summary["self_loops"] or None,
         "Rejected rows": summary["rejects"] or None,
@@ -74,80 +73,27 @@ def _facts(summary: Mapping[str, Any]) -> Markup:
     return tag("dl", *(tag("div", tag("dt", name), tag("dd", v)) for name, v in shown.items()))
 
 
-def _cut(certificate: StoredCertificate) -> Iterator[Markup]:
-    _, edges, vertices = certificate
-    crossing = list(
-        zip(*(edges[n].to_pylist() for n in ("src", "dst", "multiplicity")), strict=True)
-    )
-    sides = [vertices["vertex"].filter(pc.equal(vertices["side"], side)) for side in (0, 1)]
-    ends = pa.array(
-        [end for edge in crossing for end in edge[:2]], vertices["vertex"].type
-    ).unique()
-    shown = []
-    for side in sides:
-        touching = ends.filter(pc.is_in(ends, side))[: drawings.MOST_ON_A_SIDE].to_pylist()
-        others = side[: 2 * drawings.MOST_ON_A_SIDE].to_pylist()
-        shown.append(list(dict.fromkeys(touching + others))[: drawings.MOST_ON_A_SIDE])
-    yield tag("h2", "The cut")
-    separator = vertices["vertex"].filter(pc.equal(vertices["side"], 2)).to_pylist()
-    yield drawings.cut(shown, [len(side) for side in sides], crossing, separator)
-    yield tag("h2", "Weak vertices" if separator else "Weak links")
-    if separator:
-        yield tag("p", "The graph splits if all of these fail.")
-        yield table(
-            ["Vertex"], [(clipped(v, 200),) for v in separator[:_MOST_ROWS]], len(separator)
-        )
-    elif crossing:
-        yield tag("p", "The graph splits if all of these fail.")
-        rows = [(clipped(u, 200), clipped(v, 200), count) for u, v, count in crossing[:_MOST_ROWS]]
-        yield table(["From", "To", "Multiplicity"], rows, len(crossing))
-    else:
-        yield tag("p", "No edge joins the two sides, so nothing needs to fail.")
-    if len(sides[1]) > drawings.MOST_ON_A_SIDE:
-        names = ", ".join(clipped(label, 60) for label in sides[1][:_MOST_ROWS].to_pylist())
-        more = f", and {len(sides[1]) - _MOST_ROWS:,} more" * (len(sides[1]) > _MOST_ROWS)
-        yield join([tag("h2", "The smaller side"), tag("p", names, more, ".")])
-
-
-def _subgraph(certificate: StoredCertificate) -> Iterator[Markup]:
-    summary, edges, vertices = certificate
-    labels, n = vertices["vertex"].combine_chunks(), len(vertices)
-    u, v = (np.asarray(pc.index_in(edges[end], labels), np.int64) for end in ("src", "dst"))
-    weights = edges["multiplicity"].to_numpy()
-    degree = (np.bincount(u, weights, n) + np.bincount(v, weights, n)).astype(np.int64)
-    chosen = _neighbourhood(n, u, v, int(degree.argmin()))
-    rank = np.full(n, -1)
-    rank[chosen] = np.arange(len(chosen))
-    inside = (rank[u] >= 0) & (rank[v] >= 0)
+def _subgraph(network: Network) -> Iterator[Markup]:
+    survey = network.survey
+    n, degree = survey.n, survey.edges.degrees(survey.n)
+    centre = np.array([degree.argmin()]) if survey.roots is None else survey.roots[:1]
+    chosen = network.around(centre, np.ones(n, np.bool_), _MOST_DRAWN_VERTICES, n)
+    edges = network.edges_among(chosen)
+    within = np.bincount(np.maximum(edges.u, edges.v), minlength=len(chosen)).cumsum()
+    chosen = chosen[: np.searchsorted(within, _MOST_DRAWN_EDGES)]
 
     yield tag("h2", "The subgraph")
-    yield tag("p", f"These {len(edges):,} of the graph's edges are enough by themselves.")
+    yield tag("p", f"These {survey.edges.size:,} of the graph's edges are enough by themselves.")
     if len(chosen) < n:
-        centre = clipped(labels[int(chosen[0])], 60)
-        yield tag(
-            "p", f"Drawn: {len(chosen):,} of its {n:,} vertices, around {centre}.", class_="note"
-        )
-    yield drawings.subgraph(labels.take(chosen).to_pylist(), rank[u[inside]], rank[v[inside]])
+        drawn = f"Drawn: {len(chosen):,} of its {n:,} vertices, around {network.name(chosen[0])}."
+        yield tag("p", drawn, class_="note")
+    labels, kind = network.labels.take(chosen).to_pylist(), np.zeros(len(chosen), np.int8)
+    named = np.full(len(chosen), len(chosen) <= _MOST_LABELLED)
+    yield drawings.graph(labels, network.edges_among(chosen), kind, named, (drawings.WIDTH, 560))
     if len(chosen) < n:
         yield tag("h2", "Vertices by degree in the subgraph")
         yield drawings.bars(_histogram(degree), "The number of vertices of each degree")
-    yield tag("h2", "Weak links")
-    yield tag("p", f"None: no cut is below {summary['k']}. Certify a larger k to find the weakest.")
-
-
-def _neighbourhood(n: int, u: Array, v: Array, centre: int) -> Array:
-    """Vertices near the centre, nearest first: as many as a drawing has room for."""
-    rank, chosen = np.full(n, n), np.array([centre])
-    rank[centre] = 0
-    while len(chosen) < _MOST_DRAWN_VERTICES:
-        leaving = (rank[u] < n) != (rank[v] < n)
-        layer = np.unique(np.where(rank[u[leaving]] < n, v[leaving], u[leaving]))
-        if not len(layer):
-            break
-        chosen = np.append(chosen, layer)
-        rank[chosen] = np.arange(len(chosen))
-    edges_within = np.bincount(np.maximum(rank[u], rank[v]), minlength=n).cumsum()
-    return chosen[: min(_MOST_DRAWN_VERTICES, np.searchsorted(edges_within, _MOST_DRAWN_EDGES))]
+    yield tag("p", "Certify a larger k to find its weakest cuts.")
 
 
 def _histogram(values: Array) -> list[tuple[str, int]]:
@@ -162,11 +108,11 @@ def _histogram(values: Array) -> list[tuple[str, int]]:
 
 
 def _components(certificate: StoredCertificate) -> Iterator[Markup]:
-    summary, _, vertices = certificate
+    summary, vertices = certificate.summary, certificate.vertices
     if summary["kind"] == "vertex":
         return
     yield tag("h2", "Component sizes")
-    if summary["k_connected"]:
+    if summary["k_connected"] and not summary.get("roots"):
         yield tag("p", f"All {len(vertices):,} vertices are one component.")
     elif "component" not in vertices.column_names:
         yield tag("p", "Not labelled. Certify with --components to see them.")

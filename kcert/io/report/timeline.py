@@ -13,9 +13,10 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 44, WIDTH - 10, 14, 184
 _STATES = {True: "held", False: "broken", None: "unknown"}
 
 
-def sections(periods: Periods) -> Iterator[Markup]:
+def sections(periods: Periods, question: str) -> Iterator[Markup]:
+    """`question` is the property that was asked for, such as "3-edge-connected"."""
     last, held = periods[-1], sum(bool(period["k_connected"]) for period in periods)
-    yield tag("h1", f"{last['k']}-{last['kind']}-connected in {held:,} of {len(periods):,} periods")
+    yield tag("h1", f"{question} in {held:,} of {len(periods):,} periods")
     yield tag("p", f"Connectivity, counted up to {last['k']}, at the end of each period.")
     yield _plot(periods)
     changes = [next(run) for _, run in itertools.groupby(periods, lambda p: p["k_connected"])]

@@ -8,8 +8,9 @@ import apache_beam as beam
 from apache_beam.transforms import userstate
 
 from kcert import times
-from kcert.certify import methods
+from kcert.certify import certifier
 from kcert.certify.certificate import Certificate
+from kcert.certify.request import Request
 from kcert.errors import InputError
 from kcert.io.readers.rejects import Row
 from kcert.sketch.block import Block
@@ -41,7 +42,7 @@ class CertifyPeriod(beam.DoFn):
         parameters: Parameters,
         blocks: int,
         every: int,
-        request: methods.Request,
+        request: Request,
         sink: Sink,
     ) -> None:
         self._parameters, self._blocks, self._every = parameters, blocks, every
@@ -73,5 +74,5 @@ class CertifyPeriod(beam.DoFn):
         received.clear()
         self._sink.keep(end, snapshot, rejected)
         # A deletion may have overtaken its insertion, which a later period will put right.
-        certificate = methods.certify(snapshot, self._request, tolerate=(InputError,))
+        certificate = certifier.certify(snapshot, self._request, tolerate=(InputError,))
         return dataclasses.replace(certificate, time=times.to_datetime(end), late=late)

@@ -11,8 +11,8 @@ from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Timestamp
 
 from kcert import times
-from kcert.certify import methods
 from kcert.certify.certificate import Certificate
+from kcert.certify.request import Request
 from kcert.io import batches, objects
 from kcert.io.readers.source import Source
 from kcert.io.sketch_store import StoredSketch
@@ -38,7 +38,7 @@ class CertifyArrivals(beam.PTransform):
         parameters: Parameters,
         blocks: int,
         schedule: Schedule,
-        request: methods.Request,
+        request: Request,
         start: Sequence[Source],
         sink: Sink,
     ) -> None:
@@ -67,8 +67,9 @@ class CertifyEvery(CertifyArrivals):
 
     A period closes when the watermark passes its end plus `delay`, provided that some update of
     it or of a later period has come. An update for a closed period enters the next certificate,
-    whose `late` counts it. A period with fewer than two vertices, or in which an edge sums below
-    zero, is undecided. Certificates may come out of order: each has its `time`.
+    whose `late` counts it. A period is undecided if it has fewer than two vertices, lacks a root or
+    a terminal, or has an edge that sums below zero. Certificates may come out of order: each has
+    its `time`.
 
     Metrics, in the namespace "kcert": `updates`, `self_loops`, `late`, `certificates` and
     `undecided`.
@@ -78,7 +79,7 @@ class CertifyEvery(CertifyArrivals):
         start: The folder of a stored sketch to start from. Its parameters must match.
         k, method, seed, vertex, samples, failure_probability, capacity, force_sums, blocks: As for
             `SketchEdges`.
-        multigraph, components, ignore_isolated: As for `Certify`.
+        multigraph, components, ignore_isolated, weak_points, roots, terminals: As for `Certify`.
     """
 
     def __init__(
@@ -99,6 +100,9 @@ class CertifyEvery(CertifyArrivals):
         multigraph: bool = False,
         components: bool = False,
         ignore_isolated: bool = False,
+        weak_points: bool = False,
+        roots: Any = None,
+        terminals: Any = None,
     ) -> None:
         parameters = Parameters.choose(
             k, method, seed, capacity, failure_probability, force_sums, vertex, samples
@@ -107,8 +111,16 @@ class CertifyEvery(CertifyArrivals):
         for sketch in stored:
             parameters.require_same(sketch.parameters, "the new sketch", sketch.name)
         schedule = Schedule(times.duration(every, "every"), times.duration(delay, "delay", True))
-        request = methods.Request(k, multigraph, components, ignore_isolated)
-        methods.question_of(request, parameters)
+        request = Request(
+            k=k,
+            multigraph=multigraph,
+            components=components,
+            ignore_isolated=ignore_isolated,
+            weak_points=weak_points,
+            roots=roots,
+            terminals=terminals,
+        )
+        request.question(parameters)
         super().__init__(parameters, blocks, schedule, request, stored, Sink())
         self._collect = _Collect(parameters)
 

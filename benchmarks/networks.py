@@ -1,0 +1,58 @@
+"""Sparse and skewed graphs, as columns of updates. Labels are shuffled, so they hint at nothing."""
+
+import math
+
+import numpy as np
+
+from benchmarks import measure
+
+
+def power_law(n: int) -> list:
+    return measure.stream_columns("power-law", vertices=n)
+
+
+def r_mat(n: int) -> list:
+    """8n pairs with Graph500's quadrants. The scale is rounded up, and ids are folded onto n."""
+    rng, ends = np.random.default_rng(n), np.zeros((2, 8 * n), np.int64)
+    for _ in range(math.ceil(math.log2(n))):
+        draw = rng.random(8 * n, np.float32)
+        ends = 2 * ends + [draw >= 0.76, ((draw >= 0.57) & (draw < 0.76)) | (draw >= 0.95)]
+    return _shuffled(rng.permutation(2 * n)[ends] % n)
+
+
+def roads(n: int) -> list:
+    """A square grid that lacks a quarter of its edges, with a diagonal in one square of twenty."""
+    side, rng = math.isqrt(n), np.random.default_rng(n)
+    grid = np.arange(side * side).reshape(side, side)
+    runs = [(grid[:-1], grid[1:], 0.75), (grid[:, :-1], grid[:, 1:], 0.75)]
+    runs.append((grid[:-1, :-1], grid[1:, 1:], 0.05))
+    ends = [np.stack([u, v])[:, rng.random(u.shape) < share] for u, v, share in runs]
+    return _shuffled(np.hstack(ends))
+
+
+def ladder(n: int) -> list:
+    x = np.arange(n)
+    return _shuffled(np.hstack([[x[:-2], x[2:]], [x[::2], x[1::2]]]))
+
+
+def ring_of(size: int):
+    """Cliques, each joined to the next by one edge."""
+    settings = {"degree": size - 1, "cut": 1, "churn": 0}
+    return lambda n: _shuffled(
+        np.stack(measure.stream_columns("ring-of-cliques", vertices=n, **settings)[:2])
+    )
+
+
+def _shuffled(ends: np.ndarray) -> list:
+    rng = np.random.default_rng(0)
+    return list(rng.permutation(ends.max() + 1)[ends[:, rng.permutation(ends.shape[1])]])
+
+
+FAMILIES = {
+    "power-law": power_law,
+    "R-MAT": r_mat,
+    "roads": roads,
+    "ladder": ladder,
+    "ring of K4": ring_of(4),
+    "ring of K9": ring_of(9),
+}

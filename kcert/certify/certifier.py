@@ -1,0 +1,108 @@
+"""The certifier: gather a sketch's blocks, run its method, and label what it finds."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.certify import questions
+from kcert.certify.certificate import Certificate
+from kcert.certify.evidence import NO_EDGES, Question
+from kcert.certify.labels import Labels
+from kcert.certify.methods import method_for
+from kcert.certify.questions import Findings, Surveying
+from kcert.certify.request import Request
+from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError, TooFewVertices
+from kcert.limits import MOST_PIECE_SIZES
+from kcert.sketch.block import Block, Tally
+from kcert.sketch.support import Gathered
+
+COLLISION = "Two labels have the same hash. Sketch the graph again with another --seed."
+
+
+class Run(NamedTuple):
+    """How a graph was read."""
+
+    tally: Tally
+    method: str
+    seed: int
+    sketch_bytes: int
+
+
+def gather(blocks: list[Block], request: Request) -> Gathered:
+    """A private copy of ascending blocks, in one piece. Empties the list."""
+    block = Block.concat(blocks)
+    if len(block) == 0:
+        raise TooFewVertices(f"{EMPTY_INPUT} {TWO_NEEDED}")
+    if request.ignore_isolated:
+        block = block.without_isolated(request.names(block.labels))
+    if len(block) < 2:
+        everything = request.ignore_isolated
+        cause = "Every vertex is isolated" if everything else "The graph has only one vertex"
+        raise TooFewVertices(f"{cause}. {TWO_NEEDED}")
+    return Gathered(block)
+
+
+def certify(
+    blocks: list[Block], request: Request, tolerate: tuple[type[InputError], ...] = ()
+) -> Certificate:
+    """The certificate for a whole sketch, given as ascending blocks. Empties the list.
+
+    An error that is to be tolerated gives an undecided certificate, with its text as the reason.
+    """
+    parameters, texts = blocks[0].parameters, [block.labels for block in blocks]
+    question, tally = request.question(parameters), Tally.total([b.tally for b in blocks])
+    run = Run(tally, parameters.method, parameters.seed, sum(block.nbytes for block in blocks))
+    try:
+        sketch = gather(blocks, request)
+        labels, method = Labels(sketch.block.labels), method_for(sketch)
+        if tally.collisions:
+            return assemble(Findings(), labels, request, question, run, COLLISION)
+        if request.needs_every_cut:
+            survey = method.survey(sketch, question, Surveying(request, question, labels))
+            findings = questions.of_survey(survey, request) if survey else Findings()
+        else:
+            findings = questions.of_verdict(sketch.n, method.verdict(sketch, question))
+        return assemble(findings, labels, request, question, run, method.why_undecided)
+    except tolerate as error:
+        labels = Labels(texts[0][:0] if request.ignore_isolated else pa.concat_arrays(texts))
+        return assemble(Findings(), labels, request, question, run, str(error))
+
+
+def assemble(
+    findings: Findings,
+    labels: Labels,
+    request: Request,
+    question: Question,
+    run: Run,
+    why_undecided: str | None = None,
+) -> Certificate:
+    verdict, side, sizes = findings.verdict, findings.side, findings.piece_sizes
+    listed, table = verdict.edges, findings.weak_points
+    if not verdict.k_connected:
+        listed = NO_EDGES if side is None or question.by_vertex else listed.crossing(side)
+    return Certificate(
+        k=question.k,
+        kind="vertex" if question.by_vertex else "edge",
+        k_connected=verdict.k_connected,
+        connectivity=verdict.connectivity,
+        cut_size=verdict.cut.size if verdict.cut else None,
+        edges=labels.edges(listed),
+        vertices=labels.vertices(side, findings.component, findings.paths),
+        updates=run.tally.updates,
+        self_loops=run.tally.self_loops,
+        rejects=run.tally.rejects,
+        method=run.method,
+        seed=run.seed,
+        sketch_bytes=run.sketch_bytes,
+        multigraph=question.multigraph,
+        ignore_isolated=bool(request.ignore_isolated),
+        reason=why_undecided if verdict.k_connected is None else None,
+        cut_off=findings.cut_off,
+        pieces=None if sizes is None else len(sizes),
+        piece_sizes=None if sizes is None else np.sort(sizes)[::-1][:MOST_PIECE_SIZES].tolist(),
+        terminals=findings.terminals,
+        weak_points=None if table is None else labels.weak_points(table, question.by_vertex),
+        roles=labels.roles(findings.roles) if findings.roles else None,
+        skeleton=labels.unsorted_edges(verdict.edges) if verdict.k_connected is False else None,
+    )

@@ -1,0 +1,108 @@
+"""Between numbered vertices and tables of the user's labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kcert.arrays import Array
+from kcert.errors import NO_SUCH_VERTEX, InputError, UnknownLabel
+from kcert.graph.edges import Edges
+from kcert.graph.failures import Failures
+from kcert.updates import TEXT, as_labels, as_text, as_users_own
+
+
+class Labels:
+    """Its tables are in the order of the labels."""
+
+    def __init__(self, texts: pa.Array) -> None:
+        self._texts, self.own = texts, as_users_own(texts)
+        is_number = self.own.type == pa.int64()  # NumPy sorts those several times as fast
+        self._order = (
+            np.argsort(self.own.to_numpy()) if is_number else pc.sort_indices(self.own).to_numpy()
+        )
+        #: Each vertex's place in that order.
+        self.rank = np.empty(len(texts), np.int32)
+        self.rank[self._order] = np.arange(len(texts))
+        self._sorted = self.own.take(self._order)
+
+    def vertex(self, label: Any) -> int:
+        vertex: int = pc.index(self._texts, as_text(as_labels([label], "vertex"))[0]).as_py()
+        if vertex < 0:
+            raise InputError(f"{label!r} {NO_SUCH_VERTEX}")
+        return vertex
+
+    def two_vertices(self, u: Any, v: Any) -> tuple[int, int]:
+        if self.vertex(u) == self.vertex(v):
+            raise InputError(f"Connectivity needs two different vertices, but both are {u!r}.")
+        return self.vertex(u), self.vertex(v)
+
+    def named(self, texts: Sequence[str], role: str) -> Array | None:
+        """The vertices of these distinct labels, in order, or None if there are none."""
+        if not texts:
+            return None
+        wanted = pa.array(texts, TEXT)
+        found = np.flatnonzero(pc.is_in(self._texts, wanted))
+        if len(found) == len(wanted):
+            return found[np.argsort(self.rank[found])]
+        missing = wanted.filter(pc.invert(pc.is_in(wanted, self._texts.take(found))))
+        alike = pc.index(_loosely(self._texts), _loosely(missing[:1])[0]).as_py()
+        raise UnknownLabel(
+            f"The {role} {missing[0].as_py()!r:.80} {NO_SUCH_VERTEX}"
+            + f" Nor are {len(missing) - 1:,} more." * (len(missing) > 1)
+            + f" Did you mean {self._texts[alike].as_py()!r:.80}?" * (alike >= 0)
+        )
+
+    def edges(self, edges: Edges) -> pa.Table:
+        pairs = edges.renamed(self.rank).pairs()
+        order = np.argsort(pairs)
+        return self._by_rank(Edges.of_pairs(pairs[order], edges.counts[order]))
+
+    def unsorted_edges(self, edges: Edges) -> pa.Table:
+        return self._by_rank(edges.renamed(self.rank))
+
+    def vertices(
+        self, side: Array | None, component: Array | None, paths: Array | None
+    ) -> pa.Table:
+        columns = {"vertex": self._sorted}
+        if side is not None:
+            columns["side"] = side[self._order].astype(np.int64)
+        if component is not None:
+            component = component[self._order]
+            size, first = np.bincount(component), np.full(component.max() + 1, len(component))
+            np.minimum.at(first, component, np.arange(len(component)))
+            columns["component"] = np.argsort(np.argsort(first - (size << 32)))[component]
+        if paths is not None:
+            columns["paths"] = paths[self._order].astype(np.int64)
+        return pa.table(columns)
+
+    def weak_points(self, ranked: Failures, by_vertex: bool) -> pa.Table:
+        """`ranked` numbers its vertices by their rank."""
+        members, first = self._by_rank(ranked.members), ranked.first.astype(np.int32)
+        edges = pa.StructArray.from_arrays(
+            [c.combine_chunks() for c in members.columns], members.column_names
+        )
+        lists = {
+            name: pa.ListArray.from_arrays(first * is_used, values if is_used else values[:0])
+            for name, values, is_used in (
+                ("edges", edges, not by_vertex),
+                ("separator", edges.field("src"), by_vertex),
+            )
+        }
+        return pa.table({"size": ranked.sizes(), "cut_off": ranked.cut_off, **lists})
+
+    def roles(self, roles: Sequence[tuple[str, Array]]) -> pa.Table:
+        ranks = np.concatenate([np.sort(self.rank[vertices]) for _, vertices in roles])
+        names = [role for role, vertices in roles for _ in range(len(vertices))]
+        return pa.table({"vertex": self._sorted.take(ranks), "role": pa.array(names, pa.string())})
+
+    def _by_rank(self, edges: Edges) -> pa.Table:
+        src, dst = (self._sorted.take(end(edges.u, edges.v)) for end in (np.minimum, np.maximum))
+        return pa.table({"src": src, "dst": dst, "multiplicity": edges.counts})
+
+
+def _loosely(texts: pa.Array) -> pa.Array:
+    """Without the differences that are easy to mistype."""
+    return pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(texts, "NFKD")))

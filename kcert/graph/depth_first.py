@@ -1,0 +1,83 @@
+"""A depth-first forest with Tarjan's low points: what hangs on one edge, or on one vertex."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kcert.arrays import Array
+from kcert.graph.edges import Adjacency, Edges
+from kcert.jit import kernel
+
+
+class DepthFirst(NamedTuple):
+    """The arrays are indexed by place in the search, so a subtree is a run of places."""
+
+    vertex: Array
+    #: The parent's place and the edge to it, or -1 for the first vertex of a connected piece.
+    parent: Array
+    via: Array
+    #: The place after its subtree.
+    end: Array
+    #: The earliest place that its subtree has an edge to, `via` apart.
+    low: Array
+
+    @classmethod
+    def of(cls, n: int, edges: Edges, start: int = 0) -> "DepthFirst":
+        graph, forest = Adjacency.of(n, edges), cls(*np.empty((5, n), np.int32))
+        _explore(graph, start, np.full(n, -1, np.int32), np.empty(n, np.int64), forest)
+        return forest
+
+    def behind_a_bridge(self, edges: Edges) -> Array:
+        """The places whose subtree hangs on `via` alone. An edge that counts twice is no bridge."""
+        places = np.flatnonzero((self.low == np.arange(len(self.low))) & (self.parent >= 0))
+        single: Array = places[edges.counts[self.via[places]] == 1]
+        return single
+
+    def behind_a_vertex(self) -> Array:
+        """The places whose subtree hangs on their parent alone."""
+        return np.flatnonzero((self.low >= self.parent) & (self.parent >= 0))
+
+    def subtree_sums(self, weight: Array) -> Array:
+        """For each place, the sum of its subtree's vertices' weights."""
+        before = np.append(0, np.cumsum(weight[self.vertex], dtype=np.int64))
+        sums: Array = before[self.end] - before[:-1]
+        return sums
+
+    def piece_of(self, places: Array) -> Array:
+        """For each of these places, the first of its connected piece."""
+        firsts = np.flatnonzero(self.parent < 0)
+        return firsts[np.searchsorted(firsts, places, "right") - 1]
+
+    def within(self, places: Array) -> Array:
+        """Marks the places in the subtree of any of these."""
+        furthest = np.zeros(len(self.end), np.int32)
+        furthest[places] = self.end[places]
+        return np.maximum.accumulate(furthest) > np.arange(len(furthest))
+
+
+def is_bridge(n: int, edges: Edges) -> Array:
+    forest, marks = DepthFirst.of(n, edges), np.zeros(edges.size, np.bool_)
+    marks[forest.via[forest.behind_a_bridge(edges)]] = True
+    return marks
+
+
+@kernel
+def _explore(graph: Adjacency, start: int, place: Array, cursor: Array, out: DepthFirst) -> None:
+    """`here` is a place, and so is an index of `cursor`. The parents are the stack."""
+    clock = 0
+    for turn in range(-1, len(place)):
+        x, here, via = start if turn < 0 else turn, -1, -1
+        while here >= 0 or place[x] < 0:
+            if place[x] < 0:
+                out.vertex[clock], out.parent[clock], out.via[clock] = x, here, via
+                place[x], out.low[clock], cursor[clock] = clock, clock, graph.first[x]
+                here, clock = clock, clock + 1
+            elif cursor[here] < graph.first[out.vertex[here] + 1]:
+                x, via = graph.head[cursor[here]], graph.edge[cursor[here]]
+                cursor[here] += 1
+                if place[x] >= 0 and via != out.via[here]:
+                    out.low[here] = min(out.low[here], place[x])
+            else:
+                out.end[here], low, here = clock, out.low[here], out.parent[here]
+                if here >= 0:
+                    out.low[here] = min(out.low[here], low)

@@ -1,0 +1,105 @@
+"""Sets of edges or of vertices that fail together, and what they cut off."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kcert.arrays import Array, offsets
+from kcert.graph.edges import Edges
+from kcert.graph.union_find import connected_components
+
+
+class Failures(NamedTuple):
+    """Row i fails a run of `length[i]` members. A vertex is written as a loop that counts once."""
+
+    members: Edges
+    length: Array
+    cut_off: Array
+
+    @classmethod
+    def single(cls, members: Edges, cut_off: Array) -> "Failures":
+        return cls(members, np.ones(members.size, np.int64), cut_off.astype(np.int64))
+
+    @classmethod
+    def concat(cls, parts: Sequence["Failures"]) -> "Failures":
+        empty = np.empty(0, np.int64)
+        length = np.concatenate([empty, *(part.length for part in parts)])
+        cut_off = np.concatenate([empty, *(part.cut_off for part in parts)])
+        return cls(Edges.concat(part.members for part in parts), length, cut_off)
+
+    @property
+    def first(self) -> Array:
+        return offsets(self.length)
+
+    def sizes(self) -> Array:
+        """How many edges or vertices fail in each row."""
+        return np.diff(offsets(self.members.counts)[self.first])
+
+    def row(self, row: int) -> Edges:
+        first = int(self.length[:row].sum())
+        return self.members.where(slice(first, first + self.length[row]))
+
+    def take(self, rows: Array) -> "Failures":
+        length = self.length[rows]
+        shift = np.repeat(self.first[:-1][rows] - offsets(length)[:-1], length)
+        members = self.members.where(shift + np.arange(len(shift)))
+        return Failures(members, length, self.cut_off[rows])
+
+    def renamed(self, name: Array) -> "Failures":
+        return self._replace(members=self.members.renamed(name))
+
+    def distinct(self) -> tuple["Failures", Array]:
+        """Each set of members once, in an order that depends on them alone; each row's new row."""
+        first, pairs, parts = self.first, self.members.pairs(), []
+        new_row, rows_so_far = np.empty(len(self.length), np.int64), 0
+        for length in np.unique(self.length).tolist():
+            rows = np.flatnonzero(self.length == length)
+            member = first[rows, None] + np.arange(length)
+            member = first[rows, None] + np.argsort(pairs[member], axis=1)
+            order = np.lexsort(pairs[member].T[::-1])
+            rows, member = rows[order], member[order]
+            is_new = np.append(True, np.diff(pairs[member], axis=0).any(axis=1))
+            new_row[rows] = rows_so_far + np.cumsum(is_new) - 1
+            rows, member = rows[is_new], member[is_new].ravel()
+            members = Edges.of_pairs(pairs[member], self.members.counts[member])
+            parts.append(Failures(members, self.length[rows], self.cut_off[rows]))
+            rows_so_far += len(rows)
+        return Failures.concat(parts), new_row
+
+    def ranked(self) -> "Failures":
+        """By descending `cut_off`, then ascending size, and then by their members."""
+        rows, _ = self.distinct()
+        return rows.take(np.lexsort((rows.sizes(), -rows.cut_off)))
+
+
+def vertices_as_members(vertices: Array) -> Edges:
+    return Edges.of(vertices, vertices, np.ones(len(vertices)))
+
+
+def members_of_cut(edges: Edges, side: Array) -> Edges:
+    """The vertices on side 2, or if there are none, the edges between the sides."""
+    separator = np.flatnonzero(side == 2)
+    return vertices_as_members(separator) if len(separator) else edges.crossing(side)
+
+
+def parts_after(n: int, edges: Edges, failed: Edges) -> tuple[Array, Array]:
+    """Each vertex's part after a failure, or -1 if it failed; and the parts that border on it."""
+    is_end, is_gone = np.zeros((2, n), np.bool_)
+    is_end[failed.u] = is_end[failed.v] = is_gone[failed.u[failed.u == failed.v]] = True
+    lost = is_end[edges.u] | is_end[edges.v]
+    near = edges.where(lost)
+    lost[lost] = is_gone[near.u] | is_gone[near.v] | np.isin(near.pairs(), failed.pairs())
+    part = np.where(is_gone, -1, connected_components(n, edges.where(~lost)))
+    bordering = np.unique(np.r_[part[edges.u[lost]], part[edges.v[lost]]])
+    return part, bordering[bordering >= 0]
+
+
+def cut_off_by(n: int, edges: Edges, failed: Edges, roots: Array | None = None) -> Array:
+    """The vertices that lose all roots; with none given, those outside the largest part left."""
+    part, bordering = parts_after(n, edges, failed)
+    if roots is None:
+        roots = np.flatnonzero(np.isin(part, bordering))
+        sizes = np.bincount(part[roots])[part[roots]]
+        roots = roots[sizes == sizes.max(initial=0)][:1]
+    return np.flatnonzero(np.isin(part, np.setdiff1d(bordering, part[roots])))

@@ -1,0 +1,83 @@
+"""A certificate's graph, as the drawings need it."""
+
+import dataclasses
+from collections import deque
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.arrays import Array
+from kcert.graph.edges import Adjacency, Edges
+from kcert.graph.failures import Failures
+from kcert.graph.survey import Survey
+from kcert.io.report.markup import clipped
+
+
+class Part(NamedTuple):
+    """A failure, the vertices that it cuts off, and the `cut_off` of its row."""
+
+    failed: Edges
+    vertices: Array
+    cut_off: int
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Network:
+    labels: pa.Array
+    #: Of the skeleton or the subgraph; of the cut's edges alone, if the certificate has neither.
+    survey: Survey
+    side: Array | None
+    weak_points: Failures | None
+
+    def name(self, vertex: int, most: int = 60) -> str:
+        return clipped(self.labels[int(vertex)].as_py(), most)
+
+    def members(self, failed: Edges, most: int) -> str:
+        names = [
+            self.name(u) + f" \u2013 {self.name(v)}" * (u != v) + f" (\u00d7{count})" * (count > 1)
+            for u, v, count in zip(*map(np.ndarray.tolist, failed.where(slice(most))), strict=True)
+        ]
+        return ", ".join(names) + f", and {failed.size - most:,} more" * (failed.size > most)
+
+    def failing(self, size: int) -> str:
+        nouns = ("vertex", "vertices") if self.survey.by_vertex else ("edge", "edges")
+        return f"{size:,} {nouns[bool(size != 1)]}"
+
+    def lost(self, count: int) -> str:
+        nouns = ("vertex", "vertices") if self.survey.roots is None else ("terminal", "terminals")
+        return f"{count:,} {nouns[count != 1]}"
+
+    def worst(self, most: int) -> list[Part]:
+        table = self.weak_points
+        assert table is not None
+        rows = [table.row(row) for row in range(min(most, len(table.length)))]
+        return [
+            Part(failed, self.survey.cut_off_by(failed), int(cut_off))
+            for failed, cut_off in zip(rows, table.cut_off, strict=False)
+        ]
+
+    def around(self, starts: Array, allowed: Array, most: int, branching: int) -> list[int]:
+        """Allowed vertices near the starts, nearest first. No hub gives more than `branching`."""
+        chosen = dict.fromkeys(starts[allowed[starts]][:most].tolist())
+        waiting = deque(starts.tolist())
+        while waiting and len(chosen) < most:
+            x = waiting.popleft()
+            near = self._adjacency.neighbours(x)
+            new = [y for y in near[allowed[near]][: 2 * most].tolist() if y not in chosen]
+            taken = new[: min(branching, most - len(chosen))]
+            chosen |= dict.fromkeys(taken)
+            waiting += taken + [x] * (len(taken) < len(new))
+        return list(chosen)
+
+    def edges_among(self, vertices: list[int]) -> Edges:
+        """Their edges, with their places in the list as the ends."""
+        place = np.full(self.survey.n, -1)
+        place[vertices] = np.arange(len(vertices))
+        edges = self.survey.edges.renamed(place)
+        return edges.where((edges.u >= 0) & (edges.v >= 0))
+
+    @cached_property
+    def _adjacency(self) -> Adjacency:
+        return Adjacency.of(self.survey.n, self.survey.edges)

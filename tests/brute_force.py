@@ -1,0 +1,97 @@
+"""Paths and weak points by their definitions, from igraph's flows. It uses no code of kcert's."""
+
+from collections import Counter
+
+import igraph
+
+from tests import graphs
+
+
+class Truth:
+    """A failure is a frozenset of vertices, or of (u, v, multiplicity) with u < v."""
+
+    def __init__(self, labels, counts, k, vertex=False):
+        self.labels, self.counts, self.k, self.vertex = list(labels), counts, k, vertex
+        self.pieces = self.parts(frozenset())
+
+    def parts(self, failed):
+        left = [x for x in self.labels if x not in failed]
+        kept = {e: c for e, c in self.counts.items() if not failed & {*e, (*e, c)}}
+        return [{left[i] for i in part} for part in graphs.as_igraph(left, kept).components()]
+
+    def without_a_root(self, failed, roots):
+        return {x for part in self.parts(failed) if not part & set(roots) for x in part}
+
+    def outside_the_largest(self, failed):
+        member = next(iter(failed))
+        (piece,) = (p for p in self.pieces if (member if self.vertex else member[0]) in p)
+        sizes = [len(part) for part in self.parts(failed) if part <= piece]
+        return sum(sizes) - max(sizes, default=0)
+
+    def singles(self):
+        members = (
+            self.labels if self.vertex else [(*e, 1) for e, c in self.counts.items() if c == 1]
+        )
+        return [frozenset([member]) for member in members] if self.k > 1 else []
+
+    def nearest(self, roots, may_fail=False):
+        """Each vertex's paths, and the nearest cut of those with 1 < paths < k."""
+        n, huge = len(self.labels), 10**6
+        index = {label: i for i, label in enumerate(self.labels)}
+        arcs = {(i, n + i): 1 if self.vertex else huge for i in range(n)}
+        for (u, v), count in self.counts.items():
+            arcs[n + index[u], index[v]] = arcs[n + index[v], index[u]] = (
+                huge if self.vertex else count
+            )
+        arcs |= {(n * may_fail + index[root], 2 * n): huge for root in roots}
+        network = igraph.Graph(2 * n + 1, list(arcs), directed=True)
+        paths, cuts = dict.fromkeys(roots, self.k), {}
+        for x in set(self.labels) - set(roots):
+            flow = network.maxflow(n + index[x], 2 * n, list(arcs.values()))
+            paths[x] = min(self.k, round(flow.value))
+            if not 1 < paths[x] < self.k:
+                continue
+            used = dict(zip(arcs, flow.flow, strict=True))
+            residual = [arc for arc in arcs if used[arc] < arcs[arc]]
+            residual += [arc[::-1] for arc in arcs if used[arc] > 0]
+            safe = set(igraph.Graph(2 * n + 1, residual, directed=True).subcomponent(2 * n, "in"))
+            ends = [(a % n, b % n) for a, b in arcs if a not in safe and b in safe]
+            pairs = [tuple(sorted(self.labels[i] for i in pair)) for pair in ends]
+            cuts[x] = frozenset(e[0] if self.vertex else (*e, self.counts[e]) for e in pairs)
+        return paths, cuts
+
+    def with_roots(self, roots, terminals=None):
+        """Each vertex's paths, and each weak point's cut_off."""
+        paths, cuts = self.nearest(roots)
+        served = {x for x in terminals or self.labels if paths[x] and x not in roots}
+        failures = [failed for failed in self.singles() if not failed & set(roots)]
+        failures += [cuts[x] for x in served if x in cuts]
+        table = {f: len(self.without_a_root(f, roots) & served) for f in failures}
+        return paths, {failed: cut_off for failed, cut_off in table.items() if cut_off}
+
+    def without_roots(self, core=None):
+        """`core` takes the place of the choice by degree."""
+        failures = self.singles()
+        for piece in self.pieces if self.k > 2 else ():
+            failures += self.nearest(*self.core(piece, core))[1].values()
+        table = {failed: self.outside_the_largest(failed) for failed in failures}
+        return {failed: cut_off for failed, cut_off in table.items() if cut_off}
+
+    def core(self, piece, given):
+        """The piece's roots as the manual defines them, and whether they may fail."""
+        if given is not None:
+            return list(piece & set(given)), len(piece & set(given)) == self.k
+        for j in range(self.k, 0, -1):
+            classes = [c for c in graphs.edge_classes(self.labels, self.counts, j) if c <= piece]
+            best = min(classes, key=lambda c: (-len(c), min(c)))
+            if len(best) > 1:
+                break
+        degree = Counter(x for edge, count in self.counts.items() for x in edge * count)
+        ranked = sorted(best, key=lambda x: (-degree[x], x))
+        if not self.vertex:
+            return (ranked if j == self.k else ranked[:1]), False
+        anchors = []
+        for x in [x for x in ranked if degree[x] >= self.k][: 2 * self.k]:
+            if len(anchors) < self.k and all(self.nearest([y])[0][x] == self.k for y in anchors):
+                anchors.append(x)
+        return (anchors, True) if len(anchors) == self.k else (ranked[:1], False)

@@ -1,0 +1,230 @@
+"""Weak points, roots and terminals, against brute force and igraph's flows."""
+
+import itertools
+from collections import Counter
+
+import igraph
+import numpy as np
+import pytest
+
+import kcert
+from kcert.graph import sinks
+from kcert.settings import LINEAR_METHODS
+from kcert.sketch import table
+from tests import graphs
+from tests.brute_force import Truth
+from tests.conftest import many_seeds
+
+
+def tree(rng, n, first=0):
+    return [(first + rng.integers(i), first + i) for i in range(1, n)]
+
+
+def ring(rng, n):
+    """Cliques of 1 to 4 vertices, with one or two edges to the next."""
+    bounds = np.cumsum([0, *rng.integers(1, 5, max(3, n // 3))])
+    beads = [range(a, b) for a, b in itertools.pairwise(bounds)]
+    links = [
+        pair for pair in itertools.pairwise([*beads, beads[0]]) for _ in range(rng.integers(1, 3))
+    ]
+    inside = [pair for bead in beads for pair in itertools.combinations(bead, 2)]
+    return inside + [(rng.choice(a), rng.choice(b)) for a, b in links]
+
+
+def sparse(rng, n):
+    return tree(rng, n) + graphs.random_pairs(rng, range(n), rng.choice([1, 2, 4, 7]) / n)
+
+
+def split(rng, n):
+    apart = [(u + 100, v + 100) for u, v in ring(rng, n // 2)]
+    return sparse(rng, n // 2 + 2) + apart + tree(rng, 3, 200) + [(300, 300)]
+
+
+def multigraph(rng, n):
+    return [pair for pair in sparse(rng, n) for _ in range(rng.choice([1, 1, 2, 3]))]
+
+
+FAMILIES = {family.__name__: family for family in (tree, ring, sparse, split, multigraph)}
+
+
+def dynamic(family, seed, most=26):
+    rng = np.random.default_rng([seed, *family.encode()])
+    return rng, graphs.with_churn(rng, FAMILIES[family](rng, int(rng.integers(4, most))))
+
+
+def network(n=60):
+    """A log with weak points of every size up to 4."""
+    rng = np.random.default_rng(n)
+    return graphs.with_churn(rng, tree(rng, n) + graphs.random_pairs(rng, range(n), 2 / n))
+
+
+def rows_of(certificate):
+    rows = certificate.weak_points.to_pylist()
+    order = [(-row["cut_off"], row["size"]) for row in rows]
+    assert order == sorted(order)
+    found = {}
+    for row in rows:
+        assert row["size"] == len(row["separator"]) + sum(e["multiplicity"] for e in row["edges"])
+        found[frozenset(row["separator"] or [(*e.values(),) for e in row["edges"]])] = row[
+            "cut_off"
+        ]
+    assert len(found) == len(rows)
+    return found
+
+
+def column(certificate, name):
+    vertices = certificate.vertices.to_pydict()
+    return dict(zip(vertices["vertex"], vertices[name], strict=True))
+
+
+def cut_of(certificate):
+    separator = [x for x, side in column(certificate, "side").items() if side == 2]
+    return frozenset(separator or [(*e.values(),) for e in certificate.edges.to_pylist()])
+
+
+def check_without_roots(sketch, truth, multigraph=False, core_by_degree=True):
+    plain = sketch.certify(multigraph=multigraph)
+    ranked = sketch.certify(multigraph=multigraph, weak_points=True)
+    core = None
+    if truth.vertex and truth.k > 2 and not core_by_degree:
+        core = ranked.roles["vertex"].to_pylist()
+    expected = truth.without_roots(core)
+    if truth.vertex and ranked.cut_size and ranked.cut_size not in map(len, expected):
+        expected[cut_of(ranked)] = truth.outside_the_largest(cut_of(ranked))
+    assert rows_of(ranked) == expected
+    for certificate in (plain, ranked):
+        if truth.vertex:
+            graphs.check_vertex_certificate(certificate, truth.labels, truth.counts)
+        else:
+            graphs.check_certificate(certificate, truth.labels, truth.counts, multigraph)
+        if certificate.cut_size:
+            assert certificate.cut_off == truth.outside_the_largest(cut_of(certificate))
+        if certificate.cut_size == 1:
+            assert certificate.cut_off == max(map(truth.outside_the_largest, truth.singles()))
+        if certificate.cut_size == 0:
+            sizes = sorted(map(len, truth.pieces), reverse=True)
+            assert (certificate.pieces, certificate.piece_sizes) == (len(sizes), sizes[:8])
+
+
+def check_with_roots(sketch, truth, rng, multigraph=False):
+    roots = rng.choice(truth.labels, rng.integers(1, 4)).tolist()
+    for terminals in (None, rng.choice(truth.labels, rng.integers(1, 5)).tolist()):
+        certificate = sketch.certify(
+            multigraph=multigraph, weak_points=True, roots=roots, terminals=terminals
+        )
+        paths, expected = truth.with_roots(roots, terminals)
+        assert (column(certificate, "paths"), rows_of(certificate)) == (paths, expected)
+        served = set(terminals or truth.labels) - set(roots)
+        least = min((paths[x] for x in served), default=truth.k)
+        assert (certificate.connectivity, certificate.k_connected) == (least, least == truth.k)
+        if least < truth.k:
+            lost = truth.without_a_root(cut_of(certificate), roots) & served
+            assert lost == {x for x in served if column(certificate, "side")[x] == 1}
+            assert (certificate.cut_size, certificate.cut_off) == (least, len(lost))
+
+
+@many_seeds
+@pytest.mark.parametrize("family", FAMILIES)
+def test_edge_failures_with_power_sums_forced(family, seeds, monkeypatch):
+    decoded, real = [], table.peel
+    monkeypatch.setattr(table, "peel", lambda *args: decoded.append(real(*args)) or decoded[-1])
+    for seed in seeds:
+        (rng, stream), k = dynamic(family, seed), (3, 4, 2, 6, 3, 1, 5)[seed % 7]
+        multi = family == "multigraph" or seed % 4 == 0
+        monkeypatch.setattr(sinks, "_PATIENCE", seed % 2)
+        counts = stream.net() if multi else dict.fromkeys(stream.net(), 1)
+        truth = Truth(stream.labels(), counts, k)
+        sketch = stream.sketch(k, method=LINEAR_METHODS[seed % 3], seed=seed, force_sums=True)
+        check_without_roots(sketch, truth, multi)
+        check_with_roots(sketch, truth, rng, multi)
+    assert sum(decoded) > 20 * len(seeds)
+
+
+@many_seeds
+@pytest.mark.parametrize("family", ["tree", "ring", "sparse", "split"])
+def test_vertex_failures(family, seeds, monkeypatch):
+    """One in four has its power sums forced, which takes hundreds of samples."""
+    for seed in seeds:
+        forced = seed % 4 == 0
+        (rng, stream), k = dynamic(family, seed, 14 if forced else 30), (3, 4, 2, 5, 1)[seed % 5]
+        monkeypatch.setattr(sinks, "_PATIENCE", seed % 2)
+        k = min(k, 3) if forced else k
+        settings = {"force_sums": True, "samples": 40 * k**2, "capacity": 5} if forced else {}
+        sketch = stream.sketch(k, vertex=True, seed=seed, **settings)
+        truth = Truth(stream.labels(), dict.fromkeys(stream.net(), 1), k, vertex=True)
+        check_without_roots(sketch, truth, core_by_degree=not forced)
+        check_with_roots(sketch, truth, rng)
+
+
+@pytest.mark.parametrize("vertex", [False, True])
+def test_a_sketch_far_too_small_is_undecided_and_never_wrong(vertex):
+    answers = Counter()
+    for seed in range(60):
+        _, stream = dynamic("sparse", seed, 20)
+        small = {"samples": 10 + seed, "capacity": 4} if vertex else {"capacity": 1}
+        sketch = stream.sketch(3, vertex=vertex, seed=seed, force_sums=True, **small)
+        certificate = sketch.certify(weak_points=True, roots=[0])
+        answers[certificate.k_connected is None] += 1
+        if certificate.k_connected is None:
+            assert certificate.weak_points is None
+        else:
+            truth = Truth(stream.labels(), dict.fromkeys(stream.net(), 1), 3, vertex)
+            assert (column(certificate, "paths"), rows_of(certificate)) == truth.with_roots([0])
+    assert min(answers[True], answers[False]) >= 5
+
+
+@pytest.mark.parametrize("vertex", [False, True])
+def test_the_table_depends_on_neither_seed_nor_order(vertex):
+    rng, stream = np.random.default_rng(0), network(300)
+    tables = [
+        stream.rows(rng.permutation(len(stream.src)))
+        .sketch(5, seed=seed, vertex=vertex)
+        .certify(weak_points=True)
+        .weak_points
+        for seed in range(3)
+    ]
+    assert len(tables[0]) > 20
+    assert tables[0] == tables[1] == tables[2]
+
+
+def test_hubs_that_have_left_their_lists():
+    """Two hubs of degree 400 share the leaves' other ends, and one pair of edges holds a ring."""
+    pairs = [(hub, x) for hub in (0, 1) for x in range(2, 402)] + [(0, 1), (0, 500), (1, 520)]
+    pairs += itertools.pairwise(range(500, 521))
+    sketch = kcert.GraphSketch(3)
+    sketch.update(pairs)
+    assert sum(block.sketched.sum() for block in sketch._blocks()) == 2
+    rows = rows_of(sketch.certify(weak_points=True))
+    assert rows.pop(frozenset([(0, 500, 1), (1, 520, 1)])) == 21
+    assert rows == {frozenset([(0, x, 1), (1, x, 1)]): 1 for x in range(2, 402)}
+
+
+def test_separators_that_hold_a_hub():
+    """Without roots, the core's own vertices may fail."""
+    pairs = [*itertools.combinations(range(6), 2), *itertools.product((0, 1), range(6, 15))]
+    sketch = kcert.GraphSketch(3, vertex=True)
+    sketch.update(pairs)
+    assert rows_of(sketch.certify(weak_points=True)) == {frozenset([0, 1]): 9}
+    sketch = kcert.GraphSketch(4, vertex=True)
+    sketch.update(igraph.Graph.Ring(8).get_edgelist() + [(x, 8) for x in range(8)])
+    (separator,) = rows_of(sketch.certify(weak_points=True))
+    assert (len(separator), 8 in separator) == (3, True)
+
+
+def test_named_vertices():
+    sketch = kcert.GraphSketch(2)
+    sketch.update([("Genève", "b"), ("b", "c"), ("c", "Genève")])
+    sketch.add_vertices(["idle", "spare"])
+    assert sketch.certify(roots=["b"], ignore_isolated=True).k_connected
+    kept = sketch.certify(roots=["b"], terminals=["idle"], ignore_isolated=True)
+    assert column(kept, "paths") == {"Genève": 2, "b": 2, "c": 2, "idle": 0}
+    assert (kept.k_connected, kept.weak_points) == (False, None)
+    for arguments, cause in [
+        ({"roots": ["GENE\u0300VE"]}, "not a vertex of this graph. Did you mean 'Genève'"),
+        ({"roots": ["b"], "terminals": [1, 2]}, "terminal '1' is not a .* Nor are 1 more"),
+        ({"terminals": ["b"]}, "need a root"),
+        ({"roots": "b"}, "must be an array or a list"),
+        ({"vertex": True}, "made for edge failures"),
+    ]:
+        with pytest.raises(kcert.InputError, match=cause):
+            sketch.certify(**arguments)
