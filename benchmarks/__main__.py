@@ -16,6 +16,7 @@ NAMES = (
     "pipeline",
     "readers",
     "certify",
+    "weak_points",
     "undecided",
     "startup",
     "streaming",

@@ -12,8 +12,6 @@ from benchmarks import measure
 
 #: Each family, with a k at which no shortcut by degree settles the answer.
 FAMILIES = {"cycle": 2, "path": 2, "torus": 4, "regular": 8, "ring-of-cliques": 8}
-#: igraph's calls, at 10,000 vertices. The second gives no cut, and stops at a vertex of degree 1.
-CALLS = ("mincut", "edge_connectivity")
 PATIENCE = 5
 IGRAPH = """
 import sys, time, igraph, numpy
@@ -28,16 +26,14 @@ def run(options: Namespace) -> None:
     rows, growth, lead = [], {}, {}
     for family, k in FAMILIES.items():
         streams = [measure.stream_columns(family, vertices=n, churn=0) for n in (10**4, 10**5)]
-        peers = [igraph_seconds(options, streams[0], call) for call in CALLS]
+        peer = igraph_seconds(options, streams[0], "mincut")
         for method in ("peeling", "doubling"):
             small, large = certify_seconds(streams, k, method=method)
             growth[f"{family}, {method}"] = large / small
-            for call, peer in zip(CALLS, peers, strict=True):
-                lead[f"{family}, {call}"] = min(peer / small, lead.get(f"{family}, {call}", 1e9))
+            lead[family] = min(peer / small, lead.get(family, 1e9))
             times = [f"{1000 * seconds:,.1f} ms" for seconds in (small, large)]
-            finished = list(map(shown, peers))
-            rows.append((family, k, method, *times, f"{large / small:.0f}", *finished))
-    measure.table(["graph", "k", "method", "10,000", "100,000", "ratio", *CALLS], rows)
+            rows.append((family, k, method, *times, f"{large / small:.0f}", shown(peer)))
+    measure.table(["graph", "k", "method", "10,000", "100,000", "ratio", "igraph's mincut"], rows)
 
     rows = []
     for family, k in FAMILIES.items():

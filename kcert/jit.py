@@ -59,11 +59,13 @@ def has_cpu_feature(name: str) -> bool:
 
 @intrinsic
 def prefetch(typing: Any, rows: Any, row: Any) -> Any:
-    """Start loading a row of a two-dimensional array into the cache. Any row number is safe."""
+    """Start loading an element or a row of an array into the cache. Any index is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, arguments[0])
-        offset = builder.mul(arguments[1], builder.extract_value(array.shape, 1))
+        offset = arguments[1]
+        if signature.args[0].ndim == 2:
+            offset = builder.mul(offset, builder.extract_value(array.shape, 1))
         address = builder.bitcast(builder.gep(array.data, [offset]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")

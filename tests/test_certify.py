@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import kcert
-from kcert.graph import maximum_adjacency
 from kcert.settings import LINEAR_METHODS
 from kcert.sketch import support, table
 from tests import graphs
@@ -98,7 +97,6 @@ def test_lists_and_cells_together(method, links):
 @pytest.mark.parametrize("family", graphs.FAMILIES)
 def test_long_lists_are_thinned_as_they_are_read(family, monkeypatch):
     monkeypatch.setattr(support, "_PART_ENTRIES", 40)
-    monkeypatch.setattr(maximum_adjacency, "_LEAST_THINNED", 0)
     for seed, k, multigraph, stream in cases(family, range(16)):
         sketch = stream.sketch(k, seed=seed, capacity=3 if seed % 2 else None)
         certificate = sketch.certify(multigraph=multigraph, components=True)

@@ -204,7 +204,7 @@ def test_an_edge_that_the_certificate_never_saw(run, vertex, room, monkeypatch):
     store(stream.sketch(2, vertex=vertex).certify(weak_points=True, roots=[5], terminals=[22, 30]))
     monkeypatch.setattr(audit, "ROOM", room)
     log = Path(write_log("log.csv", stream))
-    ring = [f"{u},{v},{{}}\n" for u, v in itertools.combinations(range(30, 90), 2)]
+    ring = [f"{u},{v},{{}}\n" for u, v in itertools.combinations([2, *range(30, 90)], 2)]
     churn = [Path(f"by{d}.csv") for d in (1, -1)]
     for path in churn:
         path.write_text("src,dst,delta\n" + "".join(ring).replace("{}", path.stem[2:]))

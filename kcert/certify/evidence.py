@@ -1,5 +1,6 @@
 """What the methods learn from a sketch."""
 
+import dataclasses
 from typing import NamedTuple, Protocol
 
 from kcert.arrays import Array
@@ -50,8 +51,8 @@ class Skeleton(NamedTuple):
 
     edges: Edges
     doubtful: Array
-    #: Whether the edges are already known to be k-connected.
-    is_tight: bool = False
+    #: Groups of vertices that no cut below k separates, numbered from 0, if some are known.
+    supernode: Array | None = None
 
     @property
     def complete(self) -> bool:
@@ -60,7 +61,8 @@ class Skeleton(NamedTuple):
     def verdict(self, k: int) -> Verdict:
         n = len(self.doubtful)
         sparse = sparsify(n, self.edges, k)
-        cut = None if self.is_tight else minimum_cut(n, sparse, k)
+        is_tight = self.supernode is not None and not self.supernode.any()
+        cut = None if is_tight else minimum_cut(n, sparse, k)
         if cut is None:
             return Verdict(True, k, sparse)
         # No cut of the graph is smaller than the skeleton's minimum. So if this one misses no
@@ -73,6 +75,7 @@ class Skeleton(NamedTuple):
     def survey(self, k: int, surveyor: Surveyor) -> Survey | None:
         """An unknown edge inside a component changes nothing."""
         survey = surveyor(sparsify(len(self.doubtful), self.edges, k))
+        survey = dataclasses.replace(survey, supernode=self.supernode)
         return survey if self.complete or self._is_alike(survey.component) else None
 
     def _is_alike(self, group: Array) -> bool:

@@ -13,7 +13,8 @@ from kcert.arrays import Array
 from kcert.certify.evidence import Question, Skeleton
 from kcert.graph.components import edge_components
 from kcert.graph.edges import Edges
-from kcert.graph.maximum_adjacency import thin_out, tight_groups
+from kcert.graph.greedy_forests import thin_out
+from kcert.graph.maximum_adjacency import tight_groups
 from kcert.sketch.support import Gathered, Support
 
 
@@ -34,7 +35,7 @@ def skeleton(sketch: Gathered, question: Question) -> Skeleton:
         if (known.size, support.supernodes) == before:
             break
     doubtful = support.unread_levels()[support.supernode] > 0
-    return Skeleton(Edges.concat(known.parts), doubtful, is_tight=support.supernodes == 1)
+    return Skeleton(Edges.concat(known.parts), doubtful, support.supernode)
 
 
 class _Known:
@@ -52,7 +53,7 @@ class _Known:
         """Add weighed edges."""
         self.parts.append(edges)
         merged = self._support.supernodes < len(self._support.supernode)
-        self._between.append(edges.renamed(self._support.supernode) if merged else edges)
+        self._between.append(edges.contracted(self._support.supernode) if merged else edges)
         self.size += edges.size
         self._fresh += edges.size
 

@@ -1,38 +1,70 @@
-"""k spanning forests grown edge by edge: each edge joins the first in which it closes no cycle."""
+"""k spanning forests grown edge by edge: each edge joins the first in which it closes no cycle.
+
+Together they keep min(k, its size) of every cut, and what the last one joins no smaller cut parts.
+"""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from kcert.arrays import Array
 from kcert.graph.edges import Edges
-from kcert.graph.union_find import find
+from kcert.graph.union_find import connected_components, find
 from kcert.jit import int64, kernel
 
 
 def greedy_forests(n: int, edges: Edges, k: int) -> tuple[Edges, Array]:
     """The forests' edges, of distinct edges; and groups of vertices that the k-th forest joins."""
-    degree = np.bincount(edges.u, minlength=n) + np.bincount(edges.v, minlength=n)
-    parents = np.tile(np.arange(n, dtype=np.int32), (min(k, int(degree.max(initial=0)) + 1), 1))
-    kept = np.empty(edges.size, np.bool_)
-    _grow(parents, edges, kept)
-    return edges.where(kept), parents[-1].copy()
+    forests = _Forests(n, min(k, int(edges.degrees(n).max(initial=0)) + 1))
+    return forests.add(edges), forests.groups()
+
+
+def thin_out(n: int, parts: Iterable[Edges], k: int) -> tuple[Edges, Array | None]:
+    """The same for edges that come in parts, in O(kn) memory. Few edges stay as they are."""
+    kept: list[Edges] = []
+    forests, total = None, 0
+    for part in parts:
+        kept.append(forests.add(part) if forests else part)
+        total += part.size
+        if not forests and total > k * (n - 1):
+            forests = _Forests(n, k)
+            kept = [forests.add(earlier) for earlier in kept]
+    return Edges.concat(kept), forests.groups() if forests else None
+
+
+class _Forests:
+    def __init__(self, n: int, k: int) -> None:
+        self._parents = np.tile(np.arange(n, dtype=np.int32), (k, 1))
+
+    def add(self, edges: Edges) -> Edges:
+        """Those that some forest takes. An edge that counts c times may join c forests."""
+        kept = Edges.with_room(edges.size)
+        return kept.first(_grow(self._parents, edges, kept))
+
+    def groups(self) -> Array:
+        n = self._parents.shape[1]
+        return connected_components(n, Edges.of(np.arange(n), self._parents[-1], np.ones(n)))
 
 
 @kernel
-def _grow(parents: Array, edges: Edges, kept: Array) -> None:
+def _grow(parents: Array, edges: Edges, kept: Edges) -> int:
     """What a forest joins, every earlier one joins too, so bisection finds an edge's forest."""
-    last = len(parents) - 1
-    for edge in range(len(kept)):
+    last, size = parents[-1], 0
+    for edge in range(len(edges.u)):
         u, v = int64(edges.u[edge]), int64(edges.v[edge])
-        kept[edge] = find(parents[last], u) != find(parents[last], v)
-        if kept[edge]:
-            low, high = 0, last
-            while low < high:
-                middle = (low + high) // 2
-                if find(parents[middle], u) == find(parents[middle], v):
-                    low = middle + 1
-                else:
-                    high = middle
-            a, b = find(parents[low], u), find(parents[low], v)
-            parents[low, max(a, b)] = min(a, b)
-    for x in range(parents.shape[1]):
-        parents[last, x] = parents[last, parents[last, x]]
+        if last[u] == last[v] or find(last, u) == find(last, v):
+            continue
+        low, high = 0, len(parents) - 1
+        while low < high:
+            middle = (low + high) // 2
+            if find(parents[middle], u) == find(parents[middle], v):
+                low = middle + 1
+            else:
+                high = middle
+        count = min(edges.counts[edge], len(parents) - low)
+        for forest in range(low, low + count):
+            a, b = find(parents[forest], u), find(parents[forest], v)
+            parents[forest, max(a, b)] = min(a, b)
+        kept.u[size], kept.v[size], kept.counts[size] = u, v, count
+        size += 1
+    return size

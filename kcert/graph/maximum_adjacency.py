@@ -4,16 +4,12 @@ The next vertex is always the one with the most edges, counted up to k, to those
 The i-th edge to reach a vertex belongs to forest i.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from kcert.arrays import Array
 from kcert.graph.edges import Adjacency, Edges
-from kcert.graph.union_find import UnionFind, connected_components
+from kcert.graph.union_find import connected_components
 from kcert.jit import inner, int64, kernel
-
-_LEAST_THINNED = 2**20
 
 
 def sparsify(n: int, edges: Edges, k: int) -> Edges:
@@ -21,24 +17,10 @@ def sparsify(n: int, edges: Edges, k: int) -> Edges:
 
     Of distinct edges that count once, they keep every vertex separator below k too.
     """
+    if edges.counts.sum(dtype=np.float64) <= k * (n - 1):
+        return edges.capped(k)
     kept, _ = _forests(n, edges, k)
     return edges._replace(counts=kept).where(kept > 0)
-
-
-def thin_out(n: int, parts: Iterable[Edges], k: int) -> Edges:
-    """O(kn) of these edges, in which each cut keeps min(k, its size), found in O(kn) memory."""
-    kept: list[Edges] = []
-    tight_parts, group, fresh = UnionFind(n), None, 0
-    for part in parts:
-        kept.append(part if group is None else part.crossing(group))
-        fresh += kept[-1].size
-        if fresh > max(k * n, _LEAST_THINNED):
-            edges, kept, fresh = Edges.concat(kept), [], 0
-            counts, tight = _forests(n, edges, k)
-            tight_parts.unite(edges.where(tight))
-            kept, group = [edges._replace(counts=counts).where(counts > 0)], tight_parts.labels()
-            del edges, counts
-    return Edges.concat(kept)
 
 
 def tight_groups(n: int, edges: Edges, k: int) -> Array:

@@ -32,6 +32,8 @@ class Survey:
     degree: Array | None = None
     #: And a minimum separator, if one is known already.
     separator: Array | None = None
+    #: Groups of vertices that no cut below k edges separates, if some are known already.
+    supernode: Array | None = None
 
     @property
     def n(self) -> int:
@@ -43,7 +45,11 @@ class Survey:
 
     @cached_property
     def component(self) -> Array:
-        return edge_components(self.n, self.edges, self.k)
+        if self.supernode is None:
+            return edge_components(self.n, self.edges, self.k)
+        merged = int(self.supernode.max()) + 1, self.edges.contracted(self.supernode)
+        component: Array = edge_components(*merged, self.k)[self.supernode]
+        return component
 
     @cached_property
     def is_terminal(self) -> Array:

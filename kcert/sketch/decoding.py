@@ -6,7 +6,7 @@ import numpy as np
 
 from kcert.arrays import Array, offsets, plain
 from kcert.graph.edges import Edges
-from kcert.jit import inner, kernel
+from kcert.jit import inner, int64, kernel, prefetch
 from kcert.sketch.field import P, add, halve, invert, multiply, subtract, to_signed
 from kcert.sketch.hashing import edge_fingerprint
 from kcert.sketch.recovery import Recovery, recover
@@ -23,7 +23,8 @@ class Directory(NamedTuple):
     def of(cls, ids: Array) -> "Directory":
         bits = len(ids).bit_length()
         shift = P.bit_length() - bits
-        return cls(plain(ids), offsets(np.bincount(ids >> shift, minlength=2**bits)), shift)
+        first = offsets(np.bincount(ids >> shift, minlength=2**bits))
+        return cls(plain(ids), first.astype(np.int32), shift)
 
     def find(self, ids: Array) -> Array:
         """Each id's vertex, or -1."""
@@ -44,16 +45,24 @@ class Decoder(NamedTuple):
 @inner
 def vertex_of(directory: Directory, vertex_id: int) -> int:
     """The vertex with this id, or -1."""
-    bucket = np.uint64(vertex_id >> directory.shift)
-    for vertex in range(directory.first[bucket], directory.first[bucket + np.uint64(1)]):
-        if directory.ids[np.uint64(vertex)] == vertex_id:
-            return vertex
-    return -1
+    ids, last = directory.ids, len(directory.ids) - 1
+    if last < 0:
+        return -1
+    vertex = min(int64(directory.first[np.uint64(vertex_id >> directory.shift)]), last)
+    for _ in range(2):  # most ids are found without a branch, so that lookups overlap
+        vertex += (ids[np.uint64(vertex)] < vertex_id) & (vertex < last)
+    while ids[np.uint64(vertex)] < vertex_id and vertex < last:
+        vertex += 1
+    return vertex if ids[np.uint64(vertex)] == vertex_id else -1
 
 
 @kernel
 def _find_all(directory: Directory, ids: Array, vertices: Array) -> None:
+    """A lookup is two loads, one after the other. Both are started well ahead."""
     for i in range(len(ids)):
+        if i + 48 < len(ids):
+            prefetch(directory.first, ids[i + 48] >> directory.shift)
+            prefetch(directory.ids, directory.first[np.uint64(ids[i + 24] >> directory.shift)])
         vertices[i] = vertex_of(directory, ids[i])
 
 

@@ -14,9 +14,10 @@ from kcert.sketch.block import Block
 from kcert.sketch.decoding import Decoder, Directory
 from kcert.sketch.recovery import Recovery
 
-Thinner = Callable[[Iterator[Edges]], Edges]
+#: Gives the edges to keep, and perhaps groups of vertices that may be merged.
+Thinner = Callable[[Iterator[Edges]], tuple[Edges, Array | None]]
 
-_PART_ENTRIES = 2**21
+_PART_ENTRIES = 2**18
 _INCONSISTENT = (
     "The sketch holds only one end of some edge, so it is incomplete or damaged. Give the "
     "certifier every block of the sketch."
@@ -38,7 +39,7 @@ class Gathered:
         #: Whether every vertex is a plain list. Any one table then lists the whole graph.
         self.is_exact = not block.sketched.any()
 
-    def support(self, table: int, thin: Thinner = Edges.concat) -> "Support":
+    def support(self, table: int, thin: Thinner | None = None) -> "Support":
         """`thin` makes the table's `listed` of its listed edges, which it gets part by part."""
         return Support(self, table, thin)
 
@@ -88,7 +89,7 @@ class Support:
     Every edge that a method returns is taken out of the cells, so none is returned twice.
     """
 
-    def __init__(self, sketch: Gathered, table: int, thin: Thinner) -> None:
+    def __init__(self, sketch: Gathered, table: int, thin: Thinner | None) -> None:
         segments, layout = sketch.segments, sketch.parameters.layout
         own = segments.first_segment[:-1] + table * segments.sketched
         width = int(layout.width[table])
@@ -96,7 +97,7 @@ class Support:
         self._table = kernels.Table(
             segments.words,
             segments.first_word[own],
-            segments.depth[own].astype(np.int64),
+            segments.depth[own],
             width,
             int(layout.level_key[table]),
             int(layout.levels_per_octave[table]),
@@ -109,21 +110,23 @@ class Support:
         recovery = Recovery.for_width(width)
         self._decoder = Decoder(sketch.directory, self.supernode, layout.fingerprint_key, recovery)
 
-        self.listed = thin(
-            self._take_listed(segments.first_entry[own], segments.first_entry[own + 1])
-        )
+        parts = self._take_listed(segments.first_entry[own], segments.first_entry[own + 1])
+        self.listed, groups = thin(parts) if thin else (Edges.concat(parts), None)
+        if groups is not None:
+            self.merge(groups)
 
     def _take_listed(self, first: Array, end: Array) -> Iterator[Edges]:
         block = self._sketch.block
         bounds = np.searchsorted(first, np.arange(0, end[-1], _PART_ENTRIES)).tolist()
         for a, b in itertools.pairwise(sorted({*bounds, len(first)})):
             entries = slice(first[a], end[b - 1])
-            arrays = plain(block.neighbours[entries]), plain(block.counts[entries])
+            ids = plain(block.neighbours[entries])
+            arrays = ids, self._sketch.directory.find(ids), plain(block.counts[entries])
             lists = kernels.Lists(a, first[a:b] - first[a], end[a:b] - first[a], *arrays)
-            out = Edges.with_room(int((lists.end - lists.first).sum()))
-            yield self._sketch.checked(
-                out, kernels.take_listed(self._table, lists, self._decoder, out)
-            )
+            out = Edges.with_room(len(ids))
+            folded = np.empty(len(ids), np.int64)
+            size = kernels.take_listed(self._table, lists, self._decoder, out, folded)
+            yield self._sketch.checked(out, size)
 
     @property
     def supernodes(self) -> int:
@@ -155,13 +158,15 @@ class Support:
 
     def merge(self, group: Array) -> None:
         """Make the supernodes of each group, numbered from 0, one supernode."""
-        table, by_depth = self._table, np.lexsort((self._table.depth, group))
-        deepest = by_depth[np.cumsum(np.bincount(group)) - 1]
+        table, deepest = self._table, np.zeros(group.max() + 1, np.int64)
+        np.maximum.at(deepest, group, table.depth.astype(np.int64) << 32 | np.arange(len(group)))
+        deepest &= 2**32 - 1
         kernels.add_cells(table, deepest[group])
         self._table = table._replace(start=table.start[deepest], depth=table.depth[deepest])
         self.supernode = plain(group[self.supernode], np.int32)
         self._decoder = self._decoder._replace(group=self.supernode)
-        vertices = np.argsort(self.supernode).astype(np.int32)
+        keyed = self.supernode.astype(np.int64) << 32 | np.arange(len(self.supernode))
+        vertices = np.sort(keyed).astype(np.int32)
         self._members = kernels.Members(offsets(np.bincount(self.supernode)), vertices)
 
     def unread_levels(self) -> Array:

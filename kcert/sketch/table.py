@@ -8,7 +8,8 @@ from typing import NamedTuple
 from kcert.arrays import Array
 from kcert.graph.edges import Edges
 from kcert.jit import inner, int64, kernel
-from kcert.sketch.decoding import Decoder, decode, vertex_of
+from kcert.sketch.decoding import Decoder, decode
+from kcert.sketch.field import P
 from kcert.sketch.hashing import edge_level, is_sampled
 from kcert.sketch.power_sums import add_words, fold_one, is_zero
 
@@ -26,12 +27,13 @@ class Table(NamedTuple):
 
 
 class Lists(NamedTuple):
-    """The list of vertex `base` + i is `neighbours[first[i]:end[i]]`, with its counts."""
+    """The list of vertex `base` + i is `neighbours[first[i]:end[i]]`: ids, and their vertices."""
 
     base: int
     first: Array
     end: Array
     neighbours: Array
+    vertices: Array
     counts: Array
 
 
@@ -60,27 +62,31 @@ def _remove(table: Table, decoder: Decoder, node: int, u: int, v: int, count: in
 
 
 @kernel
-def take_listed(table: Table, lists: Lists, decoder: Decoder, out: Edges) -> int:
+def take_listed(table: Table, lists: Lists, decoder: Decoder, out: Edges, folded: Array) -> int:
     """Write each listed edge once, and take it out of its other end's cell if it is there.
 
-    Returns how many, or -1 if a list names an id that no vertex has.
+    Returns how many, or -1 if a list names an id that no vertex has. The first loop has no branch
+    that is hard to predict, and leaves to the second the few edges that are `folded` into a cell.
     """
-    size, key, below = 0, table.level_key, table.sampled_below
+    size = waiting = 0
+    ids, key, below = decoder.directory.ids, table.level_key, table.sampled_below
     for u in range(lists.base, lists.base + len(lists.first)):
-        if not is_sampled(decoder.directory.ids[u], key, below):
+        if not is_sampled(ids[u], key, below):
             continue
         for entry in range(lists.first[u - lists.base], lists.end[u - lists.base]):
-            if not is_sampled(lists.neighbours[entry], key, below):  # only in a plain list
-                continue
-            v, count = vertex_of(decoder.directory, lists.neighbours[entry]), lists.counts[entry]
+            if below <= P and not is_sampled(lists.neighbours[entry], key, below):
+                continue  # only in a plain list
+            v = lists.vertices[entry]
             if v < 0:
                 return -1
-            if _level(table, decoder, u, v) < table.depth[v]:
-                _remove(table, decoder, v, v, u, count)
-            elif v < u:
-                continue
-            out.u[size], out.v[size], out.counts[size] = u, v, count
-            size += 1
+            level = edge_level(ids[u], lists.neighbours[entry], key, table.levels_per_octave)
+            is_folded = level < table.depth[v]
+            out.u[size], out.v[size], out.counts[size] = u, v, lists.counts[entry]
+            folded[waiting] = size
+            size, waiting = size + (is_folded | (u < v)), waiting + is_folded
+    for edge in folded[:waiting]:
+        u, v = int64(out.u[edge]), int64(out.v[edge])
+        _remove(table, decoder, v, v, u, out.counts[edge])
     return size
 
 
@@ -108,7 +114,7 @@ def add_cells(table: Table, target: Array) -> None:
 def trim(table: Table, live_depth: Array) -> None:
     """For each supernode, one more than its thinnest level that still holds an edge."""
     for node in range(len(live_depth)):
-        depth, first = table.depth[node], table.start[node]
+        depth, first = int64(table.depth[node]), table.start[node]
         while depth > 0 and is_zero(
             table.words[first + (depth - 1) * table.width :][: table.width]
         ):
