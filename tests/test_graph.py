@@ -4,9 +4,11 @@ import itertools
 
 import igraph
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from kcert import generators
+from kcert.graph import components, sinks
 from kcert.graph.components import edge_components
 from kcert.graph.depth_first import is_bridge
 from kcert.graph.edges import Edges
@@ -45,6 +47,26 @@ def test_minimum_cuts_components_and_flows():
         assert local_connectivity(n, edges, 0, n - 1, k) == min(flow, k)
 
 
+@pytest.mark.parametrize("patience", [0, 16])
+@pytest.mark.parametrize("leaders", [1, 4])
+def test_components_of_many_small_cliques(patience, leaders, monkeypatch):
+    """Rings, trees and meshes of cliques, which are split along chains of cuts."""
+    monkeypatch.setattr(sinks, "_PATIENCE", patience)
+    monkeypatch.setattr(components, "_MOST_LEADERS", leaders)
+    for seed in range(60):
+        rng, k = np.random.default_rng(seed), 3 + seed % 5
+        size, cliques = int(rng.integers(2, 8)), int(rng.integers(3, 30))
+        n, pairs = size * cliques, set()
+        for c in range(cliques):
+            pairs |= {*itertools.combinations(range(c * size, c * size + size), 2)}
+            for other in [c + 1] * (seed % 4) + rng.integers(cliques, size=seed % 3).tolist():
+                ends = np.array([c, other % cliques]) * size + rng.integers(size, size=2)
+                pairs |= {tuple(sorted(ends.tolist()))} if ends[0] != ends[1] else set()
+        label = edge_components(n, Edges.of(*np.array(list(pairs)).T, [1] * len(pairs)), k)
+        classes = graphs.edge_classes(range(n), dict.fromkeys(pairs, 1), k)
+        assert {frozenset(np.flatnonzero(label == c)) for c in set(label)} == classes
+
+
 def test_sparsifying_keeps_every_cut_up_to_k():
     for seed in range(60):
         (n, _, edges), k = random_graph(seed, most=10), 1 + seed % 5
@@ -60,6 +82,15 @@ def test_bridges():
         single = {i for i, count in enumerate(counts.values()) if count == 1}
         expected = single & set(graphs.as_igraph(range(n), counts).bridges())
         assert set(np.flatnonzero(is_bridge(n, edges))) == expected
+
+
+def test_a_power_law_stream():
+    rows = pa.Table.from_batches(generators.stream("power-law", vertices=5000)).to_pydict()
+    final = graphs.Stream(*map(np.array, rows.values())).net()
+    assert (len(rows["src"]), len(final), set(final.values())) == (60_000, 50_000, {1})
+    degrees = np.sort(np.bincount(np.ravel(list(final))))[::-1]
+    weights = (np.arange(5000) + 50) ** -0.7
+    assert degrees[:100].sum() == pytest.approx(10**5 * weights[:100].sum() / weights.sum(), 0.05)
 
 
 @pytest.mark.parametrize(

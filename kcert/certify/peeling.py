@@ -9,7 +9,8 @@ The supernodes depend on the hash that is being read, so the chance of finishing
 not proved. What is returned is sound either way.
 """
 
-from kcert.arrays import Array
+import numpy as np
+
 from kcert.certify.evidence import Question, Skeleton
 from kcert.graph.components import edge_components
 from kcert.graph.edges import Edges
@@ -24,6 +25,8 @@ def skeleton(sketch: Gathered, question: Question) -> Skeleton:
     support = sketch.support(
         table, lambda parts: thin_out(sketch.n, map(question.weigh, parts), question.k)
     )
+    if not support.unread_levels().any():
+        return Skeleton(support.listed, np.zeros(sketch.n, np.bool_), support.supernode)
     known = _Known(support, question)
     while levels := int(support.unread_levels().max()):
         before = (known.size, support.supernodes)
@@ -42,9 +45,11 @@ class _Known:
     """The edges read so far, and the merging of supernodes that they allow."""
 
     def __init__(self, support: Support, question: Question) -> None:
-        self._support, self._question = support, question
+        self._support, self._k = support, question.k
         self.parts: list[Edges] = []
         self.size = 0
+        #: The edges between supernodes with cells. Only those gain by a merge, and in a sparse
+        #: graph they are few.
         self._between: list[Edges] = []
         self._fresh = 0
         self.add(support.listed)
@@ -52,25 +57,23 @@ class _Known:
     def add(self, edges: Edges) -> None:
         """Add weighed edges."""
         self.parts.append(edges)
-        merged = self._support.supernodes < len(self._support.supernode)
-        self._between.append(edges.contracted(self._support.supernode) if merged else edges)
         self.size += edges.size
-        self._fresh += edges.size
+        self._between.append(self._support.between_cells(edges))
+        self._fresh += self._between[-1].size
 
     def merge_if_worthwhile(self) -> None:
         """Scan for supernodes to merge once a quarter of the edges between them is new."""
         if self._fresh and 4 * self._fresh >= sum(part.size for part in self._between):
-            self._merge(tight_groups(*self._contracted(), self._question.k))
+            between = Edges.concat(self._between)
+            group = tight_groups(self._support.supernodes, between, self._k)
+            self._support.merge(group)
+            self._between, self._fresh = [between.contracted(group)], 0
 
     def merge_all(self) -> None:
         """Merge whatever can be merged. It costs more than a scan, which may miss some pairs."""
-        self._merge(edge_components(*self._contracted(), self._question.k))
-
-    def _contracted(self) -> tuple[int, Edges]:
-        self._between = [Edges.concat(self._between)]
-        return self._support.supernodes, self._between[0]
-
-    def _merge(self, group: Array) -> None:
-        self._support.merge(group)
-        self._between = [part.contracted(group) for part in self._between]
-        self._fresh = 0
+        support, known = self._support, Edges.concat(self.parts)
+        self.parts = [known]
+        support.merge(
+            edge_components(support.supernodes, known.contracted(support.supernode), self._k)
+        )
+        self._between, self._fresh = [support.between_cells(known)], 0

@@ -13,10 +13,13 @@ from kcert.arrays import Array
 from kcert.graph import sinks
 from kcert.graph.cut_tree import CutTree
 from kcert.graph.depth_first import is_bridge
-from kcert.graph.edges import Adjacency, Edges
+from kcert.graph.edges import Edges, Local
 from kcert.graph.flow import SINK, Network
-from kcert.graph.maximum_adjacency import tight_groups
+from kcert.graph.greedy_forests import thin_out
 from kcert.graph.union_find import connected_components
+
+#: A leader that one cut parts from most other vertices was a poor choice, and is soon found out.
+_MOST_LEADERS = 4
 
 
 class _Open(NamedTuple):
@@ -31,30 +34,33 @@ def edge_components(n: int, edges: Edges, k: int) -> Array:
     """Each vertex's class, numbered from 0."""
     if k == 1:
         return connected_components(n, edges)
-    group = tight_groups(n, edges, k)
-    n, edges = int(group.max()) + 1, edges.contracted(group)
-    edges = edges.where(~is_bridge(n, edges))
+    edges, group = thin_out(n, [edges.capped(k)], k)
+    if group is not None:
+        return components_of_groups(group, edges, k)
     if k == 2:
-        label: Array = connected_components(n, edges)[group]
-        return label
+        return connected_components(n, edges.where(~is_bridge(n, edges)))
     graph = _Open(edges, np.where(edges.degrees(n) >= k, np.arange(n), -1))
     links: list[Edges] = []
-    while (graph := _unsettled(graph)).edges.size:
+    while (graph.origin >= 0).any() and (graph := _unsettled(graph)).edges.size:
         graph = _round(graph, k, links)
-    label = connected_components(n, Edges.concat(links))[group]
-    return label
+    return connected_components(n, Edges.concat(links))
+
+
+def components_of_groups(group: Array, edges: Edges, k: int) -> Array:
+    """The same, given groups of vertices that no cut below k separates, numbered from 0."""
+    classes: Array = edge_components(int(group.max()) + 1, edges.contracted(group), k)[group]
+    return classes
 
 
 def _unsettled(graph: _Open) -> _Open:
-    """The parts with two open vertices or more, with neighbours numbered close together."""
+    """The connected parts with two open vertices or more."""
     edges, origin = graph
     part = connected_components(len(origin), edges)
     kept = (np.bincount(part, origin >= 0) >= 2)[part]
-    edges = edges.where(kept[edges.u])
-    vertex = Adjacency.of(len(origin), edges).breadth_first()
-    vertex, number = vertex[kept[vertex]], np.empty(len(origin), np.int32)
-    number[vertex] = np.arange(len(vertex))
-    return _Open(edges.renamed(number), origin[vertex])
+    if not kept.all():
+        edges, origin = edges.where(kept[edges.u]).renamed(np.cumsum(kept) - 1), origin[kept]
+    local = Local.of(len(origin), edges)
+    return _Open(local.edges, origin[local.vertex])
 
 
 def _round(graph: _Open, k: int, links: list[Edges]) -> _Open:
@@ -62,22 +68,26 @@ def _round(graph: _Open, k: int, links: list[Edges]) -> _Open:
     (edges, origin), n = graph, len(graph.origin)
     part, order = connected_components(n, edges), sinks.sink_order(edges.degrees(n))
     order = order[origin[order] >= 0]
-    leader = order[np.unique(part[order], return_index=True)[1]][part]
-    is_leader = leader == np.arange(n)
-    network, known = Network.of(n, edges), sinks.Progress.of(np.full(n, k), np.zeros(n))
-    network.home[is_leader] = SINK
-    sinks.join(network, order[~is_leader[order]], k, known, exact=False)
-    joined = network.home == SINK
-    links.append(Edges.of(origin[joined], origin[leader[joined]], np.ones(joined.sum())))
-
-    # Two vertices of one class were last cut off by the same failure.
-    order = order[~joined[order]]
-    failure = ~known.cut_of[order]
-    order = order[np.bincount(failure)[failure] >= 2]
+    network, leaders = Network.of(n, edges), np.zeros(part.max() + 1, np.int64)
+    for _ in range(_MOST_LEADERS):
+        leaders[:] = -1
+        parts, first = np.unique(part[order], return_index=True)
+        leaders[parts] = order[first]
+        network.home[:], known = 0, sinks.Progress.of(np.full(n, k), np.zeros(n))
+        network.home[leaders[leaders >= 0]] = SINK
+        sinks.join(network, order[network.home[order] != SINK], k, known, exact=False)
+        joined, tried = network.home == SINK, len(order)
+        links.append(Edges.of(origin[joined], origin[leaders[part[joined]]], np.ones(joined.sum())))
+        # Two vertices of one class were last cut off by the same failure.
+        order = order[~joined[order]]
+        sharing = np.bincount(~known.cut_of[order])[~known.cut_of[order]]
+        order = order[sharing >= 2]
+        if 2 * sharing.max(initial=0) <= tried or not len(order):
+            break
     if not len(order):
         return _Open(Edges.with_room(0), origin[:0])
     tree = CutTree.of(network, part, order, k)
-    n, edges = tree.separate(edges.contracted(np.where(joined, leader, np.arange(n))), k)
-    still_open, new_origin = np.r_[order, np.flatnonzero(is_leader)], np.full(n, -1)
+    n, edges = tree.separate(edges.contracted(np.where(joined, leaders[part], np.arange(n))), k)
+    still_open, new_origin = np.r_[order, leaders[leaders >= 0]], np.full(n, -1)
     new_origin[still_open] = origin[still_open]
     return _Open(edges, new_origin)

@@ -6,7 +6,7 @@ import numpy as np
 
 from kcert.arrays import Array
 from kcert.graph.edges import Adjacency, Edges
-from kcert.jit import kernel
+from kcert.jit import int64, kernel, prefetch
 
 
 class DepthFirst(NamedTuple):
@@ -72,6 +72,9 @@ def _explore(graph: Adjacency, start: int, place: Array, cursor: Array, out: Dep
                 out.vertex[clock], out.parent[clock], out.via[clock] = x, here, via
                 place[x], out.low[clock], cursor[clock] = clock, clock, graph.first[x]
                 here, clock = clock, clock + 1
+                for arc in range(graph.first[x], graph.first[x + 1]):
+                    prefetch(place, int64(graph.head[arc]))
+                    prefetch(graph.first, int64(graph.head[arc]))
             elif cursor[here] < graph.first[out.vertex[here] + 1]:
                 x, via = graph.head[cursor[here]], graph.edge[cursor[here]]
                 cursor[here] += 1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kcert.arrays import Array, offsets, plain
-from kcert.jit import kernel
+from kcert.jit import inner, int64, kernel, prefetch
 
 
 class Edges(NamedTuple):
@@ -40,6 +40,8 @@ class Edges(NamedTuple):
         return len(self.u)
 
     def where(self, chosen: Array | slice) -> "Edges":
+        if isinstance(chosen, np.ndarray) and chosen.dtype == np.bool_:  # read the marks only once
+            chosen = np.flatnonzero(chosen)
         return Edges(self.u[chosen], self.v[chosen], self.counts[chosen])
 
     def first(self, size: int) -> "Edges":
@@ -54,7 +56,8 @@ class Edges(NamedTuple):
         return self.where(group[self.u] != group[self.v])
 
     def renamed(self, name: Array) -> "Edges":
-        return Edges.of(name[self.u], name[self.v], self.counts)
+        name = plain(name, np.int32)
+        return Edges.of(np.take(name, self.u), np.take(name, self.v), self.counts)
 
     def contracted(self, group: Array) -> "Edges":
         """The edges between groups, with the groups as their ends."""
@@ -72,8 +75,15 @@ class Edges(NamedTuple):
 
     def degrees(self, n: int) -> Array:
         """Each vertex's sum of counts, which must be capped."""
-        degrees = np.bincount(self.u, self.counts, n) + np.bincount(self.v, self.counts, n)
-        return degrees.astype(np.int64)
+        degrees = np.zeros(n, np.int64)
+        _add_up(self, True, degrees)
+        return degrees
+
+    def runs(self, n: int) -> Array:
+        """Where each vertex's run starts, in a list with each edge at both of its ends."""
+        lengths = np.zeros(n, np.int64)
+        _add_up(self, False, lengths)
+        return offsets(lengths)
 
 
 class Adjacency(NamedTuple):
@@ -85,7 +95,7 @@ class Adjacency(NamedTuple):
 
     @classmethod
     def of(cls, n: int, edges: Edges) -> "Adjacency":
-        first = offsets(np.bincount(edges.u, minlength=n) + np.bincount(edges.v, minlength=n))
+        first = edges.runs(n)
         adjacency = cls(first, np.empty(first[-1], np.int32), np.empty(first[-1], np.int32))
         _fill(edges, first.copy(), adjacency)
         return adjacency
@@ -93,29 +103,78 @@ class Adjacency(NamedTuple):
     def neighbours(self, x: int) -> Array:
         return self.head[self.first[x] : self.first[x + 1]]
 
-    def breadth_first(self) -> Array:
-        """All vertices, in an order that keeps neighbours close together."""
-        order = np.empty(len(self.first) - 1, np.int32)
-        _breadth_first(self, np.zeros(len(order), np.bool_), order)
-        return order
+
+class Local(NamedTuple):
+    """A graph renumbered breadth first from vertex 0, so that searches stay in the cache."""
+
+    edges: Edges
+    #: The old number of each vertex and edge, and the new number of each old vertex.
+    vertex: Array
+    edge: Array
+    number: Array
+
+    @classmethod
+    def of(cls, n: int, edges: Edges) -> "Local":
+        vertex, edge = np.empty(n, np.int32), np.empty(edges.size, np.int32)
+        local = cls(Edges.with_room(edges.size), vertex, edge, np.full(n, -1, np.int32))
+        _breadth_first(Adjacency.of(n, edges), local)
+        np.take(edges.counts, edge, out=local.edges.counts, mode="clip")
+        return local
 
 
 @kernel
-def _breadth_first(graph: Adjacency, seen: Array, order: Array) -> None:
-    done = size = 0
+def _breadth_first(graph: Adjacency, out: Local) -> None:
+    order, number, done, size, written = out.vertex, out.number, 0, 0, 0
     for root in range(len(order)):
-        if not seen[root]:
-            seen[root], order[size], size = True, root, size + 1
+        if number[root] < 0:
+            number[root], order[size], size = size, root, size + 1
         while done < size:
-            for y in graph.head[graph.first[order[done]] : graph.first[order[done] + 1]]:
-                if not seen[y]:
-                    seen[y], order[size], size = True, y, size + 1
+            if done + 8 < size:  # each load depends on the one before
+                prefetch(graph.first, int64(order[done + 8]))
+                prefetch(graph.head, graph.first[order[done + 4]])
+                prefetch(graph.edge, graph.first[order[done + 4]])
+                for arc in range(graph.first[order[done + 1]], graph.first[order[done + 1] + 1]):
+                    prefetch(number, int64(graph.head[arc]))
+            for arc in range(graph.first[order[done]], graph.first[order[done] + 1]):
+                y = graph.head[arc]
+                if number[y] < 0:
+                    number[y], order[size], size = size, y, size + 1
+                if number[y] > done:
+                    out.edges.u[written], out.edges.v[written] = done, number[y]
+                    out.edge[written], written = graph.edge[arc], written + 1
             done += 1
+
+
+@inner
+def look_ahead(edges: Edges, edge: int, values: Array) -> None:
+    """Start loading the values at both ends of an edge that comes a little later."""
+    later = min(edge + 32, len(edges.u) - 1)
+    prefetch(values, int64(edges.u[later]))
+    prefetch(values, int64(edges.v[later]))
+
+
+@inner
+def look_ahead_through(edges: Edges, edge: int, index: Array, values: Array) -> None:
+    """The same for values whose places are themselves looked up, after `look_ahead` for those."""
+    later = min(edge + 16, len(edges.u) - 1)
+    prefetch(values, int64(index[edges.u[later]]))
+    prefetch(values, int64(index[edges.v[later]]))
+
+
+@kernel
+def _add_up(edges: Edges, weighted: bool, sums: Array) -> None:
+    for edge in range(len(edges.u)):
+        look_ahead(edges, edge, sums)
+        sums[edges.u[edge]] += edges.counts[edge] if weighted else 1
+        sums[edges.v[edge]] += edges.counts[edge] if weighted else 1
 
 
 @kernel
 def _fill(edges: Edges, cursor: Array, adjacency: Adjacency) -> None:
     for edge in range(len(edges.u)):
+        look_ahead(edges, edge, cursor)
+        look_ahead_through(edges, edge, cursor, adjacency.head)
+        look_ahead_through(edges, edge, cursor, adjacency.edge)
         u, v = edges.u[edge], edges.v[edge]
         adjacency.head[cursor[u]], adjacency.edge[cursor[u]] = v, edge
         adjacency.head[cursor[v]], adjacency.edge[cursor[v]] = u, edge

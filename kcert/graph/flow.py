@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kcert.arrays import Array, offsets
-from kcert.graph.edges import Edges
+from kcert.graph.edges import Edges, look_ahead, look_ahead_through
 from kcert.jit import inner, int64, kernel, prefetch
 
 #: The columns of `Network.arcs`. NEXT links the arcs of one vertex, and is -1 for the last.
@@ -40,8 +40,7 @@ class Network(NamedTuple):
     @classmethod
     def of(cls, n: int, edges: Edges, one_way: bool = False) -> "Network":
         """The network with no flow and no sink. The counts, its capacities, must be capped."""
-        tails = np.bincount(edges.u, minlength=n)
-        first = offsets(tails if one_way else tails + np.bincount(edges.v, minlength=n))
+        first = offsets(np.bincount(edges.u, minlength=n)) if one_way else edges.runs(n)
         vertices, arcs = np.zeros((n, 4), np.int32), 2 * edges.size
         vertices[:, FIRST] = -1
         home, queue, changed, before, arc_of_edge = (
@@ -125,6 +124,9 @@ def _join(network: Network, edges: Edges, edge: int, arc: int, twin: int, one_wa
 def _place(network: Network, edges: Edges, cursor: Array, one_way: bool) -> None:
     """Lay each vertex's arcs side by side, so that walking its list stays in the cache."""
     for edge in range(len(edges.u)):
+        look_ahead(edges, edge, cursor)
+        look_ahead(edges, edge, network.vertices)
+        look_ahead_through(edges, edge, cursor, network.arcs)
         u, v = edges.u[edge], edges.v[edge]
         twin = len(edges.u) + edge if one_way else cursor[v]
         _join(network, edges, edge, cursor[u], twin, one_way)

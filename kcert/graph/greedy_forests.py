@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.graph.edges import Edges
+from kcert.graph.edges import Edges, look_ahead, look_ahead_through
 from kcert.graph.union_find import connected_components, find
 from kcert.jit import int64, kernel
 
@@ -34,7 +34,8 @@ def thin_out(n: int, parts: Iterable[Edges], k: int) -> tuple[Edges, Array | Non
 
 class _Forests:
     def __init__(self, n: int, k: int) -> None:
-        self._parents = np.tile(np.arange(n, dtype=np.int32), (k, 1))
+        #: A row for each vertex, so that one load brings its parent in every forest.
+        self._parents = np.arange(n, dtype=np.int32).repeat(k).reshape(n, k)
 
     def add(self, edges: Edges) -> Edges:
         """Those that some forest takes. An edge that counts c times may join c forests."""
@@ -42,29 +43,31 @@ class _Forests:
         return kept.first(_grow(self._parents, edges, kept))
 
     def groups(self) -> Array:
-        n = self._parents.shape[1]
-        return connected_components(n, Edges.of(np.arange(n), self._parents[-1], np.ones(n)))
+        n = len(self._parents)
+        return connected_components(n, Edges.of(np.arange(n), self._parents[:, -1], np.ones(n)))
 
 
 @kernel
 def _grow(parents: Array, edges: Edges, kept: Edges) -> int:
     """What a forest joins, every earlier one joins too, so bisection finds an edge's forest."""
-    last, size = parents[-1], 0
+    last, size = parents[:, -1], 0
     for edge in range(len(edges.u)):
+        look_ahead(edges, edge, parents)
+        look_ahead_through(edges, edge, parents[:, 0], parents)
         u, v = int64(edges.u[edge]), int64(edges.v[edge])
         if last[u] == last[v] or find(last, u) == find(last, v):
             continue
-        low, high = 0, len(parents) - 1
+        low, high = 0, parents.shape[1] - 1
         while low < high:
             middle = (low + high) // 2
-            if find(parents[middle], u) == find(parents[middle], v):
+            if find(parents[:, middle], u) == find(parents[:, middle], v):
                 low = middle + 1
             else:
                 high = middle
-        count = min(edges.counts[edge], len(parents) - low)
+        count = min(edges.counts[edge], parents.shape[1] - low)
         for forest in range(low, low + count):
-            a, b = find(parents[forest], u), find(parents[forest], v)
-            parents[forest, max(a, b)] = min(a, b)
+            a, b = find(parents[:, forest], u), find(parents[:, forest], v)
+            parents[max(a, b), forest] = min(a, b)
         kept.u[size], kept.v[size], kept.counts[size] = u, v, count
         size += 1
     return size

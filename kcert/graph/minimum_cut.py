@@ -3,7 +3,7 @@
 A set of sinks grows by one vertex at a time, and each new vertex must first send `target` units
 of flow to it. The flow is kept from vertex to vertex: it is conserved outside the sinks, so it
 changes the residual size of no cut around them. In random order the i-th vertex finds a sink
-among about n/i others. Breadth-first order would be quadratic on a cycle.
+among about n/i others. Breadth-first order alone would be quadratic on a cycle.
 """
 
 from collections.abc import Iterator
@@ -13,8 +13,9 @@ import numpy as np
 
 from kcert.arrays import Array
 from kcert.graph.depth_first import DepthFirst
-from kcert.graph.edges import Adjacency, Edges
+from kcert.graph.edges import Edges, Local
 from kcert.graph.flow import SINK, Network, push
+from kcert.graph.sinks import sink_order
 from kcert.graph.union_find import connected_components
 from kcert.jit import kernel
 
@@ -37,11 +38,8 @@ class CutFinder:
 
     def __init__(self, n: int, edges: Edges, target: int) -> None:
         self.target = target
-        # Searches are local, so numbering neighbours close together keeps them in the cache.
-        self._vertex, self._number = Adjacency.of(n, edges).breadth_first(), np.empty(n, np.int32)
-        self._number[self._vertex] = np.arange(n)
-        self._network = Network.of(n, edges.capped(target).renamed(self._number))
-        self._order = np.random.default_rng(n).permutation(n)
+        edges, self._vertex, _, self._number = Local.of(n, edges.capped(target))
+        self._network, self._order = Network.of(n, edges), sink_order(edges.degrees(n))
         self._network.home[self._order[0]] = SINK
         self._progress = np.array([1, 0])
 

@@ -11,17 +11,18 @@ import numpy as np
 
 from kcert.arrays import Array
 from kcert.graph import separated, sinks
+from kcert.graph.cut_vertices import hanging
 from kcert.graph.depth_first import DepthFirst
-from kcert.graph.edges import Edges
+from kcert.graph.edges import Edges, Local
 from kcert.graph.failures import Failures, vertices_as_members
 from kcert.graph.flow import HEAD, SINK, Network
-from kcert.graph.single_failures import hanging
 
 
 class Rooted(NamedTuple):
     """A graph's vertices merged into nodes. Node 0 is the root, and has no loop."""
 
-    #: Each node's weight, and for vertex failures the vertex that it is.
+    #: Each vertex's node; each node's weight, and for vertex failures the vertex that it is.
+    node: Array
     weight: Array
     vertex: Array
     edges: Edges
@@ -29,14 +30,15 @@ class Rooted(NamedTuple):
     own_edges: Edges
 
     @classmethod
-    def of(cls, edges: Edges, node: Array, weight: Array, anchors: Array) -> "Rooted":
-        """`node` gives each vertex's. Anchors are joined to the root, so they may fail."""
-        own = edges.crossing(node)
-        ties = Edges.of(node[anchors], np.zeros(len(anchors)), np.ones(len(anchors)))
-        vertex = np.zeros(node.max() + 1, np.int32)
+    def of(cls, edges: Edges, group: Array, weight: Array, anchors: Array) -> "Rooted":
+        """Each group is a node. Anchors are joined to the root by an edge, so they may fail."""
+        n, own = int(group.max()) + 1, edges.crossing(group)
+        ties = Edges.of(group[anchors], np.zeros(len(anchors)), np.ones(len(anchors)))
+        local = Local.of(n, Edges.concat([own.renamed(group), ties]))
+        node, vertex = local.number[group], np.zeros(n, np.int32)
         vertex[node] = np.arange(len(node))
-        weights = np.bincount(node, weight).astype(np.int64)
-        return cls(weights, vertex, Edges.concat([own.renamed(node), ties]), own)
+        weights = np.bincount(node, weight, n).astype(np.int64)
+        return cls(node, weights, vertex, local.edges, Edges.concat([own, ties]).where(local.edge))
 
 
 class Reach(NamedTuple):
@@ -68,6 +70,7 @@ def reach(graph: Rooted, k: int, by_vertex: bool) -> Reach:
         single = Failures.single(graph.own_edges.where(forest.via[places]), behind)
 
     main = np.flatnonzero(~forest.within(places)[: forest.end[0]])
+    main = main[np.argsort(forest.vertex[main])]
     node = forest.vertex[main]
     paths, row = np.zeros(n, np.int64), np.full(n, -1)
     paths[forest.vertex[: forest.end[0]]], paths[node] = 1, k

@@ -15,8 +15,9 @@ from kcert.arrays import Array, plain
 from kcert.graph.flow import ARCS, REACHED, SINK, STEPS, Network, push, undo, widen
 from kcert.jit import kernel
 
-#: Failures may cost this many steps for each arc, and as much again as the successes have.
-_PATIENCE = 1
+#: Failures may cost this many steps for each arc, which is about what a pass costs, and as much
+#: again as the successes have.
+_PATIENCE = 16
 
 
 class Progress(NamedTuple):

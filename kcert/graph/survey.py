@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.graph import core, nearest_cuts, single_failures
-from kcert.graph.components import edge_components
+from kcert.graph import core, cut_vertices, nearest_cuts
+from kcert.graph.components import components_of_groups, edge_components
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures, cut_off_by, vertices_as_members
 from kcert.graph.union_find import connected_components
@@ -47,9 +47,7 @@ class Survey:
     def component(self) -> Array:
         if self.supernode is None:
             return edge_components(self.n, self.edges, self.k)
-        merged = int(self.supernode.max()) + 1, self.edges.contracted(self.supernode)
-        component: Array = edge_components(*merged, self.k)[self.supernode]
-        return component
+        return components_of_groups(self.supernode, self.edges, self.k)
 
     @cached_property
     def is_terminal(self) -> Array:
@@ -61,21 +59,26 @@ class Survey:
     @cached_property
     def paths(self) -> Array:
         """Each vertex's disjoint paths to the roots, counted up to k."""
-        paths: Array = self._reach.paths[self._node]
+        paths: Array = self._reach.paths[self._rooted.node]
         return paths
 
     @cached_property
     def weak_points(self) -> Failures:
         """The rows of the table, in no order."""
-        if self.roots is None:
-            find = single_failures.cut_vertices if self.by_vertex else single_failures.bridges
-            parts = [find(self.n, self.edges)] if self.k > 1 else []
-            table = Failures.concat(parts + ([self._larger_without_roots()] if self.k > 2 else []))
-            return self._with_a_minimum_separator(table) if self.by_vertex else table
+        if self.k == 1:
+            return Failures.concat([])
+        if self.roots is None and self.by_vertex:  # a piece's lone root may be a cut vertex too
+            parts = [cut_vertices.cut_vertices(self.n, self.edges)]
+            if self.k > 2:
+                parts.append(self._outside_the_largest(self._reach.larger, self._reach.heaviest))
+            return self._with_a_minimum_separator(Failures.concat(parts))
         found = self._reach
-        rows = np.unique(found.row[self._node[self.is_terminal]])
+        if self.roots is None:
+            table = Failures.concat([found.single, found.larger])
+            return self._outside_the_largest(table, table.cut_off)
+        rows = np.flatnonzero(np.bincount(found.row[self._rooted.node[self.is_terminal]] + 1)[1:])
         single = [found.single.take(np.flatnonzero(found.single.cut_off))]
-        return Failures.concat([*single, found.larger.take(rows[rows >= 0])])
+        return Failures.concat([*single, found.larger.take(rows)])
 
     @property
     def core(self) -> Array:
@@ -108,25 +111,23 @@ class Survey:
         return np.delete(hubs, self.piece[anchors]), anchors
 
     @cached_property
-    def _node(self) -> Array:
+    def _rooted(self) -> nearest_cuts.Rooted:
         """No cut below k splits a component, so for edge failures each is one node."""
         group = np.arange(self.n) if self.by_vertex else self.component
-        is_root = np.zeros(self.n, np.bool_)
-        is_root[group[self._sinks[0]]] = True
-        return np.where(is_root[group], 0, group + 1)
+        (roots, anchors), is_root = self._sinks, np.zeros(self.n, np.bool_)
+        is_root[group[roots]] = True
+        group = np.where(is_root[group], 0, group + 1).astype(np.int32)
+        return nearest_cuts.Rooted.of(self.edges, group, self.is_terminal, anchors)
 
     @cached_property
     def _reach(self) -> nearest_cuts.Reach:
-        graph = nearest_cuts.Rooted.of(self.edges, self._node, self.is_terminal, self._sinks[1])
-        return nearest_cuts.reach(graph, self.k, self.by_vertex)
+        return nearest_cuts.reach(self._rooted, self.k, self.by_vertex)
 
-    def _larger_without_roots(self) -> Failures:
+    def _outside_the_largest(self, rows: Failures, heaviest: Array) -> Failures:
         """The side of the roots stays connected, but it need not be the largest part."""
-        larger = self._reach.larger
-        left = np.bincount(self.piece)[self.piece[larger.members.u[larger.first[:-1]]]]
-        left -= larger.length * self.by_vertex
-        largest = np.maximum(self._reach.heaviest, left - larger.cut_off)
-        return larger._replace(cut_off=left - largest)
+        left = np.bincount(self.piece)[self.piece[rows.members.u[rows.first[:-1]]]]
+        left -= rows.length * self.by_vertex
+        return rows._replace(cut_off=left - np.maximum(heaviest, left - rows.cut_off))
 
     def _with_a_minimum_separator(self, table: Failures) -> Failures:
         """A lone root does not fail, so the table lacks the separators that hold it."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.graph.edges import Edges
+from kcert.graph.edges import Edges, look_ahead, look_ahead_through
 from kcert.jit import inner, kernel
 
 
@@ -43,6 +43,8 @@ def find(parent: Array, x: int) -> int:
 def _unite(parent: Array, edges: Edges, joined: Array) -> None:
     """A parent is never above its child, so one last pass points each vertex at its root."""
     for edge in range(len(joined)):
+        look_ahead(edges, edge, parent)
+        look_ahead_through(edges, edge, parent, parent)
         a, b = find(parent, edges.u[edge]), find(parent, edges.v[edge])
         parent[max(a, b)] = min(a, b)
         joined[edge] = a != b

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.graph.edges import Adjacency, Edges
+from kcert.graph.cut_vertices import cut_vertices
+from kcert.graph.edges import Adjacency, Edges, Local
 from kcert.graph.failures import cut_off_by
 from kcert.graph.flow import SINK, Network, flow_between
 from kcert.graph.minimum_cut import advance, smallest_component
-from kcert.graph.single_failures import cut_vertices
+from kcert.graph.sinks import sink_order
 from kcert.graph.union_find import connected_components
 
 
@@ -54,8 +55,8 @@ def minimum_separator(n: int, edges: Edges, k: int) -> Separator | None:
     if best.size == n - 1:
         return None
     if min(best.size, k) > 2:
-        vertex = graph.breadth_first()  # neighbours close together, for the cache
-        found = _even(n, edges.renamed(np.argsort(vertex)), min(best.size, k))
+        edges, vertex, _, _ = Local.of(n, edges)
+        found = _even(n, edges, min(best.size, k))
         best = Separator(vertex[found.side], vertex[found.vertices]) if found else best
     return best if best.size < k else None
 
@@ -82,7 +83,8 @@ def _even(n: int, edges: Edges, k: int) -> Separator | None:
             first.append(t)
             links[graph.neighbours(t)] += 1
             links[t] = -n
-    rest = np.random.default_rng(n).permutation(np.setdiff1d(np.arange(n), first))
+    rest = sink_order(np.diff(graph.first))
+    rest = rest[~np.isin(rest, first)]
     network.home[2 * np.array(first) + 1] = SINK
     order, progress = 2 * rest + 1, np.zeros(2, np.int64)
     while k > 2 and advance(network, order, k, progress):

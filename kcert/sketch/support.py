@@ -169,6 +169,12 @@ class Support:
         vertices = np.sort(keyed).astype(np.int32)
         self._members = kernels.Members(offsets(np.bincount(self.supernode)), vertices)
 
+    def between_cells(self, edges: Edges) -> Edges:
+        """Those that join two supernodes with cells, with the supernodes as their ends."""
+        has_cells = (self._table.depth > 0)[self.supernode]
+        kept = edges.where(np.take(has_cells, edges.u) & np.take(has_cells, edges.v))
+        return kept.contracted(self.supernode)
+
     def unread_levels(self) -> Array:
         """For each supernode, how many levels may still hold an edge that leaves it."""
         levels = np.empty(self.supernodes, np.int64)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kcert.arrays import Array
 from kcert.graph.edges import Edges
-from kcert.jit import inner, int64, kernel
+from kcert.jit import inner, int64, kernel, prefetch
 from kcert.sketch.decoding import Decoder, decode
 from kcert.sketch.field import P
 from kcert.sketch.hashing import edge_level, is_sampled
@@ -77,6 +77,7 @@ def take_listed(table: Table, lists: Lists, decoder: Decoder, out: Edges, folded
             if below <= P and not is_sampled(lists.neighbours[entry], key, below):
                 continue  # only in a plain list
             v = lists.vertices[entry]
+            prefetch(table.depth, lists.vertices[min(entry + 24, len(lists.vertices) - 1)])
             if v < 0:
                 return -1
             level = edge_level(ids[u], lists.neighbours[entry], key, table.levels_per_octave)
@@ -84,7 +85,10 @@ def take_listed(table: Table, lists: Lists, decoder: Decoder, out: Edges, folded
             out.u[size], out.v[size], out.counts[size] = u, v, lists.counts[entry]
             folded[waiting] = size
             size, waiting = size + (is_folded | (u < v)), waiting + is_folded
-    for edge in folded[:waiting]:
+    for i in range(waiting):
+        prefetch(table.start, int64(out.v[folded[min(i + 8, waiting - 1)]]))
+        prefetch(ids, int64(out.v[folded[min(i + 8, waiting - 1)]]))
+        edge = folded[i]
         u, v = int64(out.u[edge]), int64(out.v[edge])
         _remove(table, decoder, v, v, u, out.counts[edge])
     return size

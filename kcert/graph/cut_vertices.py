@@ -1,4 +1,4 @@
-"""Every bridge or cut vertex, with the number of vertices outside the largest part it leaves."""
+"""Every cut vertex, with the number of vertices outside the largest part it leaves."""
 
 import numpy as np
 
@@ -6,14 +6,6 @@ from kcert.arrays import Array
 from kcert.graph.depth_first import DepthFirst
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures, vertices_as_members
-
-
-def bridges(n: int, edges: Edges) -> Failures:
-    forest = DepthFirst.of(n, edges)
-    places = forest.behind_a_bridge(edges)
-    behind, first = forest.end[places] - places, forest.piece_of(places)
-    others = forest.end[first] - first - behind
-    return Failures.single(edges.where(forest.via[places]), np.minimum(behind, others))
 
 
 def cut_vertices(n: int, edges: Edges) -> Failures:
