@@ -11,7 +11,7 @@ if __name__ == "__main__":
         for batch in generators.stream("ring-of-cliques", vertices=90):
             sketch.update(batch)
         sketch.certify()
-        sketch.certify(components=True)
+        sketch.certify(components=True, weak_points=True)
 
     for method, vertex in (("peeling", True), ("greedy", False)):
         sketch = GraphSketch(3, method, vertex=vertex, force_sums=True)
@@ -19,6 +19,7 @@ if __name__ == "__main__":
             for _ in range(2):
                 sketch.update(batch)
                 sketch.certify()
+                sketch.certify(weak_points=True)
         sketch.connectivity(0, 6)
     queries.deterministic_forest(queries.EdgeOracle(2, [0], [1]), 1)
     CutFinder(2, Edges.with_room(0), 1).add(Edges.of([0], [1], [1]))  # small graphs rarely need it
