@@ -22,6 +22,7 @@ NAMES = (
     "streaming",
     "gather",
     "vertex",
+    "filter",
     "queries",
 )
 

@@ -1,4 +1,4 @@
-"""Sparse and skewed graphs, as columns of updates. Labels are shuffled, so they hint at nothing."""
+"""Sparse, skewed and lumpy graphs, as columns of updates."""
 
 import math
 
@@ -43,7 +43,23 @@ def ring_of(size: int):
     )
 
 
+def blob_chain(rng: np.random.Generator, size: int, hubs: np.ndarray, paths: np.ndarray):
+    """Dense blobs in a row, one array of ends at a time. Its vertex connectivity is min(paths).
+
+    Each gap has its hubs, which are vertices of both blobs, and disjoint edges for the other paths.
+    """
+    pairs = np.array(np.triu_indices(size, 1))
+    for blob in range(len(hubs) + 1):
+        first = blob * size
+        yield first + pairs[:, rng.random(pairs.shape[1]) < 0.9]
+        if blob:
+            left, shared = first - size + np.arange(paths[blob - 1]), hubs[blob - 1]
+            yield np.stack(np.meshgrid(left[:shared], first + np.arange(size))).reshape(2, -1)
+            yield np.stack([left[shared:], first + size - 1 - np.arange(len(left) - shared)])
+
+
 def _shuffled(ends: np.ndarray) -> list:
+    """So that neither the labels nor the order hint at the structure."""
     rng = np.random.default_rng(0)
     return list(rng.permutation(ends.max() + 1)[ends[:, rng.permutation(ends.shape[1])]])
 

@@ -1,4 +1,4 @@
-"""how often peeling ends undecided, against its capacity, with the power sums forced"""
+"""how often peeling and the filter end undecided, against capacity, with the power sums forced"""
 
 import itertools
 import math
@@ -6,12 +6,14 @@ from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from typing import NamedTuple
+from unittest import mock
 
 import igraph
 import numpy as np
 
 import kcert
-from benchmarks import measure
+from benchmarks import measure, networks
+from kcert.sketch import filtering
 from kcert.sketch.capacity import NOMINAL_VERTICES
 from kcert.sketch.parameters import Parameters
 
@@ -103,7 +105,60 @@ def extrapolate(tallies: dict[int, Tally]) -> int:
     return math.ceil((math.log(1e-5 / NOMINAL_VERTICES) - offset) / min(slope, -0.01))
 
 
+def filter_trial(k: int, capacity: int | None, runs: int, first_seed: int = 0) -> tuple:
+    """Runs on chains of blobs until so many have decoded an edge through the filter, or stalled.
+
+    Returns how many were undecided and wrong, and the edges that were decoded.
+    """
+    undecided = wrong = edges = 0
+    decoded, real = [], filtering.find
+
+    def counting(*arguments: object) -> tuple:
+        decoded.append((found := real(*arguments))[0].size)
+        return found
+
+    with mock.patch.object(filtering, "find", counting):
+        for seed in itertools.count(first_seed):
+            rng = np.random.default_rng(seed)
+            paths = rng.choice([k - 1, k, k, k + 3, 30], 3)
+            hubs = rng.integers(np.minimum(paths + 1, k))
+            sketch = kcert.GraphSketch(
+                k, seed=seed, vertex=True, capacity=capacity, force_sums=True
+            )
+            sketch.update(*np.hstack([*networks.blob_chain(rng, 64, hubs, paths)]))
+            decoded.clear()
+            answer = sketch.certify(weak_points=True).connectivity
+            undecided += answer is None
+            wrong += answer not in (None, min(k, *paths))
+            edges, runs = edges + sum(decoded), runs - (answer is None or sum(decoded) > 0)
+            if not runs:
+                return undecided, wrong, edges
+
+
 def run(options: Namespace) -> None:
+    edge_failures()
+    vertex_failures()
+
+
+def vertex_failures() -> None:
+    filter_trial(4, 1, 20)  # compiles before the workers start
+    capacities, ks = (1, 2, 3, 4), (2, 4, 8)
+    with ProcessPoolExecutor() as pool:
+        small = {
+            (k, size): pool.submit(filter_trial, k, size, 1000) for k in ks for size in capacities
+        }
+        cases = [(k, None, DEFAULT_RUNS // 8, i * 10**6) for i, k in enumerate((2, 3, 4, 8) * 2)]
+        undecided, wrong, edges = np.sum(list(pool.map(filter_trial, *zip(*cases, strict=True))), 0)
+    rows = [(k, *(small[k, size].result()[0] for size in capacities)) for k in ks]
+    print()
+    measure.table(["k: undecided in 1,000", *(f"L={size}" for size in capacities)], rows)
+    print(f"{DEFAULT_RUNS:,} default runs decoded {edges:,} edges through the filter.")
+    measure.target("undecided among the filter's default runs", undecided, most=0)
+    wrong += sum(each.result()[1] for each in small.values())
+    measure.target("wrong among all of the filter's runs", wrong, most=0)
+
+
+def edge_failures() -> None:
     trial("cliques", 8, 2, 5)  # compiles before the workers start
     with ProcessPoolExecutor() as pool:
         curves = {(f, k): pool.submit(curve, f, k) for k in FIRST_CAPACITY for f in FAMILIES}

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from kcert.certify import certifier
 from kcert.certify.certificate import Certificate
+from kcert.certify.evidence import Question
 from kcert.certify.request import Request
 from kcert.certify.small_cuts import SmallCuts
 from kcert.certify.small_separators import SmallSeparators
@@ -18,7 +19,7 @@ from kcert.limits import MAX_LABEL_BYTES
 from kcert.settings import DEFAULT_METHOD
 from kcert.sketch.block import Block
 from kcert.sketch.greedy import require_insertions
-from kcert.sketch.parameters import Parameters
+from kcert.sketch.parameters import Parameters, common_parameters
 from kcert.sketch.shards import Shards
 from kcert.updates import Updates, as_labels
 
@@ -41,10 +42,12 @@ class GraphSketch:
         k: The largest connectivity that the sketch can confirm.
         method: "peeling", "doubling", "forests", or "greedy", which takes only insertions.
         seed: Keys the hashes. The input must not depend on it.
-        vertex: Ask about vertex failures, and not edge failures.
-        samples: For `vertex`, the number of vertex samples, or "paper" for Assadi and Shah's.
+        vertex: Size it for vertex failures, and ask about those by default.
+        samples: For `vertex`, use Assadi and Shah's method with this many samples: a number,
+            "auto" for what `failure_probability` needs, or "paper".
         failure_probability: The allowed chance of an undecided answer. The default is 1e-5.
         capacity: The number of edges that a cell can hold, in place of `failure_probability`.
+            For `vertex`, it is what the filter leaves.
         force_sums: Use power sums even where exact lists are smaller. This is for tests.
 
     A sketch is not safe to use from several threads at once: give each its own, and add them.
@@ -147,7 +150,7 @@ class GraphSketch:
             roots: Labels of vertices that do not fail. The question is then whether every terminal
                 keeps a path to one of them.
             terminals: Labels of the vertices that matter: all but the roots by default.
-            vertex: Whether vertices fail. It must be as the sketch was made, which is the default.
+            vertex: Whether vertices fail, and not edges. By default, as the sketch was made.
         """
         request = Request(
             k=k,
@@ -163,29 +166,44 @@ class GraphSketch:
 
     def bridges(self, *, multigraph: bool = False) -> pa.Table:
         """The edges whose loss alone separates their ends, as `src`, `dst`, `multiplicity`."""
-        if self.k < 2 or self.vertex:
-            raise InputError(
-                "A bridge is a cut below 2, so bridges need an edge sketch with k >= 2."
-            )
-        bridges: pa.Table = self._cuts(multigraph).bridges()
+        if self.k < 2:
+            raise InputError("A bridge is a cut below 2, so bridges need a sketch with k >= 2.")
+        bridges: pa.Table = self._cuts(False, multigraph).bridges()
         return bridges
 
-    def connectivity(self, u: Any, v: Any, *, multigraph: bool = False) -> int:
+    def connectivity(
+        self, u: Any, v: Any, *, multigraph: bool = False, vertex: bool | None = None
+    ) -> int:
         """How many paths that share no edge, or for `vertex` no inner vertex, join two vertices.
 
         They are counted up to k.
         """
-        return int(self._cuts(multigraph).connectivity(u, v))
+        return int(self._cuts(vertex, multigraph).connectivity(u, v))
 
     def is_separator(self, vertices: Any) -> bool:
-        """Whether the graph less these vertices, fewer than k, is disconnected. Needs `vertex`."""
-        if not self.vertex:
-            raise InputError("Only a sketch made with vertex=True knows its separators.")
-        return bool(self._cuts(False).is_separator(as_labels(vertices, "vertices").to_pylist()))
+        """Whether the graph less these vertices, fewer than k, is disconnected.
+
+        If the graph is in pieces already, that is true of almost any set: use `cut_off`.
+        """
+        return bool(self._cuts(True).is_separator(vertices))
+
+    def cut_off(self, vertices: Any = None, *, edges: Any = None, roots: Any = None) -> list[Any]:
+        """The labels, in order, that the loss of these vertices or else these edges cuts off.
+
+        Those are the vertices that had a root and lose them all, or without `roots`, those
+        outside the largest remaining part of their piece. Failed vertices are not among them.
+
+        Args:
+            vertices: Fewer than k labels.
+            edges: Fewer than k pairs of labels. All parallel edges of a pair fail together.
+        """
+        if (vertices is None) == (edges is None):
+            raise InputError("Give either the vertices or the edges that fail.")
+        return list(self._cuts(edges is None).cut_off(vertices if edges is None else edges, roots))
 
     def path(self, u: Any, v: Any) -> list[Any] | None:
         """The labels along some path from u to v, not always a shortest; None if there is none."""
-        path: list[Any] | None = self._cuts(False).path(u, v)
+        path: list[Any] | None = self._cuts(None).path(u, v)
         return path
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -205,12 +223,14 @@ class GraphSketch:
         """The sketch of both streams. Parameters must match."""
         if not isinstance(other, GraphSketch):
             return NotImplemented
-        parameters = self._shards.parameters
-        parameters.require_same(other._shards.parameters, "the left one", "the right one")
+        both = {"the left one": self, "the right one": other}
+        parameters = common_parameters(
+            [(name, each._shards.parameters, each._is_exact) for name, each in both.items()]
+        )
         total = self._empty(parameters)
         total._names = self._names | other._names | total._names
         for block in self._blocks() + other._blocks():
-            total._shards.add(block)
+            total._shards.add(block.under(parameters))
         total._shards.tally()  # raises now if both contain one stored sketch
         return total
 
@@ -231,7 +251,7 @@ class GraphSketch:
         self._waiting: list[Updates] = []
         self._waiting_rows = 0
         self._singles: list[tuple[str, str, int]] = []
-        self._small_cuts: dict[bool, SmallCuts | SmallSeparators] = {}
+        self._small_cuts: dict[Question, SmallCuts | SmallSeparators] = {}
 
     def _update_one(self, u: Any, v: Any, delta: int) -> None:
         if _is_plain_label(u) and _is_plain_label(v) and (delta > 0 or self.method != "greedy"):
@@ -257,13 +277,15 @@ class GraphSketch:
         self._flush()
         return self._shards.blocks()
 
-    def _cuts(self, multigraph: bool) -> Any:
-        question = Request(multigraph=multigraph).question(self._shards.parameters)
-        if question.multigraph not in self._small_cuts:
-            blocks = self._blocks()
-            cuts = SmallSeparators(blocks) if self.vertex else SmallCuts(blocks, question)
-            self._small_cuts[question.multigraph] = cuts
-        return self._small_cuts[question.multigraph]
+    def _is_exact(self) -> bool:
+        return all(block.is_exact() for block in self._blocks())
+
+    def _cuts(self, vertex: bool | None, multigraph: bool = False) -> Any:
+        question = Request(vertex=vertex, multigraph=multigraph).question(self._shards.parameters)
+        if question not in self._small_cuts:
+            kind = SmallSeparators if question.by_vertex else SmallCuts
+            self._small_cuts[question] = kind(self._blocks(), question)
+        return self._small_cuts[question]
 
 
 def _is_plain_label(label: Any) -> bool:

@@ -21,5 +21,9 @@ if __name__ == "__main__":
                 sketch.certify()
                 sketch.certify(weak_points=True)
         sketch.connectivity(0, 6)
+    sketch = GraphSketch(4, vertex=True, force_sums=True, capacity=2)
+    for batch in generators.stream("ring-of-cliques", vertices=300, degree=59, cut=1, churn=0):
+        sketch.update(batch)
+    sketch.certify(weak_points=True)
     queries.deterministic_forest(queries.EdgeOracle(2, [0], [1]), 1)
     CutFinder(2, Edges.with_room(0), 1).add(Edges.of([0], [1], [1]))  # small graphs rarely need it

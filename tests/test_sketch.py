@@ -30,7 +30,7 @@ def fold(cell, a, neighbours, counts, key, scratch):
 
 @numba.njit
 def recover(sums, out):
-    return recovery.recover(sums, out)
+    return recovery.recover(sums, len(sums) // 2, out)
 
 
 def test_label_ids_match_the_twin():

@@ -75,11 +75,11 @@ def test_too_few_samples_are_undecided_and_never_wrong(family):
     assert undecided >= 10
 
 
-@pytest.mark.parametrize("samples", [None, "paper"])
-def test_the_default_and_the_papers_number_of_samples(samples):
+@pytest.mark.parametrize("samples", ["auto", "paper"])
+def test_the_automatic_and_the_papers_number_of_samples(samples):
     stream = dynamic("matched", 1)
     sketch = stream.sketch(2, vertex=True, force_sums=True, samples=samples)
-    assert sketch._shards.parameters.samples == (11_053 if samples else 195)
+    assert sketch._shards.parameters.samples == (11_053 if samples == "paper" else 195)
     graphs.check_vertex_certificate(sketch.certify(), stream.labels(), stream.net())
 
 
@@ -115,7 +115,10 @@ def test_the_exact_check():
                 assert not (sides[edges.u] + sides[edges.v] == 1).any()
 
 
-@pytest.mark.parametrize("settings", [{"force_sums": True}, {}, {"method": "greedy"}])
+@pytest.mark.parametrize(
+    "settings",
+    [{"force_sums": True}, {"force_sums": True, "samples": "auto"}, {}, {"method": "greedy"}],
+)
 @pytest.mark.parametrize("family", ["blobs", "matched", "random"])
 def test_paths_and_separators_of_particular_vertices(family, settings):
     for seed in range(2):
@@ -188,13 +191,11 @@ def test_a_replay_plan_and_refusals(run):
     ).out
     assert [json.loads(line)["connectivity"] for line in lines.splitlines()] == [3, 2, 3, 3, 3, 2]
     plan = run("plan", "-n", "1e6", "-d", 5000, "-k", 4, "--vertex", "--json").json
-    assert plan["methods"]["peeling"]["pays_above_degree"] > 100_000
+    assert plan["methods"]["peeling"]["pays_above_degree"] < 400
     run("certify", EXAMPLE, "-k", 2, "--vertex", "--components").refused("--components")
     run("certify", EXAMPLE, "-k", 2, "--vertex", "--method", "doubling").refused(
         "use peeling or greedy"
     )
-    run("sketch", EXAMPLE, "-k", 2, "-o", "s")
-    run("certify", "s", "--vertex").refused("Mismatched")
 
 
 @needs_shared_graphs

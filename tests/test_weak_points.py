@@ -143,16 +143,16 @@ def test_edge_failures_with_power_sums_forced(family, seeds, monkeypatch):
 @many_seeds
 @pytest.mark.parametrize("family", ["tree", "ring", "sparse", "split"])
 def test_vertex_failures(family, seeds, monkeypatch):
-    """One in four has its power sums forced, which takes hundreds of samples."""
+    """Power sums are forced, for the filter or, in one of four, for samples."""
     for seed in seeds:
-        forced = seed % 4 == 0
-        (rng, stream), k = dynamic(family, seed, 14 if forced else 30), (3, 4, 2, 5, 1)[seed % 5]
+        sampled = seed % 4 == 0
+        (rng, stream), k = dynamic(family, seed, 14 if sampled else 30), (3, 4, 2, 5, 1)[seed % 5]
         monkeypatch.setattr(sinks, "_PATIENCE", seed % 2)
-        k = min(k, 3) if forced else k
-        settings = {"force_sums": True, "samples": 40 * k**2, "capacity": 5} if forced else {}
-        sketch = stream.sketch(k, vertex=True, seed=seed, **settings)
+        k = min(k, 3) if sampled else k
+        settings = {"samples": 40 * k**2, "capacity": 5} if sampled else {}
+        sketch = stream.sketch(k, vertex=True, seed=seed, force_sums=True, **settings)
         truth = Truth(stream.labels(), dict.fromkeys(stream.net(), 1), k, vertex=True)
-        check_without_roots(sketch, truth, core_by_degree=not forced)
+        check_without_roots(sketch, truth, core_by_degree=not sampled)
         check_with_roots(sketch, truth, rng)
 
 
@@ -224,7 +224,7 @@ def test_named_vertices():
         ({"roots": ["b"], "terminals": [1, 2]}, "terminal '1' is not a .* Nor are 1 more"),
         ({"terminals": ["b"]}, "need a root"),
         ({"roots": "b"}, "must be an array or a list"),
-        ({"vertex": True}, "made for edge failures"),
+        ({"vertex": True, "components": True}, "is for edge failures"),
     ]:
         with pytest.raises(kcert.InputError, match=cause):
             sketch.certify(**arguments)

@@ -55,7 +55,7 @@ def certify(
     run = Run(tally, parameters.method, parameters.seed, sum(block.nbytes for block in blocks))
     try:
         sketch = gather(blocks, request)
-        labels, method = Labels(sketch.block.labels), method_for(sketch)
+        labels, method = Labels(sketch.block.labels), method_for(sketch, question)
         if tally.collisions:
             return assemble(Findings(), labels, request, question, run, COLLISION)
         if request.needs_every_cut:

@@ -55,6 +55,9 @@ class Labels:
             + f" Did you mean {self._texts[alike].as_py()!r:.80}?" * (alike >= 0)
         )
 
+    def at_ranks(self, ranks: Array) -> list[Any]:
+        return list(self._sorted.take(ranks).to_pylist())
+
     def edges(self, edges: Edges) -> pa.Table:
         pairs = edges.renamed(self.rank).pairs()
         order = np.argsort(pairs)

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from kcert.certify import doubling, forests, peeling, sampling
+from kcert.certify import doubling, filtering, forests, peeling, sampling, separators
 from kcert.certify.evidence import Question, Skeleton, Surveyor, Verdict
+from kcert.errors import InputError
 from kcert.graph.survey import Survey
 from kcert.sketch.support import Gathered
 
@@ -18,6 +19,7 @@ TOO_FEW_SAMPLES = (
     "larger --capacity or a smaller --failure-probability, or with another --seed."
 )
 Reader = Callable[[Gathered, Question], Skeleton]
+Starter = Callable[[Gathered, int], separators.Subgraph]
 
 
 class Method(NamedTuple):
@@ -28,16 +30,35 @@ class Method(NamedTuple):
     #: A survey that is true of the whole graph, or None if too little could be read.
     survey: Callable[[Gathered, Question, Surveyor], Survey | None]
     why_undecided: str = TOO_SMALL
+    #: For vertex failures: the subgraph that those two grow.
+    subgraph: Starter | None = None
 
     @classmethod
     def of_skeletons(cls, read: Reader) -> "Method":
         return cls(partial(_verdict, read), partial(_survey, read))
 
+    @classmethod
+    def of_subgraphs(cls, start: Starter, why_undecided: str) -> "Method":
+        return cls(
+            lambda sketch, question: separators.verdict(start(sketch, question.k), question),
+            lambda sketch, question, surveyor: separators.survey(
+                start(sketch, question.k), surveyor
+            ),
+            why_undecided,
+            start,
+        )
 
-def method_for(sketch: Gathered) -> Method:
+
+def method_for(sketch: Gathered, question: Question) -> Method:
     """Exact lists need no decoding, whichever method they were kept for."""
-    if sketch.parameters.kind == "vertex":
-        return _METHODS["sampling"]
+    is_sampled = sketch.parameters.samples > 0 and not sketch.is_exact
+    if question.by_vertex:
+        return _METHODS["sampling" if is_sampled else "filtering"]
+    if is_sampled:
+        raise InputError(
+            "This sketch keeps vertex samples, which cannot answer for edge failures. Sketch the "
+            "graph again without --samples."
+        )
     return _METHODS["peeling" if sketch.is_exact else sketch.parameters.method]
 
 
@@ -65,5 +86,6 @@ _METHODS = {
     "peeling": Method.of_skeletons(peeling.skeleton),
     "doubling": Method(doubling.verdict, partial(_survey, _doublings_skeleton)),
     "forests": Method.of_skeletons(forests.skeleton),
-    "sampling": Method(sampling.verdict, sampling.survey, TOO_FEW_SAMPLES),
+    "sampling": Method.of_subgraphs(sampling.Sampled, TOO_FEW_SAMPLES),
+    "filtering": Method.of_subgraphs(filtering.Filtered, TOO_SMALL),
 }

@@ -56,16 +56,17 @@ class Request:
                 f"This sketch was made for k={parameters.k}, so it cannot answer k={k}. Ask for at "
                 f"most {parameters.k}, or sketch the graph again."
             )
-        if self.vertex is not None and bool(self.vertex) != (parameters.kind == "vertex"):
+        by_vertex = parameters.kind == "vertex" if self.vertex is None else bool(self.vertex)
+        if by_vertex and parameters.kind == "edge" and parameters.method != "peeling":
             raise InputError(
-                f"This sketch was made for {parameters.kind} failures. Sketch the graph again with "
-                f"vertex={bool(self.vertex)}."
+                f"This {parameters.method} sketch answers only for edge failures. Sketch the graph "
+                "again with --vertex, or with the peeling method."
             )
-        if self.components and parameters.kind == "vertex":
+        if self.components and by_vertex:
             raise InputError("--components is for edge failures, and cannot go with --vertex.")
-        multigraph = bool(self.multigraph) and parameters.kind == "edge"
+        multigraph = bool(self.multigraph) and not by_vertex
         if multigraph and parameters.method == "greedy":
             raise InputError(
                 "The greedy method counts an edge once. For --multigraph, use another."
             )
-        return Question(k, multigraph, parameters.kind == "vertex")
+        return Question(k, multigraph, by_vertex)

@@ -5,76 +5,52 @@ the graph's every separator below k. A yes is proved by that subgraph, and a sep
 checked against the whole stream. So too few samples leave a run undecided, and never wrong.
 """
 
-import dataclasses
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.certify.evidence import NO_EDGES, UNDECIDED, Question, Surveyor, Verdict
+from kcert.certify.evidence import NO_EDGES
 from kcert.graph.edges import Edges
-from kcert.graph.failures import parts_after, vertices_as_members
 from kcert.graph.maximum_adjacency import sparsify
-from kcert.graph.survey import Survey
+from kcert.graph.sides import Sides
 from kcert.graph.union_find import connected_components
-from kcert.graph.vertex_cut import minimum_separator
 from kcert.sketch import witness
 from kcert.sketch.support import Gathered
 
 
-def verdict(sketch: Gathered, question: Question) -> Verdict:
-    """Read samples until the subgraph so far settles the question."""
-    n, k = sketch.n, question.k
-    settled = UNDECIDED if n > k else Verdict(False, None, NO_EDGES)
-    for subgraph in subgraphs(sketch, k):
-        separator = minimum_separator(n, subgraph, k)
-        if separator is None:
-            return Verdict(True, k, subgraph) if n > k else Verdict(False, n - 1, subgraph)
-        if _has_true_parts(sketch, subgraph, vertices_as_members(separator.vertices)):
-            return Verdict(False, separator.size, subgraph, separator)
-        if is_sealed(sketch, *separator):
-            settled = Verdict(False, separator.size, subgraph, separator, has_true_parts=False)
-    return settled
+class Sampled:
+    """A `kcert.certify.separators.Subgraph`."""
+
+    learns = False
+
+    def __init__(self, sketch: Gathered, k: int) -> None:
+        self._sketch, self._larger = sketch, _subgraphs(sketch, k)
+        self.edges, self.hidden = next(self._larger), sketch.block.sketched
+        lengths = sketch.block.length[sketch.segments.first_segment[:-1]]
+        self.degree = np.where(self.hidden, 2**30, lengths)
+
+    def seals(self, sides: Sides) -> Array:
+        """It stops at the first that is not sealed."""
+        block, segments = self._sketch.block, self._sketch.segments
+        is_sealed = np.zeros(len(sides.start), np.bool_)
+        for i, separator in enumerate(sides.separators):
+            is_sealed[i] = witness.is_sealed(block, segments, sides.side(i), separator)
+            if not is_sealed[i]:
+                break
+        return is_sealed
+
+    def grow(self) -> bool:
+        larger = next(self._larger, None)
+        self.edges = self.edges if larger is None else larger
+        return larger is not None
 
 
-def survey(sketch: Gathered, question: Question, surveyor: Surveyor) -> Survey | None:
-    """Read samples until no unknown edge can change the subgraph's survey.
-
-    The subgraph's paths are the graph's too, and no more exist if each of its cuts is a true one.
-    """
-    hidden = sketch.block.sketched  # an unknown edge has both ends here
-    for subgraph in subgraphs(sketch, question.k):
-        found = surveyor(subgraph, sketch.degrees())
-        if hidden.sum() < 2 or np.ptp(found.groups()[hidden]) == 0:
-            return found
-        cuts = dataclasses.replace(found, terminals=None).weak_points
-        failures = itertools.chain([NO_EDGES], map(cuts.row, range(len(cuts.length))))
-        if all(_has_true_parts(sketch, subgraph, failed) for failed in failures):
-            return found
-    return None
-
-
-def _has_true_parts(sketch: Gathered, subgraph: Edges, failed: Edges) -> bool:
-    """Whether these vertices leave the graph in the same parts as they leave the subgraph."""
-    hidden = sketch.block.sketched
-    if hidden.sum() < 2:
-        return True
-    part, _ = parts_after(sketch.n, subgraph, failed)
-    doubtful = np.setdiff1d(part[hidden], [-1])[1:].tolist()
-    return all(is_sealed(sketch, np.flatnonzero(part == each), failed.u) for each in doubtful)
-
-
-def is_sealed(sketch: Gathered, side: Array, separator: Array) -> bool:
-    """Whether a separator of one of `subgraphs` is one of the graph."""
-    return sketch.is_exact or witness.is_sealed(sketch.block, sketch.segments, side, separator)
-
-
-def subgraphs(sketch: Gathered, k: int) -> Iterator[Edges]:
+def _subgraphs(sketch: Gathered, k: int) -> Iterator[Edges]:
     """Sparse subgraphs: from the exact lists, then from ever more samples, and last from all."""
     subgraph = sparsify(sketch.n, sketch.plain_edges().capped(1), k)
     yield subgraph
-    samples = range(0 if sketch.is_exact else sketch.parameters.samples)
+    samples = range(sketch.parameters.samples)
     start, end = 0, 2 * sketch.parameters.k**2
     while start < len(samples):
         for sample in samples[start:end]:
@@ -100,4 +76,4 @@ def _spanning_edges(sketch: Gathered, sample: int) -> Iterator[Edges]:
 
 
 def _thinned(n: int, edges: Edges, k: int) -> Edges:
-    return sparsify(n, edges.where(np.unique(edges.pairs(), return_index=True)[1]).capped(1), k)
+    return sparsify(n, edges.distinct().capped(1), k)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from kcert.certify import certifier
@@ -10,10 +11,32 @@ from kcert.certify.labels import Labels
 from kcert.certify.methods import method_for
 from kcert.certify.questions import Surveying
 from kcert.certify.request import Request
-from kcert.errors import UndecidedError
+from kcert.errors import InputError, UndecidedError
 from kcert.graph.depth_first import is_bridge
+from kcert.graph.edges import Edges
+from kcert.graph.failures import cut_off_by
 from kcert.graph.flow import local_connectivity, shortest_path
+from kcert.graph.union_find import connected_components
 from kcert.sketch.block import Block
+
+
+def require_fewer(count: int, k: int, what: str) -> None:
+    if count >= k:
+        raise InputError(f"This sketch was made for k={k}, so give fewer {what} than that.")
+
+
+def labels_cut_off(labels: Labels, edges: Edges, failed: Edges, roots: Any) -> list[Any]:
+    """What a failure cuts off, in each piece that it touches."""
+    n, named = len(labels.rank), labels.named(Request(roots=roots).roots, "root")
+    piece, lost = connected_components(n, edges)[failed.u], [np.empty(0, np.int64)]
+    edges, failed = edges.renamed(labels.rank), failed.renamed(labels.rank)
+    for each in np.unique(piece):
+        lost.append(
+            cut_off_by(
+                n, edges, failed.where(piece == each), None if named is None else labels.rank[named]
+            )
+        )
+    return labels.at_ranks(np.unique(np.concatenate(lost)))
 
 
 class SmallCuts:
@@ -24,7 +47,7 @@ class SmallCuts:
         if sketch.block.tally.collisions:
             raise UndecidedError(certifier.COLLISION)
         self._n, self._k, self._labels = sketch.n, question.k, Labels(sketch.block.labels)
-        method = method_for(sketch)
+        method = method_for(sketch, question)
         survey = method.survey(sketch, question, Surveying(Request(), question, self._labels))
         if survey is None:
             raise UndecidedError(method.why_undecided)
@@ -36,6 +59,15 @@ class SmallCuts:
     def connectivity(self, u: Any, v: Any) -> int:
         ends = self._labels.two_vertices(u, v)
         return local_connectivity(self._n, self._edges, *ends, self._k)
+
+    def cut_off(self, pairs: Any, roots: Any) -> list[Any]:
+        pairs = list(pairs)
+        if any(isinstance(pair, str) or np.shape(pair) != (2,) for pair in pairs):
+            raise InputError("Give each edge as a pair of labels.")
+        ends = [self._labels.two_vertices(u, v) for u, v in pairs]
+        failed = Edges.of([u for u, _ in ends], [v for _, v in ends], [1] * len(ends)).distinct()
+        require_fewer(failed.size, self._k, "edges")
+        return labels_cut_off(self._labels, self._edges, failed, roots)
 
     def path(self, u: Any, v: Any) -> list[Any] | None:
         start, end = self._labels.vertex(u), self._labels.vertex(v)

@@ -1,4 +1,4 @@
-"""Questions about particular vertices, from a vertex sketch (Assadi and Shah, Corollary 3.6)."""
+"""Questions about the failure of particular vertices (Assadi and Shah, Corollary 3.6)."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,28 +6,35 @@ from typing import Any
 import numpy as np
 
 from kcert.arrays import Array
-from kcert.certify import certifier, methods, sampling
+from kcert.certify import certifier, methods
+from kcert.certify.evidence import Question
 from kcert.certify.labels import Labels
 from kcert.certify.request import Request
-from kcert.errors import InputError, UndecidedError
+from kcert.certify.separators import has_true_parts
+from kcert.certify.small_cuts import labels_cut_off, require_fewer
+from kcert.errors import UndecidedError
 from kcert.graph.edges import Edges
+from kcert.graph.failures import vertices_as_members
 from kcert.graph.flow import shortest_path
 from kcert.graph.minimum_cut import smallest_component
+from kcert.graph.sides import Sides
 from kcert.graph.union_find import connected_components
 from kcert.graph.vertex_cut import separator_between
 from kcert.sketch.block import Block
+from kcert.updates import as_labels
 
 
 class SmallSeparators:
-    """Paths are found in the sampled subgraph. That there are no more is checked on the stream."""
+    """Paths are found in a subgraph. That there are no more is checked on the sketch."""
 
-    def __init__(self, blocks: list[Block]) -> None:
-        self._sketch = sketch = certifier.gather(blocks, Request())
+    def __init__(self, blocks: list[Block], question: Question) -> None:
+        sketch = certifier.gather(blocks, Request())
         if sketch.block.tally.collisions:
             raise UndecidedError(certifier.COLLISION)
-        self._n, self._k, self._labels = sketch.n, sketch.parameters.k, Labels(sketch.block.labels)
-        self._larger = sampling.subgraphs(sketch, self._k)
-        self._subgraph = next(self._larger)
+        self._n, self._k, self._labels = sketch.n, question.k, Labels(sketch.block.labels)
+        self._method = methods.method_for(sketch, question)
+        assert self._method.subgraph is not None
+        self._subgraph = self._method.subgraph(sketch, self._k)
 
     def connectivity(self, u: Any, v: Any) -> int:
         s, t = self._labels.two_vertices(u, v)
@@ -46,21 +53,17 @@ class SmallSeparators:
             checks = [(found.side, [t]), (beyond, [s])] if direct else [(found.side, [])]
             if all(self._is_sealed(side, np.r_[found.vertices, end]) for side, end in checks):
                 return found.size + direct
-        raise UndecidedError(methods.TOO_FEW_SAMPLES)
+        raise UndecidedError(self._method.why_undecided)
 
     def path(self, u: Any, v: Any) -> list[Any] | None:
         s, t = self._labels.vertex(u), self._labels.vertex(v)
         if s != t and self.connectivity(u, v) == 0:
             return None
-        path = [s] if s == t else shortest_path(self._n, self._subgraph, s, t)
+        path = [s] if s == t else shortest_path(self._n, self._subgraph.edges, s, t)
         return list(self._labels.own.take(path).to_pylist())
 
     def is_separator(self, labels: Any) -> bool:
-        removed = np.unique([self._labels.vertex(label) for label in labels]).astype(np.int64)
-        if len(removed) >= self._k:
-            raise InputError(
-                f"This sketch was made for k={self._k}, so give fewer vertices than that."
-            )
+        removed = self._vertices(labels)
         left = np.setdiff1d(np.arange(self._n), removed)
         for edges in self._subgraphs():
             kept = edges.where(~np.isin(edges.u, removed) & ~np.isin(edges.v, removed))
@@ -69,14 +72,26 @@ class SmallSeparators:
                 return False
             if self._is_sealed(left[smallest_component(component).side], removed):
                 return True
-        raise UndecidedError(methods.TOO_FEW_SAMPLES)
+        raise UndecidedError(self._method.why_undecided)
+
+    def cut_off(self, labels: Any, roots: Any) -> list[Any]:
+        removed = self._vertices(labels)
+        for edges in self._subgraphs():
+            if all(has_true_parts(self._subgraph, each) for each in (removed, removed[:0])):
+                return labels_cut_off(self._labels, edges, vertices_as_members(removed), roots)
+        raise UndecidedError(self._method.why_undecided)
+
+    def _vertices(self, labels: Any) -> Array:
+        texts = as_labels(labels, "vertices").to_pylist()
+        vertices = np.unique([self._labels.vertex(text) for text in texts]).astype(np.int64)
+        require_fewer(len(vertices), self._k, "vertices")
+        return vertices
 
     def _is_sealed(self, side: Array, separator: Array) -> bool:
-        return sampling.is_sealed(self._sketch, side, separator.astype(np.int64))
+        return bool(self._subgraph.seals(Sides.one(side, separator)).all())
 
     def _subgraphs(self) -> Iterator[Edges]:
-        """The subgraph so far, and then ones from more samples."""
-        yield self._subgraph
-        for subgraph in self._larger:
-            self._subgraph = subgraph
-            yield subgraph
+        """The subgraph so far, and then larger ones."""
+        yield self._subgraph.edges
+        while self._subgraph.grow():
+            yield self._subgraph.edges

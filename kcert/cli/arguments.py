@@ -173,12 +173,13 @@ def _sketching(parser: Parser, methods: tuple[str, ...] = METHODS) -> None:
 
 
 def _sizing(group: Any) -> None:
-    group.add_argument("--vertex", action="store_true", help="vertices fail, and not edges")
-    samples = "with --vertex: how many vertex samples; paper for Assadi and Shah's number"
+    failing = "vertices fail, and not edges (a stored sketch's own kind by default)"
+    group.add_argument("--vertex", action=argparse.BooleanOptionalAction, help=failing)
+    samples = "with --vertex: use Assadi and Shah's method, with N samples, auto or paper"
     group.add_argument(
         "--samples",
         metavar="N",
-        type=lambda text: text if text == "paper" else _count(text),
+        type=lambda text: text if text in ("auto", "paper") else _count(text),
         help=samples,
     )
     chance = f"allowed chance of an undecided run ({DEFAULT_FAILURE_PROBABILITY})"

@@ -60,28 +60,37 @@ def open_sources(options: argparse.Namespace, spool: str, timed: bool = False) -
 
 def choose_parameters(options: argparse.Namespace, sources: Sequence[Source]) -> "Parameters":
     """The stored sketches' parameters, which flags may not contradict; else the flags'."""
-    from kcert.sketch.parameters import Parameters
+    from kcert.sketch.parameters import Parameters, common_parameters
 
-    stored = inputs.stored_sketches(sources)
-    sizing = (options.capacity, options.failure_probability)
-    if not stored:
+    own, sizing = inputs.stored_parameters(sources), (options.capacity, options.failure_probability)
+    if own is None:
         if options.k is None:
             raise InputError("Give -k K, to ask whether the graph survives any K-1 failures.")
-        method, seed = options.method or DEFAULT_METHOD, options.seed or 0
-        return Parameters.choose(
-            options.k, method, seed, *sizing, options.force_sums, options.vertex, options.samples
+        method, seed, vertex = (
+            options.method or DEFAULT_METHOD,
+            options.seed or 0,
+            bool(options.vertex),
         )
-    own = stored[0].parameters
-    k = own.k if options.k is None or options.command != "sketch" else options.k
-    seed = own.seed if options.seed is None else options.seed
-    method, vertex = options.method or own.method, options.vertex or own.kind == "vertex"
-    asked = Parameters.choose(k, method, seed, *sizing, vertex=vertex, samples=options.samples)
+        return Parameters.choose(
+            options.k, method, seed, *sizing, options.force_sums, vertex, options.samples
+        )
+    # Only for a sketch that is to be stored do -k and --vertex say how it is made.
+    storing = options.command == "sketch"
+    k = options.k if storing and options.k is not None else own.k
+    vertex = options.vertex if storing and options.vertex is not None else own.kind == "vertex"
+    seed, method = own.seed if options.seed is None else options.seed, options.method or own.method
+    is_sampled = (method, vertex, own.filtered) == ("peeling", True, False)
+    samples = options.samples or ("auto" if is_sampled else None)
+    asked = Parameters.choose(k, method, seed, *sizing, vertex=vertex, samples=samples)
     if options.samples is None and options.failure_probability is None:
         asked = dataclasses.replace(asked, samples=own.samples)
-    if sizing == (None, None):
+    if sizing == (None, None) and not asked.shares_lists_with(own):
         asked = dataclasses.replace(asked, capacities=own.capacities, samplers=own.samplers)
-    own.require_same(asked, stored[0].name, "the command line")
-    return dataclasses.replace(own, force_sums=options.force_sums)
+    stored = [
+        (each.name, each.parameters, each.is_exact) for each in inputs.stored_sketches(sources)
+    ]
+    common_parameters([*stored, ("the command line", asked, lambda: options.samples is None)])
+    return dataclasses.replace(asked if options.samples else own, force_sums=options.force_sums)
 
 
 def request(options: argparse.Namespace, spool: str | None = None) -> "Request":
@@ -89,7 +98,6 @@ def request(options: argparse.Namespace, spool: str | None = None) -> "Request":
 
     flags = {field.name: getattr(options, field.name) for field in dataclasses.fields(Request)}
     flags |= {f"{role}s": named(options, role, spool) for role in ("root", "terminal")}
-    flags["vertex"] = options.vertex or None  # without the flag, a stored sketch's own kind
     return Request(**flags)
 
 

@@ -54,7 +54,7 @@ def _lower_to_smallest(network: Network, order: Array, size: Array) -> None:
 
 
 @inner
-def _strong_components(network: Network, work: Array) -> int:
+def strong_components(network: Network, work: Array) -> int:
     """Tarjan's algorithm on the reached side. Component c, from 0, is left in `work[0]` as ~c.
 
     No residual arc leaves the first few components, however many are taken.
@@ -99,7 +99,7 @@ def _split(
         x = order[i]
         if push(network, x, size[i] + 1) == size[i]:
             widen(network, cut)
-            links = _strong_components(network, work)
+            links = strong_components(network, work)
             for link in range(pieces, pieces + links):
                 tree.parent[link] = tree.piece[x] if link == pieces else link - 1
             pieces += links

@@ -64,6 +64,10 @@ class Edges(NamedTuple):
         renamed = self.renamed(group)
         return renamed.where(renamed.u != renamed.v)
 
+    def distinct(self) -> "Edges":
+        """The first edge for each pair of ends."""
+        return self.where(np.unique(self.pairs(), return_index=True)[1])
+
     def without(self, other: "Edges") -> "Edges":
         """The edges whose pair of ends is not among the other's. Neither may repeat a pair."""
         return self.where(~np.isin(self.pairs(), other.pairs(), assume_unique=True))
@@ -82,8 +86,12 @@ class Edges(NamedTuple):
     def runs(self, n: int) -> Array:
         """Where each vertex's run starts, in a list with each edge at both of its ends."""
         lengths = np.zeros(n, np.int64)
-        _add_up(self, False, lengths)
+        self.add_ends_to(lengths)
         return offsets(lengths)
+
+    def add_ends_to(self, degrees: Array) -> None:
+        """Count each edge once at both of its ends."""
+        _add_up(self, False, degrees)
 
 
 class Adjacency(NamedTuple):

@@ -98,6 +98,8 @@ def parts_after(n: int, edges: Edges, failed: Edges) -> tuple[Array, Array]:
 def cut_off_by(n: int, edges: Edges, failed: Edges, roots: Array | None = None) -> Array:
     """The vertices that lose all roots; with none given, those outside the largest part left."""
     part, bordering = parts_after(n, edges, failed)
+    if roots is not None and not np.isin(part[roots], np.append(bordering, -1)).any():
+        return bordering[:0]  # the piece had no root to lose
     if roots is None:
         roots = np.flatnonzero(np.isin(part, bordering))
         sizes = np.bincount(part[roots])[part[roots]]

@@ -53,6 +53,8 @@ class Reach(NamedTuple):
     row: Array
     #: For each of those, the weight of the heaviest connected part that it cuts off.
     heaviest: Array
+    #: For vertex failures: their parts, but for those that hang on one vertex.
+    parts: separated.Parts | None = None
 
 
 def reach(graph: Rooted, k: int, by_vertex: bool) -> Reach:
@@ -84,11 +86,15 @@ def reach(graph: Rooted, k: int, by_vertex: bool) -> Reach:
     edges, weight = edges.where(kept), graph.weight[node] + hung[main]
     if by_vertex:
         paths[node], larger, row[node] = _separators(len(node), edges, k)
-        total, heaviest = separated.weigh(edges, larger, paths[node], row[node], weight)
+        parts = separated.parts(edges, larger, paths[node], row[node], weight)
         failed, first = main[larger.members.u], larger.first[:-1]
-        heaviest = np.maximum(heaviest, np.maximum.reduceat(heaviest_hung[failed], first))
-        larger = larger._replace(cut_off=total + np.add.reduceat(hung[failed], first))
-        return Reach(paths, single, larger.renamed(graph.vertex[node]), row, heaviest)
+        total = np.add.reduceat(hung[failed], first)
+        heaviest = np.maximum.reduceat(heaviest_hung[failed], first)
+        np.add.at(total, parts.row, parts.weight)
+        np.maximum.at(heaviest, parts.row, parts.weight)
+        vertex = graph.vertex[node]
+        larger, parts = larger.renamed(vertex), parts._replace(seed=vertex[parts.seed])
+        return Reach(paths, single, larger._replace(cut_off=total), row, heaviest, parts)
     network, degree = Network.of(len(node), edges), edges.degrees(len(node))
     network.home[0] = SINK
     known = sinks.Progress.of(np.where(network.home == SINK, k, np.minimum(degree, k)), weight)

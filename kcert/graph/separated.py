@@ -25,18 +25,27 @@ class _Vertices(NamedTuple):
     queue: Array
 
 
-def weigh(
-    edges: Edges, separators: Failures, paths: Array, row: Array, weight: Array
-) -> tuple[Array, Array]:
-    """For each separator, the weight of all the parts that it cuts off, and of the heaviest."""
+class Parts(NamedTuple):
+    """The connected parts that separators cut off: each one's row, one vertex and its weight."""
+
+    row: Array
+    seed: Array
+    weight: Array
+
+
+def parts(edges: Edges, separators: Failures, paths: Array, row: Array, weight: Array) -> Parts:
     n = len(paths)
     size = np.log2(edges.degrees(n)).astype(np.uint8)
     lightest_first = edges.where(np.argsort(size[edges.u] + size[edges.v], kind="stable"))
     tree = Adjacency.of(n, lightest_first.where(UnionFind(n).unite(lightest_first)))
-    vertices = _Vertices(plain(paths), plain(row), plain(weight), *np.zeros((2, n), np.int64))
-    sums = np.zeros((2, len(separators.length)), np.int64)
-    _weigh_all(Adjacency.of(n, edges), tree, separators.first, separators.members.u, vertices, sums)
-    return sums[0], sums[1]
+    graph, first, room = Adjacency.of(n, edges), separators.first, 2 * len(separators.length)
+    while True:
+        vertices = _Vertices(plain(paths), plain(row), plain(weight), *np.zeros((2, n), np.int64))
+        out = np.empty((3, room), np.int64)
+        count = _find_parts(graph, tree, first, separators.members.u, vertices, out)
+        if count <= room:
+            return Parts(*out[:, :count])
+        room = count
 
 
 @inner
@@ -49,7 +58,7 @@ def _escapes(vertices: _Vertices, x: int, row: int, size: int) -> bool:
 
 @inner
 def _weigh_part(graph: Adjacency, vertices: _Vertices, start: int, row: int, size: int) -> int:
-    """The weight of the start's part, or 0 if it keeps its root."""
+    """The weight of the start's part, or -1 if it keeps its root."""
     queue, state = vertices.queue, vertices.state
     queue[0], state[start], done, count, weight = start, 2 * row + 1, 0, 1, 0
     while done < count:
@@ -61,15 +70,17 @@ def _weigh_part(graph: Adjacency, vertices: _Vertices, start: int, row: int, siz
             if _escapes(vertices, int64(y), row, size):
                 for z in queue[:count]:
                     state[z] = 2 * row + 2
-                return 0
+                return -1
             queue[count], state[y], count = y, 2 * row + 1, count + 1
     return weight
 
 
 @kernel
-def _weigh_all(
-    graph: Adjacency, tree: Adjacency, first: Array, failed: Array, vertices: _Vertices, sums: Array
-) -> None:
+def _find_parts(
+    graph: Adjacency, tree: Adjacency, first: Array, failed: Array, vertices: _Vertices, out: Array
+) -> int:
+    """Returns how many there are, and writes as many as fit."""
+    count = 0
     for row in range(len(first) - 1):
         separator = failed[first[row] : first[row + 1]]
         for x in separator:
@@ -79,4 +90,7 @@ def _weigh_all(
                 y, size = int64(tree.head[arc]), len(separator)
                 if vertices.state[y] != 2 * row + 1 and not _escapes(vertices, y, row, size):
                     weight = _weigh_part(graph, vertices, y, row, size)
-                    sums[0, row], sums[1, row] = sums[0, row] + weight, max(sums[1, row], weight)
+                    if weight >= 0 and count < out.shape[1]:
+                        out[0, count], out[1, count], out[2, count] = row, y, weight
+                    count += weight >= 0
+    return count

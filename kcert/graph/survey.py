@@ -1,6 +1,7 @@
 """Where a graph breaks: its pieces, components, paths and weak points, each found on demand."""
 
 import dataclasses
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +31,8 @@ class Survey:
     terminals: Array | None = None
     #: For vertex failures without roots: the degrees that choose the core, if not the edges' own.
     degree: Array | None = None
-    #: And a minimum separator, if one is known already.
+    #: And the core and a minimum separator, if they are known already.
+    given_core: Array | None = None
     separator: Array | None = None
     #: Groups of vertices that no cut below k edges separates, if some are known already.
     supernode: Array | None = None
@@ -88,6 +90,15 @@ class Survey:
     def cut_off_by(self, failed: Edges) -> Array:
         return cut_off_by(self.n, self.edges, failed, self.roots)
 
+    def parts_behind_separators(self) -> Iterator[tuple[Array, Array]]:
+        """For each size of nearest separator: a vertex of each part, and the part's separator."""
+        larger, parts = self._reach.larger, self._reach.parts
+        for size in np.unique(larger.length).tolist() if parts else ():
+            assert parts is not None
+            chosen = larger.length[parts.row] == size
+            members = larger.first[parts.row[chosen], None] + np.arange(size)
+            yield parts.seed[chosen], larger.members.u[members]
+
     def groups(self) -> Array:
         """Groups of vertices within which more edges would change nothing that is found here."""
         if not self.by_vertex:
@@ -102,8 +113,11 @@ class Survey:
         """The roots, which do not fail, and the anchors, which may."""
         if self.roots is not None:
             return self.roots, _NONE
-        degree = self.edges.degrees(self.n) if self.degree is None else self.degree
-        degree = degree * core.best_parts(self.edges, self.k, self.piece, self.component, self.rank)
+        if self.given_core is not None:
+            degree = self.k * np.bincount(self.given_core, minlength=self.n)
+        else:
+            best = core.best_parts(self.edges, self.k, self.piece, self.component, self.rank)
+            degree = best * (self.edges.degrees(self.n) if self.degree is None else self.degree)
         hubs = core.first_of_each(self.piece, self.rank, np.minimum(degree, 2**30))
         if not self.by_vertex:
             return hubs, _NONE

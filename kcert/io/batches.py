@@ -44,8 +44,7 @@ def is_bulk(element: Any) -> bool:
 def items_of(element: Any, parameters: Parameters, timed: bool = False) -> Iterator[Item]:
     """What a batch, a table or a stored sketch's block adds to a sketch with these parameters."""
     if isinstance(element, Block):
-        parameters.require_same(element.parameters, "the new sketch", "the stored one")
-        yield element
+        yield element.under(parameters)
     elif element.column_names == ["vertex"]:
         yield Declared(as_labels(element[0], "vertex"))
     elif rejects := rejects_of(element):

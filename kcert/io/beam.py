@@ -16,7 +16,7 @@ from kcert.io.readers import inputs
 from kcert.io.readers import rejects as bad_rows
 from kcert.io.readers.source import ReadOptions, Reject, Source
 from kcert.sketch.block import Block, Tally
-from kcert.sketch.parameters import Parameters
+from kcert.sketch.parameters import Parameters, common_parameters
 from kcert.updates import Updates
 
 Path = str | os.PathLike[str]
@@ -79,7 +79,7 @@ class ReadEdges(ReadSources):
         src, dst, op, time = (None if c is None else str(c) for c in (src, dst, op, time))
         options = ReadOptions(format, delimiter, src, dst, op, time, header, comments, encoding)
         sources = inputs.open_all([os.fspath(path) for path in paths], options)
-        inputs.stored_sketches(sources)
+        inputs.stored_parameters(sources)
         if vertices is not None:
             sources.append(inputs.open_vertices(os.fspath(vertices), encoding))
         if rejects is not None:
@@ -177,15 +177,18 @@ class _WrittenPart:
         self.first_id = int(block.ids.min(initial=2**62))
         self.parameters: Parameters = block.parameters
         self.tally, self.part = block.tally, sketch_store.write_part(folder, block)
+        self._is_exact = block.is_exact()
+
+    def is_exact(self) -> bool:
+        return self._is_exact
 
 
 def _write_manifest(folder: str, written: Iterable[_WrittenPart]) -> str:
     parts = sorted(written, key=lambda part: part.first_id)
     if not parts:
         raise InputError(EMPTY_INPUT)
-    for part in parts:
-        parts[0].parameters.require_same(part.parameters, "one block", "another")
+    parameters = common_parameters([("a block", p.parameters, p.is_exact) for p in parts])
     tally, names = Tally.total([part.tally for part in parts]), [uuid.uuid4().hex]
-    sketch_store.write_manifest(folder, parts[0].parameters, tally, (p.part for p in parts), names)
+    sketch_store.write_manifest(folder, parameters, tally, (p.part for p in parts), names)
     sketch_store.remove_unused_parts(folder)
     return folder

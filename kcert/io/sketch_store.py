@@ -24,7 +24,8 @@ from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
 from kcert.updates import TEXT
 
-FORMAT_VERSION = 1
+#: A sketch has the oldest version that can hold it: 2 only if it is `filtered`.
+FORMAT_VERSION = 2
 _PART_BYTES = 16 * 2**20
 _SEAL_KEY, _UNSEALED = b"kcert.sha256", b"0" * 64
 _LISTS = ("depth", "length", "neighbours", "counts", "words")
@@ -56,7 +57,9 @@ class StoredSketch:
             raise InputError(f"{folder}: no {MANIFEST} is there, so it holds no whole sketch.")
         row = _read_manifest(path)
         settings = {name: row[name] for name in _PARAMETERS}
-        parameters = Parameters(**settings, capacities=tuple(row["capacities"]))
+        parameters = Parameters(
+            **settings, capacities=tuple(row["capacities"]), filtered=row.get("filtered", False)
+        )
         tally = Tally._make([*(row[name] for name in _COUNTS), tuple(row["origins"])])
         parts = tuple(Part(**part) for part in row["parts"])
         return cls(folder, files.absolute(folder), parameters, tally, parts)
@@ -71,6 +74,9 @@ class StoredSketch:
 
     def read(self, split: int) -> Iterator[Block]:
         yield self.block(split)
+
+    def is_exact(self) -> bool:
+        return all(self.block(part).is_exact() for part in self.splits())
 
     def block(self, number: int) -> Block:
         """One part. The first has the tally."""
@@ -126,7 +132,8 @@ def write_manifest(
     """Make written parts the folder's sketch. An empty sketch may be added any number of times."""
     origins = sorted({*tally.origins, *(names if tally.updates else ())})
     row = {
-        "format_version": [FORMAT_VERSION],
+        "format_version": [2 if parameters.filtered else 1],
+        **({"filtered": [True]} if parameters.filtered else {}),
         **{name: [getattr(parameters, name)] for name in _PARAMETERS},
         "capacities": pa.array([parameters.capacities], pa.list_(pa.int64())),
         **{name: [getattr(tally, name)] for name in _COUNTS},
@@ -180,7 +187,9 @@ def _read_manifest(path: str) -> dict[str, Any]:
         cause = "truncated or damaged: its checksum does not match"
         with contextlib.suppress(pa.ArrowException, OSError, LookupError, UnicodeError):
             version = pq.ParquetFile(pa.BufferReader(data)).read()["format_version"][0].as_py()
-            cause += f" (it claims format version {version})" * (version != FORMAT_VERSION)
+            cause += f" (it claims format version {version})" * (
+                version not in range(1, FORMAT_VERSION + 1)
+            )
         raise InputError(f"{path}: it is {cause}. Restore the folder, or sketch the input again.")
     row: dict[str, Any] = pq.ParquetFile(pa.BufferReader(data)).read().to_pylist()[0]
     require_known_version(path, row["format_version"], FORMAT_VERSION)

@@ -117,6 +117,17 @@ class Block:
         labels = 8 * len(self) + (pc.sum(pc.binary_length(self.labels)).as_py() or 0)
         return int(labels + sum(getattr(self, name).nbytes for name in ARRAY_TYPES))
 
+    def is_exact(self) -> bool:
+        """Whether every vertex is a plain list."""
+        return not self.sketched.any()
+
+    def under(self, parameters: Parameters) -> "Block":
+        """The block as part of a sketch with these parameters, if it can be."""
+        if self.is_exact() and parameters.shares_lists_with(self.parameters):
+            return dataclasses.replace(self, parameters=parameters)
+        parameters.require_same(self.parameters, "the new sketch", "the stored one")
+        return self
+
     def segments(self) -> Segments:
         return Segments(
             plain(self.sketched, np.bool_),

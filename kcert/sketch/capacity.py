@@ -19,6 +19,9 @@ SUPPORT_LEVELS_PER_OCTAVE = 3
 #: cut would. It is sized for at least this k, which the benchmark "undecided" shows to be enough.
 LEAST_PEELING_TARGET = 4
 
+#: The filter for vertex failures leaves this many sums beyond those that a decoding needs.
+SPARE_SUMS = 2
+
 #: A forest's samplers have one level an octave and capacity 2. The worst cut for one has three
 #: edges, which share a level with probability 1/7.
 SAMPLER_CAPACITY = 2
@@ -65,6 +68,11 @@ def support_capacity(k: int, failure_probability: float) -> int:
         else:
             too_small = middle
     return enough
+
+
+def with_room_to_filter(capacity: int, k: int) -> int:
+    """The capacity of which this much is left once k - 1 vertices have taken a sum each."""
+    return capacity + (k - 1 + SPARE_SUMS) // 2
 
 
 def sampler_count(failure_probability: float) -> int:

@@ -94,7 +94,7 @@ def decode(cell: Array, members: Array, decoder: Decoder, out: Edges, size: int)
     reproduce the cell's fingerprint, which played no part in finding them.
     """
     found, ids = decoder.recovery, decoder.directory.ids
-    terms, fingerprint = recover(cell[: len(cell) - 1], found), 0
+    terms, fingerprint = recover(cell[: len(cell) - 1], len(cell) // 2 - 1, found), 0
     for j in range(terms):
         y = found.values[j]
         u, v = _find_ends(found.locators[j], y, members, decoder)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import numbers
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -46,7 +47,8 @@ class Parameters:
     """Two sketches can be added exactly when these are equal.
 
     The tables are `samplers` samplers for each forest, then one SupportFind for each capacity.
-    For vertex failures they are one SupportFind for each of `samples`, and then the witness.
+    For vertex failures they are one SupportFind that is `filtered`; or else one for each of
+    `samples`, and then the witness. With neither, every vertex stays a list.
     """
 
     k: int
@@ -57,6 +59,7 @@ class Parameters:
     kind: str = "edge"
     samples: int = 0
     force_sums: bool = dataclasses.field(default=False, compare=False)
+    filtered: bool = False
 
     @classmethod
     def choose(
@@ -84,7 +87,8 @@ class Parameters:
             raise InputError("Only --vertex with the peeling method takes samples.")
         if method == "greedy":  # it has no luck to depend on
             return cls(k, method, 0, (), 0, kind)
-        peeled = max(1 if vertex else k, sizing.LEAST_PEELING_TARGET)
+        filtered = bool(vertex) and samples is None
+        peeled = max(k if samples is None else 1, sizing.LEAST_PEELING_TARGET)
         targets = {"peeling": [peeled], "doubling": doubling_targets(k), "forests": []}[method]
         risk = DEFAULT_FAILURE_PROBABILITY
         if capacity is not None:
@@ -98,13 +102,17 @@ class Parameters:
             capacities = [sizing.support_capacity(target, risk) for target in targets]
             samplers = sizing.sampler_count(risk)
         samplers = 0 if method == "peeling" else samplers
-        count = _samples(k, samples, risk) if vertex else 0
-        return cls(k, method, seed, tuple(capacities), samplers, kind, count, force_sums)
+        if filtered:
+            capacities = [sizing.with_room_to_filter(capacities[0], k)]
+        count = 0 if samples is None else _samples(k, samples, risk)
+        return cls(k, method, seed, tuple(capacities), samplers, kind, count, force_sums, filtered)
 
     @property
     def has_tables(self) -> bool:
         """Whether a vertex can ever leave its plain list."""
-        return self.method != "greedy" and (self.kind == "edge" or self.samples > 0)
+        return self.method != "greedy" and (
+            self.kind == "edge" or self.filtered or self.samples > 0
+        )
 
     @property
     def forests(self) -> int:
@@ -118,8 +126,20 @@ class Parameters:
         first = self.forests * self.samplers
         return range(first, first + len(self.capacities))
 
+    def shares_lists_with(self, other: "Parameters") -> bool:
+        """Whether the two are the filter and sampling for one question. Their lists are alike."""
+        mine, theirs = ((p.k, p.kind, p.method, p.seed) for p in (self, other))
+        return mine == theirs and self.filtered != other.filtered
+
     def require_same(self, other: "Parameters", mine: str, theirs: str) -> None:
         """Refuse to add the sketches of these names unless their parameters match."""
+        if self.shares_lists_with(other):
+            name, sampled = (theirs, other) if self.filtered else (mine, self)
+            raise InputError(
+                f"Mismatched sketches: {mine} and {theirs} use different methods for vertex "
+                f"failures, and have left their exact lists. To add to {name}, sketch with "
+                f"--samples {sampled.samples or 'auto'}."
+            )
         for field in dataclasses.fields(self):
             left, right = getattr(self, field.name), getattr(other, field.name)
             if field.compare and left != right:
@@ -134,7 +154,7 @@ class Parameters:
         """Runs of alike tables: how many, their cells' width and their levels per octave."""
         if not self.has_tables:
             return [(1, 4, 1)]  # never used, but a plain list is read as part of a table
-        if self.kind == "vertex":
+        if self.samples:
             width = 2 * self.capacities[0] + 2
             return [(self.samples, width, sizing.SUPPORT_LEVELS_PER_OCTAVE), (1, self.k, 0)]
         samplers = (self.support_tables.start, 2 * sizing.SAMPLER_CAPACITY + 2, 1)
@@ -143,7 +163,7 @@ class Parameters:
 
     def table_bytes(self, degree: float) -> float:
         """The expected size of a vertex of this degree, once it has left its plain list."""
-        total, share = 0.0, 1 / self.k if self.kind == "vertex" else 1
+        total, share = 0.0, 1 / self.k if self.samples else 1
         for tables, width, split in self._table_kinds:
             if split == 0:
                 total += SEGMENT_BYTES + 8 * width
@@ -170,13 +190,13 @@ class Parameters:
     def layout(self) -> Layout:
         tables, widths, splits = zip(*self._table_kinds, strict=True)
         keys = [derive_key(self.seed, f"level {table}") for table in range(sum(tables))]
-        forced, sampled = self.force_sums and self.has_tables, self.kind == "vertex"
+        forced = self.force_sums and self.has_tables
         return Layout(
             width=np.repeat(widths, tables),
             levels_per_octave=np.repeat(splits, tables),
             level_key=np.array(keys, np.int64),
             fingerprint_key=derive_key(self.seed, "fingerprint"),
-            sampled_below=2**61 // (self.k if sampled and self.has_tables else 1),
+            sampled_below=2**61 // (self.k if self.samples else 1),
             longest_list=0 if forced else self.break_even_degree,
             entry_bytes=2**30 if forced else ENTRY_BYTES,
         )
@@ -191,9 +211,25 @@ def _shared(*fields: Any) -> Parameters:
     return Parameters(*fields)
 
 
-def _samples(k: int, given: int | str | None, failure_probability: float) -> int:
-    """None at all when the default would be so many that no real degree could gain by them."""
-    if given is None:
+def common_parameters(sketches: Sequence[tuple[str, Parameters, Callable[[], bool]]]) -> Parameters:
+    """The parameters of the sum of some sketches, each with its name and a test for exact lists.
+
+    One that is all exact lists can take on the other method for vertex failures.
+    """
+    first = sketches[0][1]
+    if any(first.shares_lists_with(parameters) for _, parameters, _ in sketches):
+        bound = [sketch for sketch in sketches if not sketch[2]()]
+        chosen = (bound or [sketch for sketch in sketches if sketch[1].filtered])[0][1]
+        sketches = [s for s in sketches if s in bound or not s[1].shares_lists_with(chosen)]
+    (name, parameters, _), *others = sketches
+    for other_name, other, _ in others:
+        parameters.require_same(other, name, other_name)
+    return parameters
+
+
+def _samples(k: int, given: int | str, failure_probability: float) -> int:
+    """With "auto" there are none at all if they would be so many that no real degree could gain."""
+    if given == "auto":
         default = sizing.sample_count(k, failure_probability)
         return default if default <= MAX_SAMPLES // 8 else 0
     count = sizing.papers_sample_count(k) if given == "paper" else given

@@ -25,13 +25,13 @@ class Recovery(NamedTuple):
 
 
 @inner
-def _shortest_recurrence(sums: Array, monic: Array, work: Array) -> int:
+def _shortest_recurrence(sums: Array, capacity: int, monic: Array, work: Array) -> int:
     """Write the monic polynomial whose roots are the locators, and return its degree.
 
-    Berlekamp and Massey's algorithm, without divisions. Of 2L + 1 sums, 2L fix a recurrence of
-    length L and the last tests it, so an overfull cell nearly always ends here, with -1.
+    Berlekamp and Massey's algorithm, without divisions. The first 2L sums fix a recurrence of
+    length L and the others test it, so an overfull cell nearly always ends here, with -1.
     """
-    current, previous, spare, capacity = work[0], work[1], work[2], len(sums) // 2
+    current, previous, spare = work[0], work[1], work[2]
     for i in range(capacity + 1):
         current[i] = previous[i] = 0
     current[0] = previous[0] = 1
@@ -59,9 +59,9 @@ def _shortest_recurrence(sums: Array, monic: Array, work: Array) -> int:
 
 
 @inner
-def recover(sums: Array, out: Recovery) -> int:
-    """Write the locators and values behind 2L + 1 power sums. Returns how many, or -1."""
-    terms = _shortest_recurrence(sums, out.polynomial, out.work)
+def recover(sums: Array, capacity: int, out: Recovery) -> int:
+    """Write the locators and values behind more than 2L power sums. Returns how many, or -1."""
+    terms = _shortest_recurrence(sums, capacity, out.polynomial, out.work)
     if terms <= 0:
         return terms
     copy(out.polynomial, out.locators, terms)

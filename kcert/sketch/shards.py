@@ -11,7 +11,7 @@ from kcert.settings import DEFAULT_BLOCKS
 from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.greedy import GreedyAccumulator
-from kcert.sketch.parameters import Parameters
+from kcert.sketch.parameters import Parameters, common_parameters
 from kcert.sketch.routing import HalfEdges, block_of, declare, route
 from kcert.updates import Updates
 
@@ -34,8 +34,15 @@ def by_block(block: Block, blocks: int) -> Iterator[tuple[int, Block]]:
 
 def in_order(blocks: list[Block]) -> list[Block]:
     """Blocks of ascending, disjoint ids with the same sum as these. Empties the list."""
-    for block in blocks:
-        blocks[0].parameters.require_same(block.parameters, "one block", "another")
+    if blocks:
+        names = itertools.chain(["one block"], itertools.repeat("another"))
+        parameters = common_parameters(
+            [
+                (name, block.parameters, block.is_exact)
+                for name, block in zip(names, blocks, strict=False)
+            ]
+        )
+        blocks[:] = [block.under(parameters) for block in blocks]
     filled = sorted(filter(len, blocks), key=lambda block: int(block.ids[0]))
     ordered = filled + [block for block in blocks if not len(block)]
     blocks.clear()

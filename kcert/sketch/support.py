@@ -9,6 +9,8 @@ import numpy as np
 from kcert.arrays import Array, offsets, plain
 from kcert.errors import InputError
 from kcert.graph.edges import Edges
+from kcert.graph.sides import Sides
+from kcert.sketch import filtering
 from kcert.sketch import table as kernels
 from kcert.sketch.block import Block
 from kcert.sketch.decoding import Decoder, Directory
@@ -37,7 +39,7 @@ class Gathered:
         self.segments = dataclasses.replace(block, counts=block.counts[:0]).segments()
         self.directory = Directory.of(block.ids)
         #: Whether every vertex is a plain list. Any one table then lists the whole graph.
-        self.is_exact = not block.sketched.any()
+        self.is_exact = block.is_exact()
 
     def support(self, table: int, thin: Thinner | None = None) -> "Support":
         """`thin` makes the table's `listed` of its listed edges, which it gets part by part."""
@@ -46,11 +48,6 @@ class Gathered:
     def release(self) -> None:
         """Give up its memory, once it is read, for the exact algorithms to use."""
         del self.block, self.segments, self.directory
-
-    def degrees(self) -> Array:
-        """A plain list's length. A vertex that has left its list counts as longer than any."""
-        lengths = self.block.length[self.segments.first_segment[:-1]]
-        return np.where(self.block.sketched, 2**30, lengths)
 
     def plain_edges(self) -> Edges:
         """The edges that have a plain list at one end or both. The tables stay as they are."""
@@ -101,7 +98,7 @@ class Support:
             width,
             int(layout.level_key[table]),
             int(layout.levels_per_octave[table]),
-            layout.sampled_below,
+            2**61 if sketch.is_exact else layout.sampled_below,
         )
         #: Each vertex's supernode. They start as single vertices.
         self.supernode = np.arange(sketch.n, dtype=np.int32)
@@ -155,6 +152,17 @@ class Support:
         crossing = self._sketch.checked(out, size)
         self.remove(crossing)
         return crossing, whole
+
+    def find_around(self, sides: Sides, at_least: int) -> tuple[Edges, Array]:
+        """Unknown edges that bypass the separators, and for each side whether none does.
+
+        This too comes before any `merge`. The edges may repeat, and stay in the cells until they
+        are removed.
+        """
+        found, is_sealed = filtering.find(
+            self._table, self._decoder, self.unread_levels(), sides, at_least
+        )
+        return self._sketch.checked(found, found.size), is_sealed
 
     def merge(self, group: Array) -> None:
         """Make the supernodes of each group, numbered from 0, one supernode."""

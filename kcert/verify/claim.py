@@ -95,9 +95,9 @@ class Claim:
     def survey(self, edges: Edges) -> Survey:
         """Its question, asked of these edges."""
         rank = np.argsort(pc.sort_indices(as_users_own(as_text(self.labels))))
-        degree = None if self.core is None else self.k * np.bincount(self.core, minlength=self.n)
         separator = None if self.side is None else np.flatnonzero(self.side == 2)
-        named = self.roots, self.terminals, degree, separator
+        core = self.core if self.kind == "vertex" else None
+        named = self.roots, self.terminals, None, core, separator
         return Survey(self.weighed(edges), self.k, self.kind == "vertex", rank, *named)
 
     def _vertices(self, column: Any, place: str) -> Array:

@@ -72,7 +72,7 @@ class Structure:
         for check in checks:
             check.run(claim, survey)
         if claim.core is not None:
-            unchecked.append("that the core's vertices are those of the highest degree")
+            unchecked.append("that its core is the best-connected one that it could have chosen")
         return [c.topic for c in checks if strays is not None or not c.needs_strays], unchecked
 
     def _groups(self) -> Array:

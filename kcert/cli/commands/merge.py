@@ -12,7 +12,7 @@ _UNSET = ("k", "method", "seed", "capacity", "failure_probability", "blocks", "r
 
 
 def run(options: argparse.Namespace) -> int:
-    vars(options).update(dict.fromkeys(_UNSET), force_sums=False, vertex=False)
+    vars(options).update(dict.fromkeys(_UNSET), force_sums=False, vertex=None)
     translate.reach_object_stores(options)
     sources = inputs.open_all(options.inputs, ReadOptions())
     for source in sources:

@@ -20,7 +20,13 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"The degree must be above 0 and below {n:,}, the number of vertices.")
     edge_list = round(EDGE_BYTES * n * degree / 2)
     methods: dict[str, dict[str, Any]] = {}
-    sizing = (options.capacity, options.failure_probability, False, options.vertex, options.samples)
+    sizing = (
+        options.capacity,
+        options.failure_probability,
+        False,
+        bool(options.vertex),
+        options.samples,
+    )
     for method in ("peeling",) if options.vertex else LINEAR_METHODS:
         parameters = Parameters.choose(options.k, method, 0, *sizing)
         methods[method] = {

@@ -16,6 +16,7 @@ from kcert.io.readers.source import FileSource, ReadOptions, Source
 
 if TYPE_CHECKING:
     from kcert.io.sketch_store import StoredSketch
+    from kcert.sketch.parameters import Parameters
 
 STANDARD_INPUT = "-"
 
@@ -44,12 +45,10 @@ def open_vertices(path: str, encoding: str | None, spool: str | None = None) -> 
 
 
 def stored_sketches(sources: Sequence[Source]) -> list["StoredSketch"]:
-    """The stored sketches among the sources, which must match and share no part."""
+    """The stored sketches among the sources, which must share no part."""
     from kcert.io.sketch_store import StoredSketch
 
     stored = [source for source in sources if isinstance(source, StoredSketch)]
-    for first, other in itertools.pairwise(stored):
-        first.parameters.require_same(other.parameters, first.name, other.name)
     holder: dict[str, str] = {}
     for sketch in stored:
         for origin in sketch.tally.origins:
@@ -60,6 +59,14 @@ def stored_sketches(sources: Sequence[Source]) -> list["StoredSketch"]:
                 )
             holder[origin] = sketch.name
     return stored
+
+
+def stored_parameters(sources: Sequence[Source]) -> "Parameters | None":
+    """The parameters of the sum of the stored sketches, which must match, if there are any."""
+    from kcert.sketch.parameters import common_parameters
+
+    stored = [(each.name, each.parameters, each.is_exact) for each in stored_sketches(sources)]
+    return common_parameters(stored) if stored else None
 
 
 def require_not_input(outputs: Sequence[str], sources: Sequence[Source]) -> None:

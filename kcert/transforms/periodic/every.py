@@ -18,7 +18,7 @@ from kcert.io.readers.source import Source
 from kcert.io.sketch_store import StoredSketch
 from kcert.limits import MAX_BLOCKS
 from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
-from kcert.sketch.parameters import Parameters, check_integer
+from kcert.sketch.parameters import Parameters, check_integer, common_parameters
 from kcert.transforms.periodic.certifier import CertifyPeriod, Sink
 from kcert.transforms.periodic.gate import Gate, Schedule
 from kcert.transforms.periodic.messages import Arrival
@@ -109,7 +109,8 @@ class CertifyEvery(CertifyArrivals):
         )
         stored = [] if start is None else [StoredSketch.open(os.fspath(start))]
         for sketch in stored:
-            parameters.require_same(sketch.parameters, "the new sketch", sketch.name)
+            new = "the new sketch", parameters, lambda: samples is None  # it has no cells yet
+            parameters = common_parameters([new, (sketch.name, sketch.parameters, sketch.is_exact)])
         schedule = Schedule(times.duration(every, "every"), times.duration(delay, "delay", True))
         request = Request(
             k=k,

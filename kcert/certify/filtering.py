@@ -1,0 +1,70 @@
+"""Vertex failures from one ordinary SupportFind, read through `kcert.sketch.filtering`.
+
+The subgraph starts as the listed edges. A separator of it is the graph's if its side's filtered
+cells are zero. If they are not, they give edges that bypass it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kcert.arrays import Array
+from kcert.graph.edges import Edges
+from kcert.graph.maximum_adjacency import sparsify
+from kcert.graph.sides import Sides
+from kcert.sketch.support import Gathered
+
+#: Where at most one vertex in this many has cells, they are all decoded as far as they go.
+_FEW = 16
+
+
+class Filtered:
+    """A `kcert.certify.separators.Subgraph`. Making it uses the sketch up."""
+
+    learns = True
+
+    def __init__(self, sketch: Gathered, k: int) -> None:
+        self._n, self._k = sketch.n, k
+        self._known_degree = np.zeros(sketch.n, np.int64)
+        self.edges = Edges.with_room(0)
+        self._found: list[Edges] = []
+        self._support = sketch.support(0, lambda parts: (self._add(parts), None))
+        self._support.listed = Edges.with_room(0)
+        self._learn(self._peeled())
+
+    def seals(self, sides: Sides) -> Array:
+        found, is_sealed = self._support.find_around(sides, at_least=2 * self._k)
+        self._found.append(found)
+        return is_sealed
+
+    def grow(self) -> bool:
+        found, self._found = Edges.concat(self._found).distinct(), []
+        self._support.remove(found)
+        self._learn(iter([found]))
+        return found.size > 0
+
+    def _learn(self, parts: Iterator[Edges]) -> None:
+        self._add(parts)
+        self.hidden = self._support.unread_levels() > 0
+        self.degree = np.where(self.hidden, 2**30, self._known_degree)
+
+    def _peeled(self) -> Iterator[Edges]:
+        """Each vertex's own edges, thinnest level first, until all have a good many."""
+        levels = self._support.unread_levels()
+        are_few = _FEW * np.count_nonzero(levels) <= self._n
+        for level in reversed(range(levels.max())):
+            if not are_few and self._known_degree[levels > 0].min() >= 2 * self._k + 8:
+                break
+            yield self._support.peel(level)
+
+    def _add(self, parts: Iterator[Edges]) -> Edges:
+        """Thin the edges as they come, so that memory stays O(kn)."""
+        kept, fresh = [self.edges], 0
+        for part in parts:
+            kept.append(part.capped(1))
+            fresh += part.size
+            part.add_ends_to(self._known_degree)
+            if fresh > max(2 * self._k * self._n, 2**20):
+                kept, fresh = [sparsify(self._n, Edges.concat(kept), self._k)], 0
+        self.edges = sparsify(self._n, Edges.concat(kept), self._k)
+        return self.edges

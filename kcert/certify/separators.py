@@ -1,0 +1,115 @@
+"""Vertex failures: grow a subgraph until the separators that matter are the graph's own.
+
+The subgraph's paths are the graph's too, so only its separators need to be checked. Each method
+has its way to tell whether an edge bypasses one, and to find more edges.
+"""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from kcert.arrays import Array
+from kcert.certify.evidence import NO_EDGES, UNDECIDED, Question, Surveyor, Verdict
+from kcert.graph import sides
+from kcert.graph.edges import Adjacency, Edges
+from kcert.graph.flow import Network
+from kcert.graph.sides import Sides
+from kcert.graph.survey import Survey
+from kcert.graph.vertex_cut import minimum_separator
+
+_NOBODY = np.empty(0, np.int64)
+
+
+class Subgraph(Protocol):
+    #: At most k(n-1) edges, with the same separators below k as all that are known.
+    edges: Edges
+    #: Marks the vertices that may have an unknown edge. Such an edge has both ends marked.
+    hidden: Array
+    #: Each vertex's degree, or more than any if it is hidden.
+    degree: Array
+    #: Whether `seals` finds edges, for `grow` to add.
+    learns: bool
+
+    def seals(self, sides: Sides) -> Array:
+        """For each side, whether it is sure that no unknown edge bypasses its separator."""
+
+    def grow(self) -> bool:
+        """Add edges, or return False if no more can be read."""
+
+
+def verdict(subgraph: Subgraph, question: Question) -> Verdict:
+    n, k = len(subgraph.hidden), question.k
+    settled = UNDECIDED if n > k else Verdict(False, None, NO_EDGES)
+    while True:
+        edges = subgraph.edges
+        separator = minimum_separator(n, edges, k)
+        if separator is None:
+            return Verdict(True, k, edges) if n > k else Verdict(False, n - 1, edges)
+        if has_true_parts(subgraph, separator.vertices):
+            return Verdict(False, separator.size, edges, separator)
+        if subgraph.seals(Sides.one(*separator)).all():
+            settled = Verdict(False, separator.size, edges, separator, has_true_parts=False)
+        if not subgraph.grow():
+            return settled
+        # One false separator is seldom alone, and a survey meets many at once.
+        root = np.array([subgraph.hidden.argmax()])
+        while subgraph.learns and not _is_true(
+            subgraph, Survey(subgraph.edges, k, True, np.arange(n), root)
+        ):
+            if not subgraph.grow():
+                break
+
+
+def survey(subgraph: Subgraph, surveyor: Surveyor) -> Survey | None:
+    while not _is_true(subgraph, found := surveyor(subgraph.edges, subgraph.degree)):
+        if not subgraph.grow():
+            return None
+    return found
+
+
+def has_true_parts(subgraph: Subgraph, separator: Array) -> bool:
+    """Whether these vertices leave the graph in the same parts as they leave the subgraph."""
+    hidden = subgraph.hidden
+    if not hidden.any():
+        return True
+    return bool(subgraph.seals(sides.parts(len(hidden), subgraph.edges, separator, hidden)).all())
+
+
+def _is_true(subgraph: Subgraph, survey: Survey) -> bool:
+    """Whether no unknown edge can change the survey. The cheaper checks come first."""
+    n, edges, hidden = survey.n, subgraph.edges, subgraph.hidden
+    if not hidden.any():
+        return True
+    if not has_true_parts(subgraph, _NOBODY):
+        return False
+    if survey.k > 1 and not subgraph.seals(sides.behind_cut_vertices(n, edges, hidden)).all():
+        return False
+    if survey.k <= 2 or np.ptp(survey.groups()[hidden]) == 0:
+        return True
+    bypassed = [each for each in _bypassed(subgraph, survey) if len(each.start)]
+    if bypassed and subgraph.learns:
+        network = Network.split(n, edges, survey.k)
+        for each in bypassed:
+            _read_chains(subgraph, survey, network, each)
+    if bypassed or survey.roots is not None or not len((table := survey.weak_points).length):
+        return not bypassed
+    return has_true_parts(subgraph, table.row(int(table.length.argmin())).u)  # it may be added
+
+
+def _bypassed(subgraph: Subgraph, survey: Survey) -> Iterator[Sides]:
+    """For each size, the parts behind its nearest separators that are not sealed."""
+    graph = Adjacency.of(survey.n, subgraph.edges)
+    for seeds, separators in survey.parts_behind_separators():
+        each = sides.around(graph, seeds, separators, subgraph.hidden)
+        rows = ~subgraph.seals(each)
+        yield Sides(each.vertices, each.start[rows], each.end[rows], each.separators[rows])
+
+
+def _read_chains(subgraph: Subgraph, survey: Survey, network: Network, bypassed: Sides) -> None:
+    """A false separator hides those behind it, which would otherwise take a round each."""
+    size = bypassed.separators.shape[1]
+    behind = (bypassed.side(i)[::-1] for i in range(len(bypassed.start)))
+    furthest = np.array([side[np.argmax(survey.paths[side] == size)] for side in behind])
+    if found := list(sides.chains(network, furthest, bypassed.separators)):
+        subgraph.seals(Sides.concat(found))

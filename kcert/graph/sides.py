@@ -1,0 +1,142 @@
+"""Many sets of vertices at once, each of which only a few other vertices join to the rest.
+
+A side is a run of one list, so the nested sides of a tree or a chain take linear room.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kcert.arrays import Array, offsets, plain
+from kcert.graph.cut_tree import strong_components
+from kcert.graph.depth_first import DepthFirst
+from kcert.graph.edges import Adjacency, Edges
+from kcert.graph.failures import parts_after, vertices_as_members
+from kcert.graph.flow import SINK, Network, push, undo, widen
+from kcert.jit import kernel
+
+
+class Sides(NamedTuple):
+    """No edge leaves `vertices[start[i]:end[i]]`, except into row i of `separators`."""
+
+    vertices: Array
+    start: Array
+    end: Array
+    separators: Array
+
+    @classmethod
+    def one(cls, side: Array, separator: Array) -> "Sides":
+        return cls(side, np.array([0]), np.array([len(side)]), plain(separator)[None])
+
+    @classmethod
+    def concat(cls, parts: list["Sides"]) -> "Sides":
+        """Their separators must be of one size."""
+        vertices, start, end, separators = map(np.concatenate, zip(*parts, strict=True))
+        before = offsets(np.array([len(part.vertices) for part in parts]))[:-1]
+        shift = np.repeat(before, [len(part.start) for part in parts])
+        return cls(vertices, start + shift, end + shift, separators)
+
+    def side(self, i: int) -> Array:
+        return self.vertices[self.start[i] : self.end[i]]
+
+
+def parts(n: int, edges: Edges, separator: Array, marked: Array) -> Sides:
+    """The parts without these vertices that hold a marked one, less the part that holds most."""
+    part, _ = parts_after(n, edges, vertices_as_members(separator))
+    held = np.bincount(part[marked & (part >= 0)], minlength=n)
+    held[held.argmax()] = 0
+    vertices = np.flatnonzero((held[part] > 0) & (part >= 0))
+    first = offsets(np.bincount(part[vertices], minlength=n)[held > 0])
+    separators = np.tile(plain(separator), (len(first) - 1, 1))
+    return Sides(vertices[np.argsort(part[vertices])], first[:-1], first[1:], separators)
+
+
+def behind_cut_vertices(n: int, edges: Edges, marked: Array) -> Sides:
+    """For each cut vertex, all but one of the parts that it leaves, if they hold a marked one."""
+    forest = DepthFirst.of(n, edges)
+    places = forest.behind_a_vertex()
+    places = places[
+        (forest.subtree_sums(marked)[places] > 0) & (places > forest.piece_of(places) + 1)
+    ]
+    separators = plain(forest.vertex[forest.parent[places], None])
+    return Sides(forest.vertex, places, forest.end[places], separators)
+
+
+def around(graph: Adjacency, seeds: Array, separators: Array, marked: Array) -> Sides:
+    """Each seed's part without its separator, breadth first, if it holds a marked vertex."""
+    n, room = len(marked), 2 * len(marked)
+    while True:
+        vertices, first = np.empty(room, np.int32), np.zeros(len(seeds) + 1, np.int64)
+        seen = np.full(n, -1, np.int64)
+        if _fill_parts(graph, plain(seeds), plain(separators), marked, seen, vertices, first):
+            kept = np.flatnonzero(np.diff(first))
+            return Sides(vertices[: first[-1]], first[kept], first[kept + 1], separators[kept])
+        room *= 2
+
+
+def chains(network: Network, starts: Array, separators: Array) -> Iterator[Sides]:
+    """For each start, a longest chain of separators that part it from a given one of their size.
+
+    They are the strong components of a flow between the two, in a split network.
+    """
+    size = separators.shape[1]
+    work, cut = np.empty((5, len(network.home)), np.int32), np.empty(size + 1, np.int32)
+    for start, separator in zip(starts.tolist(), separators, strict=True):
+        network.home[2 * separator + 1] = SINK
+        links = _flow_in_links(network, 2 * start + 1, size, work, cut)
+        network.home[2 * separator + 1] = 0
+        if not links:
+            continue
+        nodes = network.reached()
+        work[1, nodes ^ 1] = links
+        work[1, nodes] = ~work[0, nodes]
+        link, inside = work[1], nodes[nodes & 1 == 1]
+        inside = inside[np.argsort(link[inside])]
+        # A vertex is in the separator from the link that enters it to the one that leaves it.
+        entered = nodes[nodes & 1 == 0]
+        span = np.maximum(link[entered + 1] - link[entered], 0)
+        at = np.repeat(link[entered] - offsets(span)[:-1], span) + np.arange(span.sum())
+        members = np.repeat(entered >> 1, span)[np.argsort(at)].reshape(links, size)
+        end, first = np.unique(np.searchsorted(link[inside], np.arange(links), "right"), True)
+        yield Sides(inside >> 1, np.zeros(len(end), np.int64), end, plain(members[first]))
+
+
+@kernel
+def _fill_parts(
+    graph: Adjacency,
+    seeds: Array,
+    separators: Array,
+    marked: Array,
+    seen: Array,
+    out: Array,
+    first: Array,
+) -> bool:
+    """Returns False if `out` is too small."""
+    for i in range(len(seeds)):
+        done, size, is_marked = first[i], first[i] + 1, False
+        if done + len(seen) > len(out):
+            return False
+        for x in separators[i]:
+            seen[x] = i
+        out[done], seen[seeds[i]] = seeds[i], i
+        while done < size:
+            is_marked |= marked[out[done]]
+            for arc in range(graph.first[out[done]], graph.first[out[done] + 1]):
+                if seen[graph.head[arc]] != i:
+                    seen[graph.head[arc]], out[size] = i, graph.head[arc]
+                    size += 1
+            done += 1
+        first[i + 1] = size if is_marked else first[i]
+    return True
+
+
+@kernel
+def _flow_in_links(network: Network, start: int, size: int, work: Array, cut: Array) -> int:
+    """The number of strong components on the start's side, or 0 if it has fewer paths."""
+    links = 0
+    if push(network, start, size + 1) == size:
+        widen(network, cut)
+        links = strong_components(network, work)
+    undo(network)
+    return links
