@@ -29,6 +29,18 @@ def first_period(folder, **wanted):
     return row, Path(timeline_store.period_folder(folder, times.parse(row["time"])))
 
 
+def test_weak_points_from_a_root_that_comes_late(run):
+    Path("in").mkdir()
+    drop("a.csv", "src,dst\n1,2\n2,3\n")
+    flags = ["-k", 2, "--vertex", "--force-sums", "--weak-points", "--root", 4, "--output", "out"]
+    with in_background(*STREAM, *flags, stdout=subprocess.DEVNULL):
+        assert "The root '4' is not a vertex" in first_period("out", updates=2)[0]["reason"]
+        drop("b.csv", "src,dst\n3,4\n")
+        row, folder = first_period("out", updates=3)
+    assert (row["kind"], row["weak_points"], row["cut_off"]) == ("vertex", 2, 2)
+    assert run("verify", folder, "in", "--weak-points", "--root", 4).status == 0
+
+
 def test_dropped_files_yield_certificates_and_a_snapshot_resumes(run):
     Path("in").mkdir()
     drop("a.csv", "src,dst\n1,2\n2,3\n3,1\n")

@@ -40,6 +40,7 @@ def test_logs_and_stored_sketches_give_the_librarys_table(run, vertex):
         assert pq.read_table("out/summary.parquet").to_pylist() == [printed | {"format_version": 2}]
         assert run("verify", "out", "log.csv", "--weak-points", *named).status == 0
         assert run("report", "out").status == 0
+    assert "Read sites.csv: terminals from column 1" in run("certify", "stored", *named).out
     assert "not made for exactly these roots" in run("verify", "out", "log.csv", "--root", 0).out
     run("certify", EXAMPLE, "-k", 2, "-o", "out")
     assert sorted(contents("out")) == ["edges.parquet", "summary.parquet", "vertices.parquet"]
@@ -84,10 +85,12 @@ def test_a_hub_cuts_off_more_than_it_leaves_together(run):
         (["--terminal", "Paris"], "Name one with --root"),
         (["--root", ""], "--root needs a label"),
         (["--roots", "empty.txt"], "empty.txt: it names no root"),
+        (["--root", "Paris", "--terminals", "row.txt"], "row.txt: its lines have several fields"),
         (["--roots", "absent.txt"], "absent.txt"),
     ],
 )
 def test_bad_names_are_refused(run, flags, cause):
+    Path("row.txt").write_text("Lyon,Porto\n")
     Path("empty.txt").write_text("# none\n")
     run("certify", EXAMPLE, "-k", 2, *flags, "-o", "out").refused(cause)
     assert not Path("out").exists()

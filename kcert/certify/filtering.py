@@ -37,6 +37,9 @@ class Filtered:
         self._found.append(found)
         return is_sealed
 
+    def has_news(self) -> bool:
+        return any(found.size for found in self._found)
+
     def grow(self) -> bool:
         found, self._found = Edges.concat(self._found).distinct(), []
         self._support.remove(found)

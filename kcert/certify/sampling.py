@@ -40,6 +40,9 @@ class Sampled:
                 break
         return is_sealed
 
+    def has_news(self) -> bool:
+        return False
+
     def grow(self) -> bool:
         larger = next(self._larger, None)
         self.edges = self.edges if larger is None else larger

@@ -13,7 +13,6 @@ from kcert.arrays import Array
 from kcert.certify.evidence import NO_EDGES, UNDECIDED, Question, Surveyor, Verdict
 from kcert.graph import sides
 from kcert.graph.edges import Adjacency, Edges
-from kcert.graph.flow import Network
 from kcert.graph.sides import Sides
 from kcert.graph.survey import Survey
 from kcert.graph.vertex_cut import minimum_separator
@@ -33,6 +32,9 @@ class Subgraph(Protocol):
 
     def seals(self, sides: Sides) -> Array:
         """For each side, whether it is sure that no unknown edge bypasses its separator."""
+
+    def has_news(self) -> bool:
+        """Whether `seals` has found edges that `grow` has yet to add."""
 
     def grow(self) -> bool:
         """Add edges, or return False if no more can be read."""
@@ -85,31 +87,39 @@ def _is_true(subgraph: Subgraph, survey: Survey) -> bool:
         return False
     if survey.k > 1 and not subgraph.seals(sides.behind_cut_vertices(n, edges, hidden)).all():
         return False
-    if survey.k <= 2 or np.ptp(survey.groups()[hidden]) == 0:
+    if survey.k <= 2:
         return True
-    bypassed = [each for each in _bypassed(subgraph, survey) if len(each.start)]
-    if bypassed and subgraph.learns:
-        network = Network.split(n, edges, survey.k)
-        for each in bypassed:
-            _read_chains(subgraph, survey, network, each)
+    graph = Adjacency.of(n, edges)
+    chains = sides.Chains(n, edges, survey.k) if subgraph.learns else None
+    if chains:  # one flow along a long row of blobs mends as much as a survey would
+        start, end = sides.far_pair(graph, int(hidden.argmax()))
+        chain = chains.between(start, np.array([end]))
+        if chain and not subgraph.seals(chain).all() and subgraph.has_news():
+            return False
+    if np.ptp(survey.groups()[hidden]) == 0:
+        return True
+    bypassed = [each for each in _bypassed(subgraph, survey, graph) if len(each.start)]
+    for each in bypassed:
+        if chains:
+            _read_chains(subgraph, survey, chains, each)
     if bypassed or survey.roots is not None or not len((table := survey.weak_points).length):
         return not bypassed
     return has_true_parts(subgraph, table.row(int(table.length.argmin())).u)  # it may be added
 
 
-def _bypassed(subgraph: Subgraph, survey: Survey) -> Iterator[Sides]:
+def _bypassed(subgraph: Subgraph, survey: Survey, graph: Adjacency) -> Iterator[Sides]:
     """For each size, the parts behind its nearest separators that are not sealed."""
-    graph = Adjacency.of(survey.n, subgraph.edges)
     for seeds, separators in survey.parts_behind_separators():
         each = sides.around(graph, seeds, separators, subgraph.hidden)
         rows = ~subgraph.seals(each)
         yield Sides(each.vertices, each.start[rows], each.end[rows], each.separators[rows])
 
 
-def _read_chains(subgraph: Subgraph, survey: Survey, network: Network, bypassed: Sides) -> None:
+def _read_chains(subgraph: Subgraph, survey: Survey, chains: sides.Chains, bypassed: Sides) -> None:
     """A false separator hides those behind it, which would otherwise take a round each."""
     size = bypassed.separators.shape[1]
     behind = (bypassed.side(i)[::-1] for i in range(len(bypassed.start)))
-    furthest = np.array([side[np.argmax(survey.paths[side] == size)] for side in behind])
-    if found := list(sides.chains(network, furthest, bypassed.separators)):
-        subgraph.seals(Sides.concat(found))
+    furthest = (int(side[np.argmax(survey.paths[side] == size)]) for side in behind)
+    found = map(chains.between, furthest, bypassed.separators)
+    if alike := [chain for chain in found if chain and chain.separators.shape[1] == size]:
+        subgraph.seals(Sides.concat(alike))

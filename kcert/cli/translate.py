@@ -7,13 +7,13 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from kcert.cli.sites import Sites
 from kcert.errors import EMPTY_INPUT, InputError
 from kcert.io import files
-from kcert.io.readers import inputs, rejects
-from kcert.io.readers.source import Declared, FileSource, ReadOptions, Reject, Source
+from kcert.io.readers import inputs
+from kcert.io.readers.source import FileSource, ReadOptions, Source
 from kcert.pipelines.job import Job
 from kcert.settings import DEFAULT_METHOD
-from kcert.updates import as_text
 
 if TYPE_CHECKING:
     from kcert.certify.request import Request
@@ -93,29 +93,12 @@ def choose_parameters(options: argparse.Namespace, sources: Sequence[Source]) ->
     return dataclasses.replace(asked if options.samples else own, force_sums=options.force_sums)
 
 
-def request(options: argparse.Namespace, spool: str | None = None) -> "Request":
+def request(options: argparse.Namespace, sites: Sites) -> "Request":
     from kcert.certify.request import Request
 
     flags = {field.name: getattr(options, field.name) for field in dataclasses.fields(Request)}
-    flags |= {f"{role}s": named(options, role, spool) for role in ("root", "terminal")}
+    flags.update(roots=sites.roots, terminals=sites.terminals)
     return Request(**flags)
-
-
-def named(options: argparse.Namespace, role: str, spool: str | None) -> list[str]:
-    """The labels of --root and --roots, or of --terminal and --terminals."""
-    labels: list[str] = list(getattr(options, role))
-    if "" in labels:
-        raise InputError(f"--{role} needs a label, and was given an empty one.")
-    for path in getattr(options, f"{role}s"):
-        source, before = inputs.open_vertices(path, options.encoding, spool), len(labels)
-        for item in (item for split in source.splits() for item in source.read(split)):
-            if isinstance(item, Reject):
-                raise rejects.as_error(item)
-            assert isinstance(item, Declared)
-            labels += as_text(item.labels).to_pylist()
-        if len(labels) == before:
-            raise InputError(f"{source.name}: it names no {role}. Give one label a line.")
-    return labels
 
 
 def job(options: argparse.Namespace, sources: Sequence[Source], scratch: str) -> Job:

@@ -283,7 +283,8 @@ def widen(network: Network, cut: Array) -> int:
     """After a push that fell short: move the cut as near to the sinks as it will go.
 
     Writes its arcs, and returns how many. Only these few arcs start a search that finds a sink,
-    and every other search adds to the side, so the work is local. The flow must be this push's.
+    and every other search adds to the side, so the work is local.
+    The network must hold no other flow.
     """
     arcs, vertices, home = network.arcs, network.vertices, network.home
     mark, own, done, size = network.counters[SEARCHES], home[network.queue[0]], 0, 0

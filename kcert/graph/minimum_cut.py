@@ -1,9 +1,8 @@
 """The exact core: every cut below a target, met one at a time.
 
 A set of sinks grows by one vertex at a time, and each new vertex must first send `target` units
-of flow to it. The flow is kept from vertex to vertex: it is conserved outside the sinks, so it
-changes the residual size of no cut around them. In random order the i-th vertex finds a sink
-among about n/i others. Breadth-first order alone would be quadratic on a cycle.
+of flow to it. In random order the i-th vertex finds a sink among about n/i others. Breadth-first
+order would be quadratic on a cycle.
 """
 
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ import numpy as np
 from kcert.arrays import Array
 from kcert.graph.depth_first import DepthFirst
 from kcert.graph.edges import Edges, Local
-from kcert.graph.flow import SINK, Network, push
+from kcert.graph.flow import SINK, Network, push, undo
 from kcert.graph.sinks import sink_order
 from kcert.graph.union_find import connected_components
 from kcert.jit import kernel
@@ -90,6 +89,7 @@ def advance(network: Network, order: Array, target: int, progress: Array) -> boo
         progress[1] += push(network, vertex, target - progress[1])
         if progress[1] < target:
             return True
+        undo(network)
         network.home[vertex] = SINK
         progress[0], progress[1] = progress[0] + 1, 0
     return False

@@ -3,7 +3,6 @@
 A side is a run of one list, so the nested sides of a tree or a chain take linear room.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -75,31 +74,42 @@ def around(graph: Adjacency, seeds: Array, separators: Array, marked: Array) -> 
         room *= 2
 
 
-def chains(network: Network, starts: Array, separators: Array) -> Iterator[Sides]:
-    """For each start, a longest chain of separators that part it from a given one of their size.
+def far_pair(graph: Adjacency, start: int) -> tuple[int, int]:
+    """Two vertices of the start's piece that are about as far apart as any."""
+    ends, everyone = [start], np.ones(len(graph.first) - 1, np.bool_)
+    for _ in range(2):
+        piece = around(graph, np.array(ends[-1:]), np.empty((1, 0), np.int64), everyone)
+        ends.append(int(piece.vertices[-1]))
+    return ends[1], ends[2]
 
-    They are the strong components of a flow between the two, in a split network.
-    """
-    size = separators.shape[1]
-    work, cut = np.empty((5, len(network.home)), np.int32), np.empty(size + 1, np.int32)
-    for start, separator in zip(starts.tolist(), separators, strict=True):
-        network.home[2 * separator + 1] = SINK
-        links = _flow_in_links(network, 2 * start + 1, size, work, cut)
-        network.home[2 * separator + 1] = 0
+
+class Chains:
+    """Longest chains of smallest separators: the strong components that a flow leaves."""
+
+    def __init__(self, n: int, edges: Edges, k: int) -> None:
+        self._network, self._k = Network.split(n, edges, k), k
+        self._work, self._cut = np.empty((5, 2 * n), np.int32), np.empty(k, np.int32)
+
+    def between(self, start: int, ends: Array) -> Sides | None:
+        """Those below k that part a vertex from the ends. They may hold some of several ends."""
+        network, link = self._network, self._work[1]
+        sinks = 2 * ends + (len(ends) > 1)
+        network.home[sinks] = SINK
+        links = _flow_in_links(network, 2 * start + 1, self._k, self._work, self._cut)
+        network.home[sinks] = 0
         if not links:
-            continue
+            return None
         nodes = network.reached()
-        work[1, nodes ^ 1] = links
-        work[1, nodes] = ~work[0, nodes]
-        link, inside = work[1], nodes[nodes & 1 == 1]
+        link[nodes ^ 1] = links
+        link[nodes] = ~self._work[0, nodes]
+        entered, inside = nodes[nodes & 1 == 0], nodes[nodes & 1 == 1]
         inside = inside[np.argsort(link[inside])]
         # A vertex is in the separator from the link that enters it to the one that leaves it.
-        entered = nodes[nodes & 1 == 0]
         span = np.maximum(link[entered + 1] - link[entered], 0)
         at = np.repeat(link[entered] - offsets(span)[:-1], span) + np.arange(span.sum())
-        members = np.repeat(entered >> 1, span)[np.argsort(at)].reshape(links, size)
+        members = np.repeat(entered >> 1, span)[np.argsort(at)].reshape(links, -1)
         end, first = np.unique(np.searchsorted(link[inside], np.arange(links), "right"), True)
-        yield Sides(inside >> 1, np.zeros(len(end), np.int64), end, plain(members[first]))
+        return Sides(inside >> 1, np.zeros(len(end), np.int64), end, plain(members[first]))
 
 
 @kernel
@@ -132,10 +142,10 @@ def _fill_parts(
 
 
 @kernel
-def _flow_in_links(network: Network, start: int, size: int, work: Array, cut: Array) -> int:
-    """The number of strong components on the start's side, or 0 if it has fewer paths."""
+def _flow_in_links(network: Network, start: int, k: int, work: Array, cut: Array) -> int:
+    """The number of strong components on the start's side, or 0 if it has k paths."""
     links = 0
-    if push(network, start, size + 1) == size:
+    if push(network, start, k) < k:
         widen(network, cut)
         links = strong_components(network, work)
     undo(network)

@@ -1,4 +1,4 @@
-"""Exact vertex connectivity: Even's algorithm, with the exact core's random order and kept flow.
+"""Exact vertex connectivity: Even's algorithm, with the exact core's random order.
 
 Each pair of the first k vertices must be joined by k disjoint paths. Each later vertex must have k
 disjoint paths to k different earlier ones, which in random order are near.

@@ -6,6 +6,7 @@ from typing import Any
 
 from kcert import times
 from kcert.cli import answers, console, translate
+from kcert.cli.sites import Sites
 from kcert.errors import InputError, came_too_early
 from kcert.io import files, stored_names
 from kcert.io.readers import inputs
@@ -17,7 +18,9 @@ def run(options: argparse.Namespace) -> int:
     in_passes = _takes_passes(options)
     with translate.local_scratch() as scratch:
         sources = translate.open_sources(options, scratch, timed=every is not None)
-        job, request = translate.job(options, sources, scratch), translate.request(options, scratch)
+        sites = Sites.of(options, scratch)
+        read = [*sources, *sites.sources]
+        job, request = translate.job(options, sources, scratch), translate.request(options, sites)
         if not in_passes:
             parameters = translate.choose_parameters(options, sources)
             request.question(parameters)
@@ -26,14 +29,14 @@ def run(options: argparse.Namespace) -> int:
         if options.output is not None:
             files.require_writable_folder(options.output)
             written = [files.join(options.output, name) for name in stored_names.ANY_CERTIFICATE]
-            inputs.require_not_input(written, sources)
+            inputs.require_not_input([*written, *filter(None, [options.rejects])], read)
         if every is not None:
             _require_times(sources)
 
         from kcert.pipelines import batch, deterministic  # only now: bad input is refused at once
 
         if every is not None:
-            return _show_timeline(options, sources, batch.replay(job, parameters, request, every))
+            return _show_timeline(options, read, batch.replay(job, parameters, request, every))
         if in_passes:
             result = deterministic.certify(job, request, options.rounds)
         else:
@@ -46,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
     else:
         names = ", ".join(stored_names.certificate_files(summary))
         where = [f"Certificate in {options.output}: {names}."]
-    lines = [*console.what_was_read(sources), *answers.describe(result, options.rejects), *where]
+    lines = [*console.what_was_read(read), *answers.describe(result, options.rejects), *where]
     console.say(options, summary, lines)
     return answers.exit_status(summary, options.check)
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 from kcert import times
 from kcert.cli import answers, console, translate
+from kcert.cli.sites import Sites
 from kcert.errors import InputError
 from kcert.io import files, timeline_store
 from kcert.io.readers import inputs
@@ -34,7 +35,7 @@ def run(options: argparse.Namespace) -> int:
     if options.vertices is not None:
         start.append(inputs.open_vertices(options.vertices, options.encoding))
     parameters = translate.choose_parameters(options, start)
-    request = translate.request(options)
+    request = translate.request(options, Sites.of(options))
     request.question(parameters)
     runner.require_reachable(
         beam_options, [options.source, options.output, options.start, options.vertices]

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from kcert import times
 from kcert.cli import console, translate
+from kcert.cli.sites import Sites
 from kcert.errors import InputError
 from kcert.io import certificate_store, files, stored_names
 from kcert.io.certificate_store import StoredCertificate
@@ -28,9 +29,10 @@ def run(options: argparse.Namespace) -> int:
         for source in sources:
             if source not in logs:
                 raise InputError(f"{source.name}: verify needs the log itself, not its sketch.")
+        sites = Sites.of(options, scratch)
         read = _Input(logs, options.rejects, until)
         try:
-            _require_question(options, certificate, scratch)
+            _require_question(options, sites, certificate)
             finding, valid = verify(certificate, read), True
         except Rejected as rejection:
             finding, valid = (
@@ -53,7 +55,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _require_question(
-    options: argparse.Namespace, certificate: StoredCertificate, spool: str
+    options: argparse.Namespace, sites: Sites, certificate: StoredCertificate
 ) -> None:
     summary, roles = certificate.summary, certificate.roles
     made = {**summary, "vertex": summary["kind"] == "vertex"}
@@ -61,14 +63,13 @@ def _require_question(
     for flag in ("vertex", "multigraph", "ignore_isolated", "components", "weak_points"):
         if getattr(options, flag) and not made[flag]:
             raise Rejected(f"It was not made with --{flag.replace('_', '-')}.")
-    for role in ("root", "terminal"):
+    for role, asked in (("root", sites.roots), ("terminal", sites.terminals)):
         rows = (
             []
             if roles is None
             else roles.filter(pc.field("role").cast("string") == role)["vertex"].to_pylist()
         )
-        asked = set(translate.named(options, role, spool))
-        if asked and asked != set(map(str, rows)):
+        if asked and set(asked) != set(map(str, rows)):
             raise Rejected(f"It was not made for exactly these {role}s.")
 
 

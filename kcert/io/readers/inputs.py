@@ -40,7 +40,7 @@ def open_all(
     ]
 
 
-def open_vertices(path: str, encoding: str | None, spool: str | None = None) -> Source:
+def open_vertices(path: str, encoding: str | None, spool: str | None = None) -> FileSource:
     return vertex_list.inspect(_file(path, spool), encoding)
 
 

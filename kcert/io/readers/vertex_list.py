@@ -81,6 +81,11 @@ def inspect(file: InputFile, encoding: str | None) -> FileSource:
     return _TextList(file, description, dialect, column, rows[0][0] + 1)
 
 
+def leaves_out_fields(source: FileSource) -> bool:
+    """Whether its lines have several fields, of which the first is taken for want of a header."""
+    return isinstance(source, _TextList) and source.dialect.delimiter != "\0" and not source.skip
+
+
 def _find_column(titles: Sequence[str]) -> int | None:
     normal = [names.normal(title) for title in titles]
     return next((normal.index(title) for title in _TITLES if title in normal), None)
