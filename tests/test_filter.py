@@ -37,7 +37,7 @@ def decoded(monkeypatch):
 @pytest.fixture
 def no_peeling(monkeypatch):
     """Small graphs would be read whole before the filter had a turn."""
-    monkeypatch.setattr(subgraphs.Filtered, "_peeled", lambda self: iter([]))
+    monkeypatch.setattr(subgraphs.Filtered, "_peeled", lambda self, enough: iter([]))
 
 
 def clique(vertices):
@@ -54,9 +54,9 @@ def chain(rng, size, shared, hidden, blob=clique, most=3):
             (left[rng.integers(6, 12)], right[rng.integers(6, 12)])
             for _ in range(rng.integers(*hidden))
         ]
-    return np.unique(
-        np.concatenate([*map(blob, blobs), np.reshape(links, (-1, 2))]).astype(int), axis=0
-    )
+    pairs = np.concatenate([*map(blob, blobs), np.reshape(links, (-1, 2))]).astype(int)
+    keys = np.sort(pairs[:, 0] << 32 | pairs[:, 1])
+    return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], 2**32))
 
 
 def lopsided(vertices):
@@ -109,7 +109,7 @@ def test_two_hundred_dense_graphs_at_the_defaults(family, seeds, decoded):
         small = FAMILIES[family](rng, 24)
         rng.bit_generator.state = state
         ends = FAMILIES[family](rng, 1020 if family == "lopsided" else 520)
-        assert np.unique(ends, return_counts=True)[1].min() > 500
+        assert (degree := np.bincount(ends.ravel()))[degree > 0].min() > 500
         model = graphs.as_igraph(np.unique(small), dict.fromkeys(map(tuple, small), 1))
         truth, churn = min(model.vertex_connectivity(), 6), rng.choice(ends.ravel(), (9999, 2))
         sketch = kcert.GraphSketch(min(truth + 1, 6), vertex=True, seed=seed)
@@ -122,9 +122,9 @@ def test_two_hundred_dense_graphs_at_the_defaults(family, seeds, decoded):
                 min(k, truth),
             )
         listed = certificate.edges if certificate.k_connected else certificate.skeleton
-        assert np.isin(
-            np.array(listed["src"]) << 32 | listed["dst"], np.sort(ends) @ [2**32, 1]
-        ).all()
+        keys = np.sort(ends.min(axis=1) << 32 | ends.max(axis=1))
+        wanted = np.array(listed["src"]) << 32 | listed["dst"]
+        assert (keys[np.searchsorted(keys, wanted)] == wanted).all()
         if not certificate.k_connected:
             side = np.array(certificate.vertices["side"])
             sides = side[np.searchsorted(certificate.vertices["vertex"], ends)]

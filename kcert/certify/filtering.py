@@ -30,7 +30,7 @@ class Filtered:
         self._found: list[Edges] = []
         self._support = sketch.support(0, lambda parts: (self._add(parts), None))
         self._support.listed = Edges.with_room(0)
-        self._learn(self._peeled())
+        self._learn(self._peeled(enough=2 * k + 8))
 
     def seals(self, sides: Sides) -> Array:
         found, is_sealed = self._support.find_around(sides, at_least=2 * self._k)
@@ -41,23 +41,24 @@ class Filtered:
         return any(found.size for found in self._found)
 
     def grow(self) -> bool:
+        """Where the filter has read nothing, single vertices may still give more."""
         found, self._found = Edges.concat(self._found).distinct(), []
         self._support.remove(found)
-        self._learn(iter([found]))
-        return found.size > 0
+        before = self._known_degree.sum()
+        self._learn(iter([found]) if found.size else self._peeled(enough=self._n))
+        return bool(self._known_degree.sum() > before)
 
     def _learn(self, parts: Iterator[Edges]) -> None:
         self._add(parts)
         self.hidden = self._support.unread_levels() > 0
         self.degree = np.where(self.hidden, 2**30, self._known_degree)
 
-    def _peeled(self) -> Iterator[Edges]:
-        """Each vertex's own edges, thinnest level first, until all have a good many."""
-        levels = self._support.unread_levels()
-        are_few = _FEW * np.count_nonzero(levels) <= self._n
-        for level in reversed(range(levels.max())):
-            if not are_few and self._known_degree[levels > 0].min() >= 2 * self._k + 8:
-                break
+    def _peeled(self, enough: int) -> Iterator[Edges]:
+        """Each vertex's own edges, thinnest level first, until all have enough or are read."""
+        for level in reversed(range(self._support.unread_levels().max())):
+            unread = self._support.unread_levels() > 0
+            if _FEW * unread.sum() > self._n and self._known_degree[unread].min() >= enough:
+                return
             yield self._support.peel(level)
 
     def _add(self, parts: Iterator[Edges]) -> Edges:
