@@ -1,5 +1,6 @@
 """Weak points, roots and terminals through the commands and the transforms."""
 
+import io
 import json
 from pathlib import Path
 
@@ -86,10 +87,14 @@ def test_a_hub_cuts_off_more_than_it_leaves_together(run):
         (["--root", ""], "--root needs a label"),
         (["--roots", "empty.txt"], "empty.txt: it names no root"),
         (["--root", "Paris", "--terminals", "row.txt"], "row.txt: its lines have several fields"),
+        (["--roots", "roots.txt", "--rejects", "roots.txt"], "would be overwritten"),
+        (["--roots", "-", "--terminals", "-"], "standard input: it is given twice"),
         (["--roots", "absent.txt"], "absent.txt"),
     ],
 )
-def test_bad_names_are_refused(run, flags, cause):
+def test_bad_names_are_refused(run, flags, cause, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"Paris\n")))
+    Path("roots.txt").write_text("Paris\n")
     Path("row.txt").write_text("Lyon,Porto\n")
     Path("empty.txt").write_text("# none\n")
     run("certify", EXAMPLE, "-k", 2, *flags, "-o", "out").refused(cause)

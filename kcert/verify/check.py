@@ -51,6 +51,9 @@ def verify(certificate: StoredCertificate, read: Reader) -> Finding:
     if summary["connectivity"] is None and not claim.yes:
         not_checked.append("that no cut is smaller, which it does not claim")
 
+    if claim.roots is not None:
+        named = f"{summary['roots']:,} as roots and {summary['terminals']:,} as terminals"
+        notes.append(f"Of {claim.n:,} vertices, it takes {named}.")
     notes += ["Parallel edges count (--multigraph)."] * bool(summary["multigraph"])
     if ledger.updates != summary["updates"]:
         notes.append(

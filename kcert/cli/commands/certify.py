@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> int:
         if options.output is not None:
             files.require_writable_folder(options.output)
             written = [files.join(options.output, name) for name in stored_names.ANY_CERTIFICATE]
-            inputs.require_not_input([*written, *filter(None, [options.rejects])], read)
+            inputs.require_not_input(written, read)
         if every is not None:
             _require_times(sources)
 

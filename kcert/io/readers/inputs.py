@@ -123,6 +123,8 @@ def _file(path: str, spool: str | None) -> InputFile:
         return InputFile.at(path, name)
     if spool is None:
         raise InputError(f"{name}: workers cannot read a pipe. Save it to a file.")
+    if path == STANDARD_INPUT and sys.stdin.closed:
+        raise InputError(f"{name}: it is given twice, and can be read only once.")
     with (
         files.reporting(name, f"copy it to {spool}"),
         sys.stdin.buffer if path == STANDARD_INPUT else open(path, "rb") as pipe,
