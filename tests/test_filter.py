@@ -80,7 +80,7 @@ def dynamic(family, seed, size):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(16), pytest.param(range(16, 200), marks=pytest.mark.thorough)], ids=str
+    "seeds", [range(10), pytest.param(range(10, 200), marks=pytest.mark.thorough)], ids=str
 )
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_thousand_graphs_match_igraph_at_every_k(family, seeds, decoded, no_peeling):

@@ -45,6 +45,7 @@ def test_weak_points_lead(run):
     assert page.tags.count("figure") == 4
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("family", ["path", "cycle", "power-law"])
 @pytest.mark.parametrize("flags", [[], ["--vertex"]])
 def test_a_long_table_is_summarised(run, family, flags):

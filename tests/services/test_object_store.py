@@ -61,7 +61,13 @@ def test_everything_in_a_bucket(run, s3, monkeypatch):
         assert (result.json["connectivity"], result.json["updates"]) == (3, len(stream.src) + 5)
         assert run("verify", "s3://data/out", "s3://data/logs", *flags).status == 0
     assert run("report", "s3://data/out", *flags).status == 0
-    names = ["edges.parquet", "report.html", "summary.parquet", "vertices.parquet"]
+    names = [
+        "edges.parquet",
+        "report.html",
+        "skeleton.parquet",
+        "summary.parquet",
+        "vertices.parquet",
+    ]
     assert (keys(client, "out"), keys(client, "temp")) == ([f"out/{name}" for name in names], [])
     run("certify", "s3://data/absent.csv", "-k", 1, *flags).refused("s3://data/absent.csv: no such")
 
