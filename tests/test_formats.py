@@ -11,7 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from kcert import InputError
-from kcert.io.readers import graphzeppelin, inputs, lines, parquet
+from kcert.io.formats import graphzeppelin, parquet
+from kcert.io.readers import inputs, lines
 from kcert.io.readers.source import ReadOptions
 from tests.conftest import SHARED_GRAPHS, needs_shared_graphs
 from tests.reading import read, saved, triangle

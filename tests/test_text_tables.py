@@ -13,7 +13,8 @@ import pyarrow as pa
 import pytest
 
 from kcert import InputError
-from kcert.io.readers import inputs, lines, rejects, text_table
+from kcert.io.formats import text_table
+from kcert.io.readers import inputs, lines, rejects
 from kcert.io.readers.source import ReadOptions
 from tests.reading import read, saved, triangle
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from kcert.io.readers import typed_table
 from kcert.io.readers.source import Declared
+from kcert.io.tables import typed_table
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
 from kcert.updates import Updates, as_labels

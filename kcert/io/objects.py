@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from kcert.errors import InputError
-from kcert.io.readers import typed_table
+from kcert.io.tables import typed_table
 from kcert.updates import Updates
 
 

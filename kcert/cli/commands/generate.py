@@ -14,7 +14,7 @@ from pyarrow import csv
 from kcert import generators
 from kcert.errors import InputError
 from kcert.io import files
-from kcert.io.readers import graphzeppelin
+from kcert.io.formats import graphzeppelin
 
 
 def run(options: argparse.Namespace) -> int:

@@ -1,1 +1,1 @@
-"""Edge formats. `inputs.open_all` inspects files and gives a `Source` for each. Internal."""
+"""What all inputs share: files, lines, the reader flags, and bad rows."""

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 from kcert.errors import InputError
 from kcert.io import files, stored_names
-from kcert.io.readers import formats, vertex_list
+from kcert.io.formats import detection
+from kcert.io.readers import vertex_list
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.source import FileSource, ReadOptions, Source
 
@@ -35,7 +36,7 @@ def open_all(
             raise InputError(f"{name}: it is given twice{also}, so its updates would count twice.")
         seen[real] = path
     return [
-        _open_sketch(path) if path.endswith("/") else formats.inspect(_file(path, spool), options)
+        _open_sketch(path) if path.endswith("/") else detection.inspect(_file(path, spool), options)
         for path in paths
     ]
 

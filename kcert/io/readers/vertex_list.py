@@ -7,11 +7,13 @@ from collections.abc import Iterator, Sequence
 import pyarrow as pa
 
 from kcert.errors import InputError
-from kcert.io.readers import formats, lines, names, parquet
-from kcert.io.readers.dialect import Dialect
+from kcert.io.formats import detection, parquet
+from kcert.io.readers import lines
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.lines import Span
 from kcert.io.readers.source import Declared, FileSource, Item
+from kcert.io.tables import names
+from kcert.io.tables.dialect import Dialect
 from kcert.updates import BATCH_ROWS, TEXT, BadValue, as_labels
 
 _TITLES = ("vertex", "id", "node", "nodeid", "vertexid", "name", "label", "vertices", "nodes")
@@ -60,13 +62,13 @@ class _ParquetList(_List):
 
 
 def inspect(file: InputFile, encoding: str | None) -> FileSource:
-    if file.head(4) == formats.PARQUET_MAGIC:
+    if file.head(4) == detection.PARQUET_MAGIC:
         with parquet.opened(file) as table:
             titles = table.schema_arrow.names
         title = titles[_find_column(titles) or 0]
         return _ParquetList(file, f'vertices from column "{title}"', title)
     file = lines.with_encoding(file, encoding)
-    head, _ = formats.first_lines(file)
+    head, _ = detection.first_lines(file)
     dialect = Dialect("\0")  # one field a line
     rows = [(i, line) for i, line in enumerate(head) if not _COMMENT.match(line)]
     for delimiter in "\t;,":

@@ -9,7 +9,7 @@ import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
 from kcert.errors import InputError
-from kcert.io.readers import messages
+from kcert.io.formats import messages
 from kcert.io.readers.source import ReadOptions
 from kcert.transforms.periodic.messages import Arrival
 

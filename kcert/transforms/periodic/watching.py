@@ -15,7 +15,8 @@ from apache_beam.transforms.periodicsequence import PeriodicImpulse
 
 from kcert.errors import InputError
 from kcert.io import files
-from kcert.io.readers import formats, rejects
+from kcert.io.formats import detection
+from kcert.io.readers import rejects
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.source import ReadOptions, Reject
 from kcert.sketch.block import Block, Tally
@@ -103,7 +104,7 @@ class ReadNewFiles(beam.DoFn):
     def _read(self, path: str, marks: Any) -> Iterator[Arrival]:
         try:
             mark = self._mark(path)
-            source = formats.inspect(InputFile.at(path, path), self._options)
+            source = detection.inspect(InputFile.at(path, path), self._options)
             items = [item for split in source.splits() for item in source.read(split)]
             rejected = rejects.as_rows(item for item in items if isinstance(item, Reject))
         except InputError as error:

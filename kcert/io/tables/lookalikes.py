@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from kcert.errors import InputError
-from kcert.io.readers import names as known
+from kcert.io.tables import names as known
 
 Values = Sequence[Sequence[str]]
 

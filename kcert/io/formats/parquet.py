@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 
 from kcert.errors import InputError
 from kcert.io import files
-from kcert.io.readers import columns, typed_table
-from kcert.io.readers.columns import Columns
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.source import FileSource, Item, ReadOptions, Reject
+from kcert.io.tables import columns, typed_table
+from kcert.io.tables.columns import Columns
 from kcert.updates import BATCH_ROWS, BadValue, Updates
 
 #: Small row groups are read together until they have this many rows.

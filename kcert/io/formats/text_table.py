@@ -14,12 +14,13 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from kcert import times
-from kcert.io.readers import lines, operations
-from kcert.io.readers.columns import NUMBER, Columns
-from kcert.io.readers.dialect import PADDING, WHITESPACE, Dialect, OpenQuote
+from kcert.io.readers import lines
 from kcert.io.readers.lines import Chunk, Span
-from kcert.io.readers.rows import Rows
 from kcert.io.readers.source import BadRow, FileSource, Item
+from kcert.io.tables import operations
+from kcert.io.tables.columns import NUMBER, Columns
+from kcert.io.tables.dialect import PADDING, WHITESPACE, Dialect, OpenQuote
+from kcert.io.tables.rows import Rows
 from kcert.limits import MAX_LINE_BYTES
 from kcert.updates import BadValue, Updates
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable, Sequence
 
 from kcert.errors import InputError
-from kcert.io.readers import lookalikes, operations
-from kcert.io.readers import names as known
 from kcert.io.readers.source import ReadOptions, shown
+from kcert.io.tables import lookalikes, operations
+from kcert.io.tables import names as known
 
 NO_COLUMN = "none"
 NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")

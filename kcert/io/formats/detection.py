@@ -5,16 +5,16 @@ import re
 from collections.abc import Sequence
 
 from kcert.errors import InputError
-from kcert.io.readers import (
+from kcert.io.formats import (
     documents,
     graphzeppelin,
     json_lines,
-    lines,
     metis,
     numbered,
     parquet,
     text_layout,
 )
+from kcert.io.readers import lines
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.source import FileSource, ReadOptions
 from kcert.settings import FORMATS

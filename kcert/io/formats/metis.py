@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 
 from kcert.arrays import Array
 from kcert.errors import InputError
+from kcert.io.formats.numbered import check_declared, declare
 from kcert.io.readers import lines
-from kcert.io.readers.dialect import WHITESPACE, Dialect
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.lines import Chunk, Span
-from kcert.io.readers.numbered import check_declared, declare
 from kcert.io.readers.source import FileSource, Item, shown
+from kcert.io.tables.dialect import WHITESPACE, Dialect
 from kcert.updates import TEXT, Updates
 
 HEADER = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([01]{1,3})(?:\s+([0-9]{1,4}))?)?\s*")

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kcert.errors import InputError
+from kcert.io.formats.numbered import check_declared, declare
 from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.numbered import check_declared, declare
 from kcert.io.readers.source import FileSource, Item, Reject
 from kcert.updates import BATCH_ROWS, Updates
 

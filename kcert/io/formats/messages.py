@@ -10,12 +10,12 @@ from functools import lru_cache
 from typing import Any
 
 from kcert.errors import InputError
-from kcert.io.readers import columns, names, operations
-from kcert.io.readers.columns import Columns, Sample
-from kcert.io.readers.dialect import PADDING, WHITESPACE, Dialect, parse_delimiter
 from kcert.io.readers.rejects import Row
-from kcert.io.readers.rows import Rows
 from kcert.io.readers.source import BadRow, ReadOptions, shown
+from kcert.io.tables import columns, names, operations
+from kcert.io.tables.columns import Columns, Sample
+from kcert.io.tables.dialect import PADDING, WHITESPACE, Dialect, parse_delimiter
+from kcert.io.tables.rows import Rows
 from kcert.updates import Updates
 
 _ROLES = ("src", "dst", "op", "time")

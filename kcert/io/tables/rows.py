@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from kcert import times
-from kcert.io.readers import operations
-from kcert.io.readers.columns import Columns
 from kcert.io.readers.source import BadRow
+from kcert.io.tables import operations
+from kcert.io.tables.columns import Columns
 from kcert.limits import MAX_LABEL_BYTES
 from kcert.updates import TEXT, Updates
 

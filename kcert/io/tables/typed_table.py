@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from kcert import times
 from kcert.errors import InputError
-from kcert.io.readers import columns, names, operations
-from kcert.io.readers.columns import Columns, Sample
 from kcert.io.readers.source import ReadOptions
+from kcert.io.tables import columns, names, operations
+from kcert.io.tables.columns import Columns, Sample
 from kcert.updates import TEXT, BadValue, Updates, as_arrow, as_deltas, as_labels
 
 SAMPLE_ROWS = 1000

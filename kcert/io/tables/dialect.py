@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from kcert.errors import InputError
-from kcert.io.readers import names
-from kcert.io.readers.columns import NUMBER
 from kcert.io.readers.source import BadRow
+from kcert.io.tables import names
+from kcert.io.tables.columns import NUMBER
 
 #: As a delimiter, a space stands for any run of spaces and tabs.
 WHITESPACE = " "

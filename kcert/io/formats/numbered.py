@@ -9,15 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kcert.errors import InputError
+from kcert.io.formats.text_layout import BIPARTITE, BIPARTITE_NOTE
+from kcert.io.formats.text_table import TextTable
 from kcert.io.readers import lines
-from kcert.io.readers.columns import NUMBER, Columns
-from kcert.io.readers.dialect import WHITESPACE, Dialect
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.lines import Span
-from kcert.io.readers.rows import Rows
 from kcert.io.readers.source import BadRow, Declared, Item, shown
-from kcert.io.readers.text_layout import BIPARTITE, BIPARTITE_NOTE
-from kcert.io.readers.text_table import TextTable
+from kcert.io.tables.columns import NUMBER, Columns
+from kcert.io.tables.dialect import WHITESPACE, Dialect
+from kcert.io.tables.rows import Rows
 from kcert.limits import MAX_DECLARED_VERTICES
 from kcert.updates import BATCH_ROWS, TEXT, Updates
 

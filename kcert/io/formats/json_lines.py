@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from kcert.errors import InputError
-from kcert.io.readers import columns, lines, typed_table
-from kcert.io.readers.columns import Columns, Sample
-from kcert.io.readers.dialect import PADDING
+from kcert.io.readers import lines
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.lines import Chunk, Span
-from kcert.io.readers.rows import Rows
 from kcert.io.readers.source import BadRow, FileSource, Item, ReadOptions, shown
+from kcert.io.tables import columns, typed_table
+from kcert.io.tables.columns import Columns, Sample
+from kcert.io.tables.dialect import PADDING
+from kcert.io.tables.rows import Rows
 from kcert.updates import Updates
 
 _SAMPLE_ROWS = 2000

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from kcert.errors import InputError
-from kcert.io.readers import names, operations
-from kcert.io.readers.columns import NO_COLUMN, NUMBER
 from kcert.io.readers.source import ReadOptions, shown
+from kcert.io.tables import names, operations
+from kcert.io.tables.columns import NO_COLUMN, NUMBER
 
 Row = Sequence[str]
 _MOST_TITLES = 20

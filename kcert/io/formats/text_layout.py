@@ -5,9 +5,12 @@ import re
 from collections.abc import Sequence
 
 from kcert.errors import InputError
-from kcert.io.readers import columns, headers, names
-from kcert.io.readers.columns import NO_COLUMN, Sample
-from kcert.io.readers.dialect import (
+from kcert.io.formats.text_table import TextTable
+from kcert.io.readers.input_file import InputFile
+from kcert.io.readers.source import BadRow, FileSource, ReadOptions, shown
+from kcert.io.tables import columns, headers, names
+from kcert.io.tables.columns import NO_COLUMN, Sample
+from kcert.io.tables.dialect import (
     DELIMITER_NAMES,
     MARKERS,
     WHITESPACE,
@@ -16,9 +19,6 @@ from kcert.io.readers.dialect import (
     guess_delimiter,
     parse_delimiter,
 )
-from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.source import BadRow, FileSource, ReadOptions, shown
-from kcert.io.readers.text_table import TextTable
 
 _SAMPLE_ROWS = 2000
 _DELIMITERS = {
