@@ -4,6 +4,9 @@
 class InputError(ValueError):
     """Bad data or a bad argument. The message names the place, the cause and the way out."""
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class TooFewVertices(InputError):
     """The graph has fewer than two vertices."""
@@ -23,7 +26,27 @@ class NotRun(Exception):
 
 EMPTY_INPUT = "The input is empty: it has no update and declares no vertex."
 TWO_NEEDED = "Connectivity needs at least two vertices."
+NEGATIVE_EDGE = "An edge is deleted more often than it is inserted"
+TRY_LATEST = (
+    "If the rows are states, such as up and down, give --latest. Else add the missing insertions, "
+    "or remove the deletions of absent edges."
+)
 NO_SUCH_VERTEX = "is not a vertex of this graph."
+
+
+def printable(text: str) -> str:
+    """Users' text must not be able to steer a terminal, or to break a message's one line."""
+    return (
+        text
+        if text.isprintable()
+        else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    )
+
+
+def shown(text: object, most: int = 60) -> str:
+    """A value in quotes, short enough for a message."""
+    text = str(text)
+    return '"' + printable(text if len(text) <= most else text[: most - 3] + "...") + '"'
 
 
 def came_too_early(reason: str | None) -> bool:

@@ -8,8 +8,11 @@ MAX_BLOCKS = 65_536
 MAX_PERIODS = 100_000
 MAX_LABEL_BYTES = 65_536
 MAX_LINE_BYTES = 16 * 2**20
+MAX_WORKBOOK_BYTES = 2**30
 #: The most vertices that one header may declare.
 MAX_DECLARED_VERTICES = 10**9
+#: The deepest nesting of lists, objects, elements or subgraphs.
+MAX_NESTING = 100
 #: The largest magnitude of one delta.
 MAX_DELTA = 10**15
 #: The largest sum of |delta| over a stream. Below it no multiplicity wraps around in the field.

@@ -16,11 +16,18 @@ FORMATS = (
     "caida",
     "jsonl",
     "parquet",
+    "xlsx",
+    "node-link",
     "mtx",
     "metis",
     "dimacs",
     "gml",
     "graphml",
+    "gexf",
+    "pajek",
+    "dot",
+    "sif",
+    "adjlist",
     "graphzeppelin",
 )
 

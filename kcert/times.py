@@ -10,11 +10,16 @@ import re
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from kcert.arrays import Array
-from kcert.errors import InputError
+from kcert.errors import InputError, shown
 
 SECOND = 10**6
+#: The end of an interval that has none.
+NEVER = 2**62
+_OPEN_ENDS = ("", "null", "none", "nan", "nat", "na", "n/a", "\\n", "inf", "infinity")
+_EXAMPLE = dt.datetime(2026, 11, 23, tzinfo=dt.UTC)
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _MICROSECOND = dt.timedelta(microseconds=1)
 #: The years 1000 to 9000.
@@ -25,37 +30,60 @@ _UNITS |= {"d": 24 * _UNITS["h"], "w": 168 * _UNITS["h"]}
 _TERM = r"([0-9]{1,15}(?:\.[0-9]{1,9})?)\s*(ms|min|[smhdw])\s*"
 
 
-def parse(text: str) -> int | None:
-    """An epoch or ISO 8601 time, or None if the text is neither."""
-    if re.fullmatch(r"[+-]?[0-9]{1,20}(\.[0-9]{0,12})?([eE]\+?[0-9]{1,2})?", text):
-        number = decimal.Decimal(text)
-        steps = sum(abs(number) >= 10**power for power in (11, 14, 17))
-        time = int((number * SECOND / 1000**steps).to_integral_value(decimal.ROUND_FLOOR))
-    else:
-        try:
-            moment = dt.datetime.fromisoformat(text.upper().removesuffix(" UTC"))
-        except ValueError:
-            return None
-        time = from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=dt.UTC))
-    return time if _EARLIEST <= time <= _LATEST else None
+def parse(text: str, form: str | None = None) -> int | None:
+    """A time in this `strptime` form, or else an epoch or ISO 8601 time. None if it is none."""
+    time = _parse_unbounded(text, form)
+    return time if time is not None and _EARLIEST <= time <= _LATEST else None
 
 
-def parse_all(values: pa.Array) -> Array | None:
+def parse_end(text: str, form: str | None = None) -> int | None:
+    """The end of an interval. Exports write `NEVER` as a blank, a null or the year 9999."""
+    if text.lower() in _OPEN_ENDS or (_parse_unbounded(text, form) or 0) > _LATEST:
+        return NEVER
+    return parse(text, form)
+
+
+def parse_all(values: pa.Array, form: str | None = None, ends: bool = False) -> Array | None:
     """A column of times of any type, or None if some value is no time."""
-    if pa.types.is_dictionary(values.type):
-        values = values.dictionary_decode()
-    if values.null_count or pa.types.is_nested(values.type):
+    if pa.types.is_nested(values.type) and not pa.types.is_dictionary(values.type):
         return None
-    times = _parse_quickly(values)
-    if times is None:
-        coded = values.cast(pa.large_string()).dictionary_encode()
-        distinct = [parse(text.strip()) for text in coded.dictionary.to_pylist()]
-        return None if None in distinct else np.array(distinct, np.int64)[coded.indices.to_numpy()]
-    return times if ((times >= _EARLIEST) & (times <= _LATEST)).all() else None
+    if pa.types.is_floating(values.type):
+        values = pc.if_else(pc.is_nan(values), None, values)
+    if values.null_count:
+        present = parse_all(values.drop_null(), form, ends) if ends else None
+        if present is None:
+            return None
+        times = np.full(len(values), NEVER)
+        times[np.asarray(values.is_valid())] = present
+        return times
+    if not pa.types.is_dictionary(values.type):
+        return _parse_each(values, form, ends)
+    if len(values.dictionary) > len(values) or values.dictionary.null_count:
+        return parse_all(values.dictionary_decode(), form, ends)
+    distinct = _parse_each(values.dictionary, form, ends)
+    if distinct is None:  # the bad value may be unused
+        return _parse_each(values.dictionary_decode(), form, ends)
+    return np.asarray(np.take(distinct, values.indices.to_numpy()))
 
 
-def fault(text: str) -> str:
-    return f'"{text:.60}" is not a time. Use epoch seconds, or ISO 8601 as in 2026-03-02T08:00:00Z.'
+def fault(text: str, form: str | None = None) -> str:
+    if form is not None:
+        return f"{shown(text)} is not a time in the form {shown(form)}."
+    return (
+        f"{shown(text)} is not a time. Use epoch seconds or ISO 8601, as in 2026-03-02T08:00:00Z, "
+        "or give a --time-format such as %d/%m/%Y."
+    )
+
+
+def check_format(form: str) -> None:
+    try:
+        dt.datetime.strptime(_EXAMPLE.strftime(form), form)
+        if "%" not in form:
+            raise ValueError("it has no field")
+    except (ValueError, re.error) as error:
+        raise InputError(
+            f"--time-format {shown(form)} is not a form such as %d/%m/%Y %H:%M: {error}."
+        ) from None
 
 
 def from_datetime(moment: dt.datetime) -> int:
@@ -81,6 +109,53 @@ def duration(value: str | float | dt.timedelta, name: str, may_be_zero: bool = F
             f"{name} {value} is not a duration. Write it like 500ms, 30s, 5m, 1h or 7d."
         )
     return length
+
+
+def _parse_unbounded(text: str, form: str | None) -> int | None:
+    if form is None and re.fullmatch(r"[+-]?[0-9]{1,20}(\.[0-9]{0,12})?([eE]\+?[0-9]{1,2})?", text):
+        number = decimal.Decimal(text)
+        steps = sum(abs(number) >= 10**power for power in (11, 14, 17))
+        return int((number * SECOND / 1000**steps).to_integral_value(decimal.ROUND_FLOOR))
+    try:
+        if form is None:
+            moment = dt.datetime.fromisoformat(text.upper().removesuffix(" UTC"))
+        else:
+            moment = dt.datetime.strptime(text, form)
+    except ValueError:
+        return None
+    return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=dt.UTC))
+
+
+def _parse_each(values: pa.Array, form: str | None, ends: bool) -> Array | None:
+    """Arrow reads what it can, and Python each distinct value that is left."""
+    is_typed = form is None or pa.types.is_temporal(values.type)
+    quick = _parse_quickly(values) if is_typed else _parse_in_form(values, form or "")
+    times = np.full(len(values), -NEVER) if quick is None else np.array(quick)
+    if ends:
+        times[times > _LATEST] = NEVER
+    left = np.flatnonzero((times < _EARLIEST) | ((times > _LATEST) & (not ends)))
+    if len(left):
+        coded = values.take(left).cast(pa.large_string()).dictionary_encode()
+        read = parse_end if ends else parse
+        distinct = [read(text.strip(), form) for text in coded.dictionary.to_pylist()]
+        if None in distinct:
+            return None
+        times[left] = np.array(distinct, np.int64)[coded.indices.to_numpy()]
+    return times
+
+
+def _parse_in_form(values: pa.Array, form: str) -> Array | None:
+    """Arrow takes 31 February for a day in March, so only what it writes back alike is kept."""
+    if not {*re.findall("%(.)", form)} >= {*"Ymd"} or re.search("%[^YmdHMS]", form):
+        return None
+    try:
+        texts = values.cast(pa.string())
+        moments = pc.strptime(texts, form, "s", error_is_null=True)
+        is_sure = pc.equal(pc.strftime(moments, form), texts)
+    except pa.ArrowException:
+        return None
+    micros = pc.if_else(is_sure, pc.multiply(moments.cast(pa.int64()), SECOND), None)
+    return np.asarray(micros.fill_null(-NEVER))
 
 
 def _parse_quickly(values: pa.Array) -> Array | None:

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array
-from kcert.errors import InputError
+from kcert.arrays import Array, frozen
+from kcert.errors import InputError, printable
 from kcert.limits import MAX_DELTA, MAX_LABEL_BYTES
 
 TEXT = pa.large_string()
@@ -27,7 +27,7 @@ class BadValue(InputError):
         self.column, self.row, self.cause = column, row, cause
 
     def __str__(self) -> str:
-        return f"{self.column}[{self.row}] {self.cause}"
+        return printable(f"{self.column}[{self.row}] {self.cause}")
 
 
 class Updates(NamedTuple):
@@ -94,6 +94,29 @@ class Updates(NamedTuple):
                 yield int(keys[rows[0]]), self.take(rows)
 
 
+class Numbered(NamedTuple):
+    """Updates whose ends, less `base`, are positions among some labels."""
+
+    src: Array
+    dst: Array
+    delta: Array
+    base: int
+
+
+def number_labels(updates: Updates) -> tuple[pa.Array, Numbered]:
+    """Labels, possibly repeated or unused, and the updates in terms of their positions."""
+    src, dst, delta = updates.src, updates.dst, frozen(updates.delta)
+    if src.type == dst.type == pa.int64():
+        ends = frozen(src.to_numpy()), frozen(dst.to_numpy())
+        least, most = min(int(end.min()) for end in ends), max(int(end.max()) for end in ends)
+        if most - least < 2 * len(src):
+            return pa.array(least + np.arange(most - least + 1)), Numbered(*ends, delta, least)
+    src, dst = src.dictionary_encode(), dst.dictionary_encode()
+    labels = pa.concat_arrays([as_text(src.dictionary), as_text(dst.dictionary)])
+    later = np.add(dst.indices.to_numpy(), len(src.dictionary), dtype=np.int64, casting="unsafe")
+    return labels, Numbered(frozen(src.indices.to_numpy()), frozen(later), delta, 0)
+
+
 def as_labels(values: Any, column: str) -> pa.Array:
     """A column of labels as int64, text or dictionary-encoded text."""
     array = as_arrow(values, column)
@@ -114,7 +137,7 @@ def as_labels(values: Any, column: str) -> pa.Array:
     if pa.types.is_integer(array.type):
         fits = array.type != pa.uint64() or pc.max(array).as_py() < 2**63
         return array.cast(pa.int64() if fits else TEXT)
-    if not _is_text(array.type):
+    if not is_text(array.type):
         raise InputError(f"{column} holds {array.type} values. Labels are integers or strings.")
     try:
         array = array.cast(TEXT)
@@ -176,7 +199,7 @@ def _concat_labels(parts: Sequence[pa.Array]) -> pa.Array:
     return pa.concat_arrays([as_text(part) for part in parts])
 
 
-def _is_text(kind: pa.DataType) -> bool:
+def is_text(kind: pa.DataType) -> bool:
     texts = (pa.string(), TEXT, pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view())
     return kind in texts
 

@@ -2,19 +2,23 @@
 
 from collections import Counter
 
-from kcert.io.readers import inputs, rejects
-from kcert.io.readers.source import Declared, ReadOptions, Reject
+from kcert.io.readers import inputs, notes, rejects
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.source import Declared, Reject
 
 
-def read(path, set_aside=None, **options):
+def read(path, set_aside=None, notices=None, **options):
     """The vertices as text, and each edge's non-zero sum as "u-v"."""
     vertices, sums = set(), Counter()
+    notices = [] if notices is None else notices
     for source in inputs.open_all([str(path)], ReadOptions(**options)):
         for item in (item for split in source.splits() for item in source.read(split)):
             if isinstance(item, Reject):
                 if set_aside is None:
                     raise rejects.as_error(item)
                 set_aside.append(item)
+            elif isinstance(item, Counter):
+                notices += notes.sentences(item)
             elif isinstance(item, Declared):
                 vertices.update(map(str, item.labels.to_pylist()))
             else:

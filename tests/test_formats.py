@@ -13,7 +13,7 @@ import pytest
 from kcert import InputError
 from kcert.io.formats import graphzeppelin, parquet
 from kcert.io.readers import inputs, lines
-from kcert.io.readers.source import ReadOptions
+from kcert.io.readers.options import ReadOptions
 from tests.conftest import SHARED_GRAPHS, needs_shared_graphs
 from tests.reading import read, saved, triangle
 

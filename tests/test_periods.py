@@ -18,7 +18,7 @@ from apache_beam.transforms.window import TimestampedValue
 from kcert import InputError, times
 from kcert.certify.request import Request
 from kcert.io.formats import messages
-from kcert.io.readers.source import ReadOptions
+from kcert.io.readers.options import ReadOptions
 from kcert.sketch.parameters import Parameters
 from kcert.transforms import CertifyEvery
 from kcert.transforms.periodic import running

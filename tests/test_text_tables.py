@@ -15,7 +15,7 @@ import pytest
 from kcert import InputError
 from kcert.io.formats import text_table
 from kcert.io.readers import inputs, lines, rejects
-from kcert.io.readers.source import ReadOptions
+from kcert.io.readers.options import ReadOptions
 from tests.reading import read, saved, triangle
 
 LOG = "src,dst,op\nZoë,José,add\nJosé,Åsa,add\nÅsa,Zoë,add\nZoë,José,ADD\nJosé,Zoë,Remove\n"

@@ -56,6 +56,8 @@ class Certificate:
     roles: pa.Table | None = dataclasses.field(default=None, repr=False)
     #: For no: the sparse subgraph that the answer was read from, which `kcert verify` uses.
     skeleton: pa.Table | None = dataclasses.field(default=None, repr=False)
+    #: What the command line says besides. It is not stored.
+    _remarks: tuple[str, ...] = dataclasses.field(default=(), repr=False, compare=False)
 
     def summary(self) -> dict[str, Any]:
         """The fields as plain values, with counts for the tables: what `--json` prints."""
@@ -63,7 +65,7 @@ class Certificate:
         fields = {name: len(v) if isinstance(v, pa.Table) else v for name, v in fields.items()}
         labelled = "component" in self.vertices.column_names
         fields["components"] = pc.max(self.vertices["component"]).as_py() + 1 if labelled else None
-        del fields["roles"]
+        del fields["roles"], fields["_remarks"]
         if self.roles is not None:
             fields["roots"] = pc.sum(pc.equal(self.roles["role"], "root")).as_py()
         period = {"time": fields.pop("time"), "late": fields.pop("late")}

@@ -1,11 +1,12 @@
 """The certifier: gather a sketch's blocks, run its method, and label what it finds."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from kcert.certify import questions
+from kcert.certify import parallel, questions
 from kcert.certify.certificate import Certificate
 from kcert.certify.evidence import NO_EDGES, Question
 from kcert.certify.labels import Labels
@@ -13,6 +14,7 @@ from kcert.certify.methods import method_for
 from kcert.certify.questions import Findings, Surveying
 from kcert.certify.request import Request
 from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError, TooFewVertices
+from kcert.graph.edges import Edges
 from kcert.limits import MOST_PIECE_SIZES
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.support import Gathered
@@ -63,7 +65,11 @@ def certify(
             findings = questions.of_survey(survey, request) if survey else Findings()
         else:
             findings = questions.of_verdict(sketch.n, method.verdict(sketch, question))
-        return assemble(findings, labels, request, question, run, method.why_undecided)
+        certificate = assemble(findings, labels, request, question, run, method.why_undecided)
+        if not (question.multigraph or question.by_vertex):
+            remarks = parallel.remarks(findings, Edges.concat(sketch.repeated), labels)
+            certificate = dataclasses.replace(certificate, _remarks=remarks)
+        return certificate
     except tolerate as error:
         labels = Labels(texts[0][:0] if request.ignore_isolated else pa.concat_arrays(texts))
         return assemble(Findings(), labels, request, question, run, str(error))

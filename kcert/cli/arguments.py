@@ -2,15 +2,20 @@
 
 import argparse
 from importlib import metadata
-from typing import Any
+from typing import Any, NoReturn
 
+from kcert.errors import printable
 from kcert.settings import DEFAULT_FAILURE_PROBABILITY, DEFAULT_METHOD, FAMILIES, FORMATS, METHODS
 
-Parser = argparse.ArgumentParser
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
+
 
 _EXIT_STATUS = (
     "Exit status: 0 decided; 1 the answer is no under --check, or verify rejects; 2 bad usage or "
-    "input; 3 undecided."
+    "input, or any other failure; 3 undecided."
 )
 _BEAM = "Any other option, such as --runner, goes to Beam. "
 _INPUTS = "files, globs, folders, gs:// or s3:// URLs, or - for standard input"
@@ -198,7 +203,17 @@ def _reading(parser: Parser, rejects: bool = True) -> None:
     add(
         "--op", metavar="COL", help="insert/delete, add/remove, up/down, +/- or an integer; or none"
     )
-    add("--time", metavar="COL", help="when each update happened")
+    add("--time", metavar="COL", help="when each update happened; or none")
+    add("--time-format", metavar="FORMAT", help="of times that are not ISO or epoch: %%d/%%m/%%Y")
+    for flag, metavar, meaning in (
+        ("--insert", "VALUE", "a value of the operation that inserts"),
+        ("--delete", "VALUE", "one that deletes; with either, any other is a bad row"),
+        ("--where", "COL=VALUE", "only such rows are edges; the others' ends remain vertices"),
+    ):
+        add(flag, metavar=metavar, action="append", default=[], help=meaning)
+    add("--latest", action="store_true", help="rows are states: each edge's last one counts")
+    add("--until", metavar="COL", help="rows are intervals, which end at this time or never")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is a header")
     add("--comments", metavar="CHARS", help="what starts a comment line (#%%); or none")
     add("--encoding", metavar="NAME", help="of text that is not UTF-8, UTF-16 or Windows-1252")

@@ -9,6 +9,8 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from kcert.errors import printable
+
 _MOST_SOURCES = 6
 
 
@@ -47,7 +49,7 @@ class _Terminal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.name == "kcert":
             clear_progress()
-            print(record.getMessage(), file=sys.stderr, flush=True)
+            print(printable(record.getMessage()), file=sys.stderr, flush=True)
         elif record.name == "kcert.progress":
             self._updates += getattr(record, "updates", 0)
             now = time.monotonic()
@@ -65,10 +67,15 @@ def clear_progress() -> None:
         _Terminal.showing = False
 
 
-def say(options: Any, result: Mapping[str, Any], lines: Sequence[str]) -> None:
-    """Print a result, as JSON if that was asked for."""
+def say(
+    options: Any, result: Mapping[str, Any], lines: Sequence[str], notices: Sequence[str] = ()
+) -> None:
+    """Print a result, as JSON if that was asked for. The notices then go to standard error."""
     clear_progress()
-    text = "\n".join("".join(map(_printable, line)) for line in lines)
+    notes = [f"Note: {notice}" for notice in notices]
+    for note in notes if options.json else ():
+        print(printable(note), file=sys.stderr)
+    text = "\n".join(map(printable, [*lines, *notes]))
     print(json.dumps(result) if options.json else text, flush=True)
 
 
@@ -95,8 +102,3 @@ def size(nbytes: float) -> str:
             return f"{nbytes:.3g} {unit}"
         nbytes /= 1000
     return f"{nbytes:,.0f} PB"
-
-
-def _printable(character: str) -> str:
-    """A label must not be able to steer the terminal."""
-    return character if character.isprintable() else repr(character)[1:-1]

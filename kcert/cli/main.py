@@ -5,10 +5,11 @@ import importlib
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
 
 from kcert.cli import arguments, console
-from kcert.errors import InputError, NotRun
+from kcert.errors import InputError, NotRun, printable
 
 BAD_INPUT = 2
 
@@ -34,6 +35,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
+    except Exception as error:  # Python's own status would be 1, which means "no"
+        if sys.flags.dev_mode:
+            traceback.print_exc()
+        cause = printable(f"{type(error).__name__}: {error}".strip().rsplit("\n", 1)[-1])
+        if not stops:
+            print(f"kcert: it failed unexpectedly, with no answer. {cause:.500}", file=sys.stderr)
     finally:
         if stops:  # Beam may have wrapped the interrupt, and its threads would finish the job
             print("kcert: stopped.", file=sys.stderr, flush=True)

@@ -5,9 +5,9 @@ import dataclasses
 from typing import NamedTuple
 
 from kcert.errors import InputError
+from kcert.io.formats.vertex_list import leaves_out_fields
 from kcert.io.readers import inputs, rejects
 from kcert.io.readers.source import Declared, FileSource, Reject
-from kcert.io.readers.vertex_list import leaves_out_fields
 from kcert.updates import as_text
 
 
@@ -44,7 +44,7 @@ def _read(source: FileSource, role: str) -> list[str]:
     labels: list[str] = []
     for item in (item for split in source.splits() for item in source.read(split)):
         if isinstance(item, Reject):
-            raise rejects.as_error(item)
+            raise rejects.as_error(item, "")
         assert isinstance(item, Declared)
         labels += as_text(item.labels).to_pylist()
     if not labels:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 from kcert.cli.sites import Sites
 from kcert.errors import EMPTY_INPUT, InputError
 from kcert.io import files
-from kcert.io.readers import inputs
-from kcert.io.readers.source import FileSource, ReadOptions, Source
+from kcert.io.readers import inputs, room
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.source import FileSource, Source
 from kcert.pipelines.job import Job
 from kcert.settings import DEFAULT_METHOD
 
@@ -52,6 +53,8 @@ def open_sources(options: argparse.Namespace, spool: str, timed: bool = False) -
         sources.append(inputs.open_vertices(options.vertices, options.encoding, spool))
     if all(type(source) is FileSource for source in sources):
         raise InputError(f"{sources[0].name}: it is {sources[0].description}. {EMPTY_INPUT}")
+    for source in sources if not options.beam else ():  # the workers check again
+        room.require_for(source.name, getattr(source, "declares", 0))
     if options.rejects is not None:
         inputs.require_not_input([options.rejects], sources)
         files.prepare_for_file(options.rejects)

@@ -3,7 +3,8 @@
 import logging
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -12,40 +13,74 @@ from apache_beam.metrics import Metrics
 from kcert.certify.certificate import Certificate
 from kcert.errors import EMPTY_INPUT, InputError
 from kcert.io import batches, certificate_store, files, sketch_store
-from kcert.io.readers import inputs
+from kcert.io.latest import ResolveStates
+from kcert.io.readers import inputs, notes
 from kcert.io.readers import rejects as bad_rows
-from kcert.io.readers.source import ReadOptions, Reject, Source
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.source import FileSource, Reject, Source
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters, common_parameters
+from kcert.states import States
 from kcert.updates import Updates
 
 Path = str | os.PathLike[str]
 Column = str | int | None
+Values = str | int | Sequence[str | int]
 
+#: For --latest, the edges get a key for each this many bytes of input.
+_BYTES_A_KEY, _MOST_KEYS = 2**22, 4096
 _PROGRESS = logging.getLogger("kcert.progress")
 #: The first fault of each read in this process. Its other threads then stop too.
 _FAULTS: dict[str, str] = {}
 
 
 class ReadSources(beam.PTransform):
-    """Reads inspected sources. Internal: use `ReadEdges`."""
+    """Reads inspected sources. Internal: use `ReadEdges`.
 
-    def __init__(self, sources: Sequence[Source], rejects: str | None) -> None:
+    `tell` gets what the readers have noticed, on some worker. `every` is the length of a replay's
+    periods.
+    """
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        rejects: str | None,
+        tell: Callable[[list[str]], None],
+        every: int | None = None,
+    ) -> None:
         super().__init__()
         self._sources, self._rejects = sources, rejects and files.absolute(rejects)
+        self._tell, self._every = tell, every
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection[Any]:
         splits = [_Split(source, split) for source in self._sources for split in source.splits()]
-        read = (
-            begin
-            | "Splits" >> beam.Create(splits).with_output_types(_Split)
-            | "Read" >> beam.ParDo(_Read(bool(self._rejects))).with_outputs("rejects", main="edges")
+        reading = beam.ParDo(_Read(bool(self._rejects))).with_outputs(
+            "asides", "states", main="edges"
         )
-        if self._rejects:
-            rows = beam.pvalue.AsIter(read.rejects)
-            path = begin | "RejectsPath" >> beam.Create([self._rejects])
-            _ = path | "WriteRejects" >> beam.Map(bad_rows.write, rows)
-        return read.edges
+        read = begin | "Splits" >> beam.Create(splits).with_output_types(_Split) | "Read" >> reading
+        finishing = beam.Map(_finish, beam.pvalue.AsIter(read.asides), self._tell)
+        _ = (
+            begin
+            | "RejectsPath" >> beam.Create([self._rejects or ""])
+            | "WriteRejects" >> finishing
+        )
+        logs = [s for s in self._sources if isinstance(s, FileSource) and s.options.latest]
+        if not logs:
+            return read.edges
+        keys = min(1 + sum(log.file.size for log in logs) // _BYTES_A_KEY, _MOST_KEYS)
+        resolved = read.states | "Latest" >> ResolveStates(keys, self._every)
+        return (read.edges, resolved) | beam.Flatten()
+
+
+def _finish(rejects: str, asides: Iterable[Any], tell: Callable[[list[str]], None]) -> None:
+    if rejects:
+        bad_rows.write(rejects, (aside for aside in asides if isinstance(aside, Reject)))
+    tell(notes.sentences(notes.total(aside for aside in asides if isinstance(aside, Counter))))
+
+
+def _log(sentences: list[str]) -> None:
+    for sentence in sentences:
+        logging.getLogger("kcert").warning("%s", sentence)
 
 
 class ReadEdges(ReadSources):
@@ -56,7 +91,9 @@ class ReadEdges(ReadSources):
     the transform is constructed, and large ones are split among workers.
 
     The keywords are the reader flags of `kcert certify`. A bad row raises `InputError`, unless
-    `rejects` names a CSV file to set such rows aside in.
+    `rejects` names a CSV file to set such rows aside in. `insert` and `delete` take a value or a
+    list. `where` takes "COL=VALUE", a list of those, or a dict from columns to values. With
+    `until` or `time_format`, and without `latest`, batches also have a `time` for `CertifyEvery`.
     """
 
     def __init__(
@@ -74,17 +111,39 @@ class ReadEdges(ReadSources):
         encoding: str | None = None,
         vertices: Path | None = None,
         rejects: Path | None = None,
+        sheet: str | None = None,
+        insert: Values = (),
+        delete: Values = (),
+        where: str | Sequence[str] | Mapping[Column, Values] = (),
+        latest: bool = False,
+        until: Column = None,
+        time_format: str | None = None,
     ) -> None:
         paths = [paths] if isinstance(paths, str | os.PathLike) else paths
-        src, dst, op, time = (None if c is None else str(c) for c in (src, dst, op, time))
-        options = ReadOptions(format, delimiter, src, dst, op, time, header, comments, encoding)
+        src, dst, op, time, until = (
+            None if column is None else str(column) for column in (src, dst, op, time, until)
+        )
+        if isinstance(where, Mapping):
+            where = [
+                f"{column}={value}" for column, some in where.items() for value in _texts(some)
+            ]
+        options = ReadOptions(
+            *(format, delimiter, src, dst, op, time, header, comments, encoding, sheet),
+            *(_texts(insert), _texts(delete), _texts(where), latest, until, time_format),
+            timed=bool(until or time_format) and not latest,
+        )
         sources = inputs.open_all([os.fspath(path) for path in paths], options)
         inputs.stored_parameters(sources)
         if vertices is not None:
             sources.append(inputs.open_vertices(os.fspath(vertices), encoding))
         if rejects is not None:
             inputs.require_not_input([os.fspath(rejects)], sources)
-        super().__init__(sources, None if rejects is None else os.fspath(rejects))
+        super().__init__(sources, None if rejects is None else os.fspath(rejects), _log)
+
+
+def _texts(values: Any) -> tuple[str, ...]:
+    is_one = isinstance(values, str) or not isinstance(values, Iterable)
+    return tuple(map(str, [] if values is None else [values] if is_one else values))
 
 
 class _Split:
@@ -100,15 +159,21 @@ class _Read(beam.DoFn):
         self._rejects = Metrics.counter("kcert", "rejects")
 
     def process(self, work: _Split) -> Iterator[Any]:
-        rejected = 0
+        rejected, said = 0, notes.Notes()
         for item in self._items(work):
             if isinstance(item, Reject):
                 rejected += 1
-                yield beam.pvalue.TaggedOutput("rejects", item)
+                yield beam.pvalue.TaggedOutput("asides", item)
+            elif isinstance(item, Counter):
+                said.update(item)
+            elif isinstance(item, States):
+                yield beam.pvalue.TaggedOutput("states", item)
             else:
                 yield item if isinstance(item, Block) else batches.to_batch(item)
             if isinstance(item, Updates):
                 _PROGRESS.debug("Sketching", extra={"updates": len(item.delta)})
+        if said:
+            yield beam.pvalue.TaggedOutput("asides", said)
         if rejected:
             self._rejects.inc(rejected)
             yield batches.counting_rejects(rejected)

@@ -1,6 +1,5 @@
 """The batch jobs: read, sketch, and then certify or store."""
 
-import json
 from functools import partial
 from typing import Any
 
@@ -9,8 +8,8 @@ import apache_beam as beam
 from kcert.certify.certificate import Certificate
 from kcert.certify.request import Request
 from kcert.io import certificate_store, files, sketch_store
-from kcert.io.beam import ReadSources, WriteSketch
-from kcert.pipelines import outcome, runner
+from kcert.io.beam import WriteSketch
+from kcert.pipelines import mail, outcome, runner
 from kcert.pipelines.job import Job
 from kcert.sketch.parameters import Parameters
 from kcert.transforms.certify import CertifyThen
@@ -25,11 +24,11 @@ def certify(job: Job, parameters: Parameters, request: Request) -> dict[str, Any
     """Run the main job, and return its outcome."""
     options = runner.pipeline_options(job.beam_flags)
     with runner.scratch_folder(options, job.local_scratch) as scratch:
-        with runner.running(options) as pipeline:
-            blocks = _sketch(pipeline, job, parameters, scratch)
+        with mail.reading(job, options, scratch) as edges:
+            blocks = _sketch(edges, job, parameters, scratch)
             finish = partial(_finish, job.output and files.absolute(job.output), scratch)
             _ = blocks | "Certify" >> CertifyThen(request, scratch, finish)
-        return dict(_collect(scratch))
+        return dict(mail.collect(scratch))
 
 
 def replay(job: Job, parameters: Parameters, request: Request, every: int) -> list[dict[str, Any]]:
@@ -37,11 +36,10 @@ def replay(job: Job, parameters: Parameters, request: Request, every: int) -> li
     options = runner.pipeline_options(job.beam_flags)
     blocks, output = job.choose_blocks(_REPLAY_BLOCKS), job.output and files.absolute(job.output)
     with runner.scratch_folder(options, job.local_scratch) as scratch:
-        with runner.running(options) as pipeline:
+        with mail.reading(job, options, scratch, every) as edges:
             replaying = Replay(parameters, request, every, blocks, scratch, output)
-            edges = pipeline | "ReadEdges" >> ReadSources(job.sources, job.rejects)
-            _ = edges | replaying | "Report" >> beam.Map(_leave, scratch)
-        return list(_collect(scratch))
+            _ = edges | replaying | "Report" >> beam.Map(mail.leave, scratch)
+        return list(mail.collect(scratch))
 
 
 def store(job: Job, parameters: Parameters) -> None:
@@ -51,30 +49,18 @@ def store(job: Job, parameters: Parameters) -> None:
     try:
         with (
             runner.scratch_folder(options, job.local_scratch) as scratch,
-            runner.running(options) as pipeline,
+            mail.reading(job, options, scratch) as edges,
         ):
-            _ = _sketch(pipeline, job, parameters, scratch) | WriteSketch(job.output)
+            _ = _sketch(edges, job, parameters, scratch) | WriteSketch(job.output)
     finally:
         sketch_store.remove_unused_parts(job.output)
 
 
-def _sketch(pipeline: beam.Pipeline, job: Job, parameters: Parameters, scratch: str) -> Any:
-    edges = pipeline | "ReadEdges" >> ReadSources(job.sources, job.rejects)
+def _sketch(edges: Any, job: Job, parameters: Parameters, scratch: str) -> Any:
     return edges | "SketchEdges" >> SketchWith(parameters, job.choose_blocks(), scratch)
 
 
 def _finish(output: str | None, scratch: str, certificate: Certificate) -> None:
     if output is not None and certificate.k_connected is not None:
         certificate_store.write(output, certificate_store.StoredCertificate.of(certificate))
-    _leave(outcome.of(certificate), scratch)
-
-
-def _leave(result: Any, scratch: str) -> None:
-    """A result comes back from its worker through the scratch folder."""
-    with files.reporting(scratch, "write there"):
-        files.make_folder(scratch)
-    files.write_bytes(files.join(scratch, "outcome.json"), json.dumps(result).encode())
-
-
-def _collect(scratch: str) -> Any:
-    return json.loads(files.read_bytes(files.join(scratch, "outcome.json")))
+    mail.leave(outcome.of(certificate), scratch)

@@ -1,7 +1,7 @@
 """`--method deterministic`: connectivity with no randomness, from a Beam pass for each round."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import apache_beam as beam
@@ -15,12 +15,10 @@ from kcert.certify.certificate import Certificate
 from kcert.certify.evidence import Question
 from kcert.certify.labels import Labels
 from kcert.certify.request import Request
-from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError
+from kcert.errors import EMPTY_INPUT, NEGATIVE_EDGE, TRY_LATEST, TWO_NEEDED, InputError
 from kcert.graph.edges import Edges
 from kcert.io import certificate_store, files
-from kcert.io.beam import ReadSources
-from kcert.io.readers.source import Source
-from kcert.pipelines import outcome, runner
+from kcert.pipelines import mail, outcome, runner
 from kcert.pipelines.job import Job
 from kcert.queries.deterministic import deterministic_forest, find_edges
 from kcert.queries.oracles import Oracle
@@ -35,12 +33,12 @@ def certify(job: Job, request: Request, rounds: int | None) -> dict[str, Any]:
     """Run the passes, write the certificate, and return its outcome."""
     beam_options = runner.pipeline_options(job.beam_flags)
     with runner.scratch_folder(beam_options, job.local_scratch) as scratch:
-        oracle = _PassOracle(_Passes(beam_options, job.sources, job.rejects, scratch))
+        oracle = _PassOracle(_Passes(job, beam_options, scratch))
         forest = deterministic_forest(oracle, rounds or DEFAULT_ROUNDS)
         # A negative edge that cancels a present one could have misled the search.
         each = Pairs([PairFamily(forest, Design.of(len(forest), np.arange(len(forest))))])
         if not oracle.ask("OR", each).all():
-            raise InputError("Some edge is deleted more often than it is inserted.")
+            raise InputError(f"{NEGATIVE_EDGE}. {TRY_LATEST}")
     certificate = _certificate(request, oracle, forest)
     if job.output is not None:
         certificate_store.write(job.output, certificate_store.StoredCertificate.of(certificate))
@@ -50,18 +48,16 @@ def certify(job: Job, request: Request, rounds: int | None) -> dict[str, Any]:
 class _Passes:
     """Runs a pipeline over the input, whose tables come back through the scratch folder."""
 
-    def __init__(
-        self, options: PipelineOptions, sources: Sequence[Source], rejects: str | None, scratch: str
-    ) -> None:
-        self._options, self._sources, self._rejects = options, sources, rejects
+    def __init__(self, job: Job, options: PipelineOptions, scratch: str) -> None:
+        self._job, self._options, self._scratch = job, options, scratch
         self._folders = (files.join(scratch, f"pass-{number}") for number in itertools.count())
 
     def run(
         self, transform: beam.PTransform, as_table: Callable[[Any], tuple[int, pa.Table]]
     ) -> list[pa.Table]:
         folder = next(self._folders)
-        with runner.running(self._options) as pipeline:
-            results = pipeline | ReadSources(self._sources, self._rejects) | transform
+        with mail.reading(self._job, self._options, self._scratch) as edges:
+            results = edges | transform
             _ = results | "AsTable" >> beam.Map(as_table) | "Leave" >> beam.Map(_leave, folder)
         paths = [files.join(folder, name) for name in files.names_in(folder) if name[0] != "."]
         tables = [pa.ipc.open_stream(files.read_bytes(path)).read_all() for path in paths]
@@ -108,7 +104,7 @@ class _PassOracle(Oracle):
             u, v = sorted(
                 self.labels.take(self._negative_edge(queries, int(answers.argmin()))).to_pylist()
             )
-            raise InputError(f'An edge is deleted more often than it is inserted: "{u}" - "{v}".')
+            raise InputError(f'{NEGATIVE_EDGE}: "{u}" - "{v}". {TRY_LATEST}')
         return answers
 
     def _count(self, queries: Round) -> Array:

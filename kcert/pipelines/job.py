@@ -19,6 +19,8 @@ class Job:
     #: The file to set bad rows aside in. Without one, a bad row stops the job.
     rejects: str | None = None
     blocks: int | None = None
+    #: What the readers noticed. The job fills it.
+    notices: list[str] = dataclasses.field(default_factory=list)
 
     def choose_blocks(self, most: int = DEFAULT_BLOCKS) -> int:
         """One block for a small input, which spares it the overhead of many."""

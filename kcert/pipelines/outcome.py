@@ -12,7 +12,7 @@ _MOST_LISTED, _MOST_ROWS = 8, 5
 
 def of(certificate: Certificate) -> dict[str, Any]:
     """The summary, and as much of the tables as is printed. It can be written as JSON."""
-    outcome: dict[str, Any] = {"summary": certificate.summary()}
+    outcome: dict[str, Any] = {"summary": certificate.summary(), "notices": certificate._remarks}
     vertices, table = certificate.vertices, certificate.weak_points
     if certificate.cut_size is not None:
         outcome |= _cut(certificate)

@@ -139,7 +139,7 @@ def _is_dry(options: beam_options.PipelineOptions) -> bool:
 def _unwrapped(error: Exception, local: bool) -> Exception:
     """Runners pass a worker's exception on as the text of its traceback."""
     text = f"{type(error).__name__}: {error}"
-    ours = r"(?:InputError|BadValue|TooFewVertices|UnknownLabel): (.*?)(?: \[while running .*)?$"
+    ours = r"(?:InputError|BadValue|TooFewVertices|UnknownLabel): (.*?)(?: \[while running '.*)?$"
     if found := re.findall(ours, text, re.MULTILINE):
         return InputError(found[-1])
     if "MemoryError" in text:

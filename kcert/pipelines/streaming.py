@@ -11,7 +11,8 @@ from kcert.certify.certificate import Certificate
 from kcert.certify.request import Request
 from kcert.io import certificate_store, files, sketch_store, timeline_store
 from kcert.io.readers import inputs, rejects
-from kcert.io.readers.source import ReadOptions, Source
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.source import Source
 from kcert.pipelines import runner
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
@@ -57,7 +58,9 @@ def build(
         source = watching.WatchFolder(reader, seconds, runner.is_local(pipeline.options))
     writer = _Writer(files.absolute(stream.output), schedule.every, stream.snapshots)
     blocks = stream.blocks or DEFAULT_BLOCKS
-    certifying = CertifyArrivals(parameters, blocks, schedule, request, start, writer)
+    certifying = CertifyArrivals(
+        parameters, blocks, schedule, request, start, writer, stream.reading.latest
+    )
     _ = pipeline | "Read" >> source | "CertifyEvery" >> certifying
 
 

@@ -23,8 +23,8 @@ from kcert.sketch.block import Block, Tally
 from kcert.sketch.decoding import Directory
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.routing import HalfEdges, Numbered, number_labels, route
-from kcert.updates import Updates, as_text
+from kcert.sketch.routing import HalfEdges, route
+from kcert.updates import Numbered, Updates, as_text, number_labels
 
 #: Thinning waits for this many new edges, or for as many as are kept.
 _LEAST_FRESH = 2**16

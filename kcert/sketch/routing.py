@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array, frozen, offsets
+from kcert.arrays import Array, offsets
 from kcert.jit import kernel
 from kcert.sketch.block import Tally
 from kcert.sketch.hashing import label_ids
-from kcert.updates import Updates, as_text
+from kcert.updates import Numbered, Updates, as_text, number_labels
 
 #: An id has 61 bits, which leaves three for a signed count.
 COUNT_BITS = 3
@@ -36,15 +36,6 @@ class HalfEdges(NamedTuple):
     @property
     def nbytes(self) -> int:
         return sum(int(array.nbytes) for array in self[:-1])
-
-
-class Numbered(NamedTuple):
-    """Updates whose ends, less `base`, are positions among some labels."""
-
-    src: Array
-    dst: Array
-    delta: Array
-    base: int
 
 
 def block_of(ids: Array, blocks: int) -> Array:
@@ -85,20 +76,6 @@ def declare(labels: pa.Array, seed: int, blocks: int) -> Iterator[tuple[int, Hal
     for batch in Updates(labels, labels, np.zeros(len(labels), np.int64)).batches():
         for key, parcel in route(batch, seed, blocks):
             yield key, parcel._replace(tally=Tally())
-
-
-def number_labels(updates: Updates) -> tuple[pa.Array, Numbered]:
-    """Labels, possibly repeated or unused, and the updates in terms of their positions."""
-    src, dst, delta = updates.src, updates.dst, frozen(updates.delta)
-    if src.type == dst.type == pa.int64():
-        ends = frozen(src.to_numpy()), frozen(dst.to_numpy())
-        least, most = min(int(end.min()) for end in ends), max(int(end.max()) for end in ends)
-        if most - least < 2 * len(src):
-            return pa.array(least + np.arange(most - least + 1)), Numbered(*ends, delta, least)
-    src, dst = src.dictionary_encode(), dst.dictionary_encode()
-    labels = pa.concat_arrays([as_text(src.dictionary), as_text(dst.dictionary)])
-    later = np.add(dst.indices.to_numpy(), len(src.dictionary), dtype=np.int64, casting="unsafe")
-    return labels, Numbered(frozen(src.indices.to_numpy()), frozen(later), delta, 0)
 
 
 @kernel

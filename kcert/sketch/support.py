@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from kcert.arrays import Array, offsets, plain
-from kcert.errors import InputError
+from kcert.errors import NEGATIVE_EDGE, TRY_LATEST, InputError
 from kcert.graph.edges import Edges
 from kcert.graph.sides import Sides
 from kcert.sketch import filtering
@@ -20,6 +20,7 @@ from kcert.sketch.recovery import Recovery
 Thinner = Callable[[Iterator[Edges]], tuple[Edges, Array | None]]
 
 _PART_ENTRIES = 2**18
+_MOST_REPEATED = 2**22
 _INCONSISTENT = (
     "The sketch holds only one end of some edge, so it is incomplete or damaged. Give the "
     "certifier every block of the sketch."
@@ -40,6 +41,8 @@ class Gathered:
         self.directory = Directory.of(block.ids)
         #: Whether every vertex is a plain list. Any one table then lists the whole graph.
         self.is_exact = block.is_exact()
+        #: The first edges that were read with a count above 1.
+        self.repeated: list[Edges] = []
 
     def support(self, table: int, thin: Thinner | None = None) -> "Support":
         """`thin` makes the table's `listed` of its listed edges, which it gets part by part."""
@@ -64,7 +67,10 @@ class Gathered:
         """A copy of the first edges that a kernel wrote, unless they show bad input."""
         if size < 0:
             raise InputError(_INCONSISTENT)
-        negative = edges.where(np.flatnonzero(edges.counts[:size] < 0))
+        unusual = edges.where(np.flatnonzero(edges.counts[:size] != 1))
+        if unusual.size and sum(part.size for part in self.repeated) < _MOST_REPEATED:
+            self.repeated.append(unusual.where(unusual.counts > 1))
+        negative = unusual.where(unusual.counts < 0)
         if negative.size:
             labels = self.block.labels
             names = sorted(
@@ -73,10 +79,7 @@ class Gathered:
             )
             listing = "; ".join(f'"{u}" - "{v}" sums to {count}' for u, v, count in names[:10])
             more = f"; and {negative.size - 10:,} more" if negative.size > 10 else ""
-            raise InputError(
-                f"An edge is deleted more often than it is inserted: {listing}{more}. Add the "
-                "missing insertions, or remove the deletions of absent edges."
-            )
+            raise InputError(f"{NEGATIVE_EDGE}: {listing}{more}. {TRY_LATEST}")
         return edges.first(size)
 
 

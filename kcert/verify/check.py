@@ -28,10 +28,11 @@ class Finding(NamedTuple):
     not_checked: list[str]
 
 
-def verify(certificate: StoredCertificate, read: Reader) -> Finding:
+def verify(certificate: StoredCertificate, read: Reader, of_states: bool = False) -> Finding:
     """Say what the certificate proves, or raise `Rejected`.
 
     The input is read once, and a second time only to name an edge that is missing from a cut.
+    How many updates come `of_states` depends on the periods, so their number is not compared.
     """
     claim = Claim(certificate)
     structure, summary = Structure(claim), claim.summary
@@ -55,7 +56,7 @@ def verify(certificate: StoredCertificate, read: Reader) -> Finding:
         named = f"{summary['roots']:,} as roots and {summary['terminals']:,} as terminals"
         notes.append(f"Of {claim.n:,} vertices, it takes {named}.")
     notes += ["Parallel edges count (--multigraph)."] * bool(summary["multigraph"])
-    if ledger.updates != summary["updates"]:
+    if ledger.updates != summary["updates"] and not of_states:
         notes.append(
             f"It was made from {summary['updates']} updates; the input has {ledger.updates}."
         )

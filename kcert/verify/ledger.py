@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from kcert.arrays import Array
-from kcert.errors import InputError
+from kcert.errors import NEGATIVE_EDGE, TRY_LATEST, InputError
 from kcert.graph.edges import Edges
 from kcert.io.readers.source import Declared
 from kcert.limits import MAX_TOTAL_WEIGHT
@@ -95,9 +95,7 @@ def require_present(claim: Claim, edges: Edges, sums: Array, exactly: bool) -> N
 
 def refuse_negative(name: str, count: int) -> None:
     if count < 0:
-        raise InputError(
-            f"An edge is deleted more often than it is inserted: {name} sums to {count}."
-        )
+        raise InputError(f"{NEGATIVE_EDGE}: {name} sums to {count}. {TRY_LATEST}")
 
 
 def is_loop(updates: Updates, edges: Edges) -> Array:

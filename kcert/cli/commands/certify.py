@@ -36,7 +36,8 @@ def run(options: argparse.Namespace) -> int:
         from kcert.pipelines import batch, deterministic  # only now: bad input is refused at once
 
         if every is not None:
-            return _show_timeline(options, read, batch.replay(job, parameters, request, every))
+            rows = batch.replay(job, parameters, request, every)
+            return _show_timeline(options, read, rows, job.notices)
         if in_passes:
             result = deterministic.certify(job, request, options.rounds)
         else:
@@ -50,7 +51,7 @@ def run(options: argparse.Namespace) -> int:
         names = ", ".join(stored_names.certificate_files(summary))
         where = [f"Certificate in {options.output}: {names}."]
     lines = [*console.what_was_read(read), *answers.describe(result, options.rejects), *where]
-    console.say(options, summary, lines)
+    console.say(options, summary, lines, [*job.notices, *result["notices"]])
     return answers.exit_status(summary, options.check)
 
 
@@ -81,11 +82,14 @@ def _require_times(sources: Sequence[Source]) -> None:
 
 
 def _show_timeline(
-    options: argparse.Namespace, sources: Sequence[Source], rows: list[dict[str, Any]]
+    options: argparse.Namespace,
+    sources: Sequence[Source],
+    rows: list[dict[str, Any]],
+    notices: Sequence[str],
 ) -> int:
     if options.json:
         for row in rows:
-            console.say(options, row, [])
+            console.say(options, row, [], notices if row is rows[0] else ())
     else:
         where = "Add --output DIR to keep the certificates."
         if options.output is not None:
@@ -98,6 +102,7 @@ def _show_timeline(
                 *answers.describe_timeline(rows, options.rejects),
                 where,
             ],
+            notices,
         )
     asked = [row for row in rows if not came_too_early(row["reason"])]
     return max(answers.exit_status(row, options.check) for row in asked)

@@ -6,7 +6,8 @@ from kcert.cli import translate
 from kcert.cli.commands import sketch
 from kcert.errors import InputError
 from kcert.io.readers import inputs
-from kcert.io.readers.source import FileSource, ReadOptions
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.source import FileSource
 
 _UNSET = ("k", "method", "seed", "capacity", "failure_probability", "blocks", "rejects", "samples")
 

@@ -22,7 +22,8 @@ def store(options: argparse.Namespace, sources: Sequence[Source], scratch: str) 
 
     from kcert.pipelines import batch  # only now, so that bad input is refused at once
 
-    batch.store(translate.job(options, sources, scratch), parameters)
+    job = translate.job(options, sources, scratch)
+    batch.store(job, parameters)
     stored = StoredSketch.open(options.output)
     result = {
         **{name: getattr(parameters, name) for name in ("k", "kind", "method", "seed")},
@@ -37,5 +38,5 @@ def store(options: argparse.Namespace, sources: Sequence[Source], scratch: str) 
         f"Sketch in {options.output}: {console.size(result['stored_bytes'])}, for any k up to "
         f"{parameters.k} ({parameters.method}, seed {parameters.seed}).",
     ]
-    console.say(options, result, lines)
+    console.say(options, result, lines, job.notices)
     return 0

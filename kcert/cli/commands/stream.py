@@ -32,6 +32,8 @@ def run(options: argparse.Namespace) -> int:
         times.duration(options.delay, "--delay", True),
     )
     start: list[Source] = [] if options.start is None else [StoredSketch.open(options.start)]
+    if options.latest:
+        inputs.require_states(start)
     if options.vertices is not None:
         start.append(inputs.open_vertices(options.vertices, options.encoding))
     parameters = translate.choose_parameters(options, start)

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -13,8 +14,10 @@ from kcert.cli.sites import Sites
 from kcert.errors import InputError
 from kcert.io import certificate_store, files, stored_names
 from kcert.io.certificate_store import StoredCertificate
-from kcert.io.readers import rejects
+from kcert.io.readers import notes, rejects
+from kcert.io.readers.notes import Notes
 from kcert.io.readers.source import Declared, FileSource, Reject
+from kcert.states import Latest, States
 from kcert.updates import Updates
 from kcert.verify import Finding, Rejected, verify
 
@@ -33,7 +36,7 @@ def run(options: argparse.Namespace) -> int:
         read = _Input(logs, options.rejects, until)
         try:
             _require_question(options, sites, certificate)
-            finding, valid = verify(certificate, read), True
+            finding, valid = verify(certificate, read, options.latest), True
         except Rejected as rejection:
             finding, valid = (
                 Finding(str(rejection), [], ["whatever follows the first fault"]),
@@ -50,7 +53,12 @@ def run(options: argparse.Namespace) -> int:
     for key, items in list(lists.items())[not valid :]:
         lines.append(f"  {key.capitalize().replace('_', ' ')}: {'; '.join(items) or 'nothing'}.")
     counts = {"time": certificate.summary.get("time"), "rejects": len(read.bad)}
-    console.say(options, {"valid": valid, "reason": finding.text, **lists, **counts}, lines)
+    console.say(
+        options,
+        {"valid": valid, "reason": finding.text, **lists, **counts},
+        lines,
+        notes.sentences(read.notes),
+    )
     return 0 if valid else 1
 
 
@@ -81,20 +89,16 @@ class _Input:
     ) -> None:
         self._logs, self._set_aside, self._until = logs, set_aside, until
         self.bad: list[Reject] = []
+        self.notes = Notes()
         #: How many updates came too late to count, once the whole input has been read.
         self._later: int | None = None
 
     def __call__(self) -> Iterator[Updates | Declared]:
-        self.bad, later, progress = [], 0, logging.getLogger("kcert.progress")
-        for item in (
-            item for log in self._logs for split in log.splits() for item in log.read(split)
-        ):
-            if isinstance(item, Reject):
-                if self._set_aside is None:
-                    raise rejects.as_error(item)
-                self.bad.append(item)
-                continue
-            progress.debug("Verifying", extra={"updates": len(getattr(item, "delta", ()))})
+        self.bad, self.notes, later = [], Notes(), 0
+        for item in self._items():
+            logging.getLogger("kcert.progress").debug(
+                "Verifying", extra={"updates": len(getattr(item, "delta", ()))}
+            )
             if isinstance(item, Updates) and item.time is not None and self._until is not None:
                 later += int((item.time >= self._until).sum())
                 item = item.take(np.flatnonzero(item.time < self._until))
@@ -102,6 +106,24 @@ class _Input:
         self._later = later
         if self._set_aside is not None:
             rejects.write(self._set_aside, self.bad)
+
+    def _items(self) -> Iterator[Updates | Declared]:
+        until = self._until
+        latest = Latest(None if until is None else lambda times: (times >= until).astype(np.int64))
+        for item in (
+            item for log in self._logs for split in log.splits() for item in log.read(split)
+        ):
+            if isinstance(item, Reject):
+                if self._set_aside is None:
+                    raise rejects.as_error(item)
+                self.bad.append(item)
+            elif isinstance(item, Counter):
+                self.notes.update(item)
+            elif isinstance(item, States):
+                latest.add(item)
+            else:
+                yield item
+        yield from latest.updates()
 
     def left_out(self) -> list[str]:
         parts = []
@@ -111,4 +133,6 @@ class _Input:
         if self.bad:
             where = f" in {self._set_aside}" * (self._later is not None)
             parts.append(f"{console.count(len(self.bad), 'bad row')} set aside{where} (--rejects)")
+        if failed := self.notes[notes.FAILED]:
+            parts.append(f"{console.count(failed, 'row')} that failed --where")
         return parts

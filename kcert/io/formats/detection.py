@@ -2,85 +2,128 @@
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from kcert.errors import InputError
 from kcert.io.formats import (
-    documents,
+    adjacency,
+    dot,
+    gexf,
+    gml,
+    graphml,
     graphzeppelin,
     json_lines,
     metis,
+    node_link,
     numbered,
+    pajek,
     parquet,
+    refused,
+    sif,
     text_layout,
+    workbook,
 )
 from kcert.io.readers import lines
 from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.source import FileSource, ReadOptions
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.source import FileSource
 from kcert.settings import FORMATS
 
-PARQUET_MAGIC = b"PAR1"
-_HEAD_BYTES = 2**18
+#: Gives the source for a file, from its first lines.
+Inspector = Callable[[InputFile, Sequence[str], ReadOptions], FileSource]
+
 _ALIASES = {
+    **{name.replace("-", ""): name for name in FORMATS},
     **dict.fromkeys(["whitespace", "edges", "text", "txt"], "edgelist"),
-    **dict.fromkeys(["json", "ndjson", "jsonlines"], "jsonl"),
+    **dict.fromkeys(["ndjson", "jsonlines"], "jsonl"),
     **dict.fromkeys(["mm", "matrixmarket"], "mtx"),
+    **dict.fromkeys(["excel", "xls", "ods"], "xlsx"),
+    **{"json": "json", "net": "pajek", "graphviz": "dot", "gv": "dot", "adjacency": "adjlist"},
 }
 _SUFFIXES = {
-    **{name: name for name in ("parquet", "jsonl", "mtx", "metis", "gml", "graphml")},
-    "ndjson": "jsonl",
-    "graph": "metis",
+    **{
+        name: name for name in ("jsonl", "mtx", "metis", "gml", "graphml", "gexf", "sif", "adjlist")
+    },
+    **{"ndjson": "jsonl", "graph": "metis", "dot": "dot", "gv": "dot"},
 }
-#: Formats whose own rules say where the ends are.
-_WITHOUT_COLUMNS = ("mtx", "metis", "dimacs", "gml", "graphml", "graphzeppelin")
+_DOCUMENTS = {
+    "gml": (gml.Gml, gml.DESCRIPTION),
+    "graphml": (graphml.GraphMl, graphml.DESCRIPTION),
+    "gexf": (gexf.Gexf, gexf.DESCRIPTION),
+    "dot": (dot.Dot, dot.DESCRIPTION),
+    "pajek": (pajek.Pajek, pajek.DESCRIPTION),
+    "sif": (sif.Sif, sif.DESCRIPTION),
+    "adjlist": (adjacency.AdjacencyLists, adjacency.DESCRIPTION),
+}
+#: Formats whose edges have nothing but their ends.
+_BARE: dict[str | None, Inspector] = {
+    "graphzeppelin": lambda file, *_: graphzeppelin.inspect(file),
+    "mtx": lambda file, head, _: numbered.inspect_matrix_market(file, head),
+    "dimacs": lambda file, head, _: numbered.inspect_dimacs(file, head),
+    "metis": lambda file, head, _: metis.inspect(file, head),
+}
+_TABLES: dict[str | None, Inspector] = {
+    "parquet": lambda file, _, options: parquet.inspect(file, options),
+    "node-link": lambda file, _, options: node_link.inspect(file, options),
+    "jsonl": json_lines.inspect,
+}
+_JSON = re.compile(r'\{\s*("|$)|\[\s*($|[-\d"{\[].*[\],]$|[{\[])')
+_GML = re.compile(r'(\w+\s+("[^"]*"|[\d.]+)\s+)*graph\s*\[')
 
 
 def inspect(file: InputFile, options: ReadOptions) -> FileSource:
-    """The source for one file. Only its start is read."""
-    start = file.head(512)
-    if not start:
-        return FileSource(file, "empty")
-    kind = _given_format(options.format) or _binary_format(file, start)
+    """The source for one file. Only its start is read, unless it is a workbook or JSON document."""
+    kind, notes = _given_format(options.format), [file.compression]
     head: list[str] = []
-    if kind not in ("parquet", "graphzeppelin"):
+    if kind == "xlsx" or workbook.resembles(file):
+        file = workbook.edge_sheet(file, options)
+        kind, notes, head = "xlsx", [], lines.first_lines(file)[0] or [""]
+        options = dataclasses.replace(options, delimiter=",")
+    elif not (start := file.head(512)):
+        return FileSource(file, "empty")
+    elif (kind := kind or _binary_format(file, start)) not in ("parquet", "graphzeppelin"):
         file = lines.with_encoding(file, options.encoding)
-        head, complete = first_lines(file)
-        if not any(map(str.strip, head)):
+        head, complete = _first_lines(file)
+        if complete and not any(map(str.strip, head)):
             return FileSource(file, "empty")
         kind = kind or _text_format(file, head, complete, options)
+        if kind == "json":
+            kind = "jsonl" if json_lines.resembles(head, complete) else "node-link"
+        notes += [lines.describe_encoding(file)] * (kind not in ("graphml", "gexf"))
 
-    source = _inspect_as(kind, file, head, dataclasses.replace(options, format=kind))
-    notes = [
-        file.compression,
-        lines.describe_encoding(file) if head and kind != "graphml" else None,
-    ]
-    if kind in _WITHOUT_COLUMNS and (options.src or options.dst or options.op):
-        notes.append("--src, --dst and --op do not apply")
+    if kind in _DOCUMENTS:
+        reader, description = _DOCUMENTS[kind]
+        source: FileSource = reader(file, description)
+        notes += ["--src and --dst do not apply"] * bool(options.src or options.dst)
+    elif kind in _BARE:
+        if options.where or options.until:
+            raise InputError(f"{file.name}: its format has no columns for --where or --until.")
+        source = _BARE[kind](file, head, options)
+        is_given = options.src or options.dst or options.op or options.has_words
+        notes += ["--src, --dst and --op do not apply"] * bool(is_given)
+    else:
+        inspector = _TABLES.get(kind, text_layout.inspect)
+        source = inspector(file, head, dataclasses.replace(options, format=kind))
     description = "; ".join(filter(None, [source.description, *notes]))
-    return dataclasses.replace(source, description=description)
+    return dataclasses.replace(source, description=description, options=options)
 
 
-def first_lines(file: InputFile) -> tuple[list[str], bool]:
-    """Lines from the start of a text file, past any long comment, and whether they are all."""
-    head: list[str] = []
-    for number, chunk in enumerate(lines.chunks(file, lines.Span(), size=_HEAD_BYTES)):
-        if (number and sum(line[:1] not in "#%c" for line in head) > 100) or number == 16:
-            return head, False
-        head += chunk.lines()
-    return head, True
+def _first_lines(file: InputFile) -> tuple[list[str], bool]:
+    """A document may be one line of any length, so its first bytes stand for it."""
+    start = lines.first_text(file).lstrip()
+    if len(start) > lines.HEAD_BYTES // 8 and "\n" not in start and start[:1] in "{[<g":
+        return [start], False
+    return lines.first_lines(file)
 
 
 def _given_format(name: str | None) -> str | None:
-    if name is None:
-        return None
-    plain = re.sub("[-_ ]", "", name.lower())
-    if (kind := _ALIASES.get(plain, plain)) not in FORMATS:
+    if name is not None and (plain := re.sub("[-_ ]", "", name.lower())) not in _ALIASES:
         raise InputError(f"{name!r} is not a format. Use {', '.join(FORMATS)}.")
-    return kind
+    return None if name is None else _ALIASES[plain]
 
 
 def _binary_format(file: InputFile, start: bytes) -> str | None:
-    if re.match(PARQUET_MAGIC + rb"[\x00-\x08\x15]", start) or file.suffix == "parquet":
+    if re.match(parquet.MAGIC + rb"[\x00-\x08\x15]", start) or file.suffix == "parquet":
         return "parquet"
     if start[257:262] == b"ustar":
         raise InputError(f"{file.name}: it is a tar archive. Unpack it and give the edge list.")
@@ -91,56 +134,36 @@ def _text_format(
     file: InputFile, head: Sequence[str], complete: bool, options: ReadOptions
 ) -> str | None:
     """The format, or None for some text table."""
-    filled = [line.strip() for line in head if line.strip()]
-    start = "\n".join(line for line in filled[:200] if not line.startswith("#"))
+    filled = [line.strip() for line in head if line.strip()] or [""]
+    start = "\n".join(line for line in filled[:2000] if not line.startswith(("#", "%")))
     if re.search("[\0-\x08]", filled[0]):
         raise InputError(
             f"{file.name}: it is not text, nor Parquet, nor a whole GraphZeppelin stream. Name its "
             "format with --format, or its encoding with --encoding."
         )
     if options.delimiter is not None:
-        return None
+        return _SUFFIXES[file.suffix] if file.suffix == "adjlist" else None
+    refused.check(file, filled)
     if re.match("%+ ?MatrixMarket", filled[0], re.IGNORECASE):
         return "mtx"
-    if re.match(r"<(\?xml|!--|!DOCTYPE|graphml|html)", filled[0]):
-        return "graphml"
-    if re.match(r'(\w+\s+("[^"]*"|[\d.]+)\s+)*graph\s*\[', start):
+    if re.match(r"<(\?xml|!--|!DOCTYPE|graphml|gexf|html)", filled[0]):
+        return "gexf" if re.search(r"<(\w+:)?gexf\b", start) else "graphml"
+    if _GML.match(start):
         return "gml"
-    if re.match(r'\{\s*("|$)|\[\s*($|[-\d"{\[].*\]$)', filled[0]) and "] [" not in filled[0]:
-        return "jsonl"
+    if _JSON.match(filled[0]) and "] [" not in filled[0]:
+        return "json"
     problem = next((line for line in filled if not line.startswith("c")), "")
     if numbered.PROBLEM_LINE.fullmatch(problem):
         return "dimacs"
-    if re.match(r"(?i)\*(vertices|network)|(strict )?(di)?graph\b[^\n]*\{|dl\s+n\s*=", start):
-        raise InputError(
-            f"{file.name}: Pajek, DOT and UCINET files are not read. Convert it to GraphML or CSV."
-        )
+    if pajek.START.match(start) or dot.START.match(start):
+        return "pajek" if start[0] == "*" else "dot"
     header = next((line for line in filled if not line.startswith("%")), "")
     if file.suffix == "graph" and not metis.HEADER.fullmatch(header):
         return None
-    if file.suffix not in _SUFFIXES and options.src is None and metis.resembles(head, complete):
-        return "metis"
-    return _SUFFIXES.get(file.suffix)
-
-
-def _inspect_as(
-    kind: str | None, file: InputFile, head: Sequence[str], options: ReadOptions
-) -> FileSource:
-    match kind:
-        case "parquet":
-            return parquet.inspect(file, options)
-        case "graphzeppelin":
-            return graphzeppelin.inspect(file)
-        case "jsonl":
-            return json_lines.inspect(file, head, options)
-        case "mtx":
-            return numbered.inspect_matrix_market(file, head)
-        case "dimacs":
-            return numbered.inspect_dimacs(file, head)
-        case "metis":
-            return metis.inspect(file, head)
-        case "gml":
-            return documents.Gml(file, documents.GML)
-        case "graphml":
-            return documents.GraphMl(file, documents.GRAPHML)
-    return text_layout.inspect(file, head, options)
+    if file.suffix == "sif" and sif.is_table(head):
+        return None
+    if file.suffix in _SUFFIXES or options.src is not None:
+        return _SUFFIXES.get(file.suffix)
+    if adjacency.resembles(head):
+        return "adjlist"
+    return "metis" if metis.resembles(head, complete) else None

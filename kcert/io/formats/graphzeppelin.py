@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kcert.errors import InputError
-from kcert.io.formats.numbered import check_declared, declare
+from kcert.io.formats.numbered import declare
+from kcert.io.readers import room
 from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.source import FileSource, Item, Reject
+from kcert.io.readers.source import FileSource, Parsed, Reject
 from kcert.updates import BATCH_ROWS, Updates
 
 HEADER = struct.Struct("<IQ")
@@ -27,7 +28,7 @@ class GraphZeppelin(FileSource):
         step = self.updates + 1 if self.file.compression else SPLIT_RECORDS
         return [range(i, min(i + step, self.updates)) for i in range(0, self.updates or 1, step)]
 
-    def read(self, split: range) -> Iterator[Item]:
+    def parse(self, split: range) -> Iterator[Parsed]:
         if split.start == 0:
             yield from declare(0, self.vertices)
         with self.file.open() as stream:
@@ -42,7 +43,7 @@ class GraphZeppelin(FileSource):
             if split.stop == self.updates and stream.read(1):
                 raise _wrong_size(self.file, self.updates)
 
-    def _convert(self, records: np.ndarray, first: int) -> Iterator[Item]:
+    def _convert(self, records: np.ndarray, first: int) -> Iterator[Parsed]:
         bad = (records["type"] > 1) | (np.maximum(records["src"], records["dst"]) >= self.vertices)
         for i in np.flatnonzero(bad).tolist():
             text = " ".join(map(str, records[i].item()))
@@ -66,9 +67,9 @@ def inspect(file: InputFile) -> GraphZeppelin:
     vertices, updates = HEADER.unpack(start.ljust(HEADER.size, b"\0"))
     if len(start) < HEADER.size or not (file.compression or resembles(file, start)):
         raise _wrong_size(file, updates)
-    check_declared(file.name, vertices)
+    room.check_limit(file.name, vertices)
     description = f"a GraphZeppelin stream with the vertices 0 to {vertices - 1:,}"
-    return GraphZeppelin(file, description, vertices, updates)
+    return GraphZeppelin(file, description, vertices, updates, declares=vertices)
 
 
 def _wrong_size(file: InputFile, updates: int) -> InputError:

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -12,18 +12,21 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from kcert.errors import InputError
-from kcert.io.readers import lines
+from kcert.io.formats import json_values, neo4j
+from kcert.io.readers import lines, nesting
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.lines import Chunk, Span
-from kcert.io.readers.source import BadRow, FileSource, Item, ReadOptions, shown
-from kcert.io.tables import columns, typed_table
-from kcert.io.tables.columns import Columns, Sample
+from kcert.io.readers.options import ReadOptions, is_none, position
+from kcert.io.readers.source import BadRow, Batch, FileSource, Parsed
+from kcert.io.tables import columns, conversion, names
+from kcert.io.tables.columns import Columns
 from kcert.io.tables.dialect import PADDING
 from kcert.io.tables.rows import Rows
-from kcert.updates import Updates
+from kcert.io.tables.sample import SAMPLE_ROWS, Column, Sample
+from kcert.io.tables.suspects import Watch
 
-_SAMPLE_ROWS = 2000
-_OPERATION_KEY = re.compile(rb'"(delta|op|operation|Delta|Op|OP|Operation)"\s*:')
+_KEY = re.compile(rb'"((?:[^"\\\n]|\\.)*+)"(\s*:)?')
+_MOST_KEYS = 1000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,155 +34,210 @@ class JsonLines(FileSource):
     columns: Columns
     #: Each column's key, or None when the rows are arrays.
     keys: tuple[str, ...] | None
-    #: The columns whose sampled values were all integers.
-    integers: frozenset[int]
-    #: Whether no operation was sampled or given, so that a later line may bring one.
-    open_ended: bool
+    #: The type of each column that Arrow can read: one that is not nested.
+    types: Mapping[int, pa.DataType]
 
     def splits(self) -> Sequence[Span]:
-        return lines.spans(self.file, quoted=False)
+        return lines.spans(self.file)
 
-    def read(self, split: Span) -> Iterator[Item]:
+    def parse(self, split: Span) -> Iterator[Parsed]:
+        reader = self
         for chunk in lines.chunks(self.file, split):
-            reader = self._for_late_operation(chunk.data) if self.open_ended else self
-            updates = reader._parse_quickly(chunk.data)
-            yield from reader._parse_slowly(chunk) if updates is None else [updates]
+            reader = reader._with_new_keys(chunk)
+            batch = reader._parse_quickly(chunk.data)
+            yield from reader._parse_slowly(chunk) if batch is None else [batch]
 
-    def _for_late_operation(self, data: bytes) -> "JsonLines":
-        """The reader for a chunk, which may be the first to have an operation."""
-        if not (self.keys and (found := _OPERATION_KEY.search(data))):
+    def _with_new_keys(self, chunk: Chunk) -> "JsonLines":
+        """The reader for a chunk, which may be the first to have an operation or a state."""
+        if (
+            self.keys is None
+            or is_none(self.options.op)
+            or not _has_other_keys(chunk.data, self.keys)
+        ):
             return self
-        key, column = found[1].decode(), len(self.keys)
-        chosen = dataclasses.replace(
-            self.columns, titles=(*self.columns.titles, shown(key)), op=column
-        )
-        integers = self.integers | {column} if key.lower() == "delta" else self.integers
-        return dataclasses.replace(self, columns=chosen, keys=(*self.keys, key), integers=integers)
+        records = [dict(json_values.leaves(r)) for r in _records(chunk.lines()) if type(r) is dict]
+        keys, chosen, types = list(self.keys), self.columns, dict(self.types)
+        for key in (key for key in json_values.keys_of(records) if key not in self.keys):
+            values = [record[key] for record in records if key in record]
+            column = Column(len(keys), key, [*map(json_values.as_text, values)])
+            watch = Watch.over(column, chosen.op is not None, False)
+            if chosen.op is None and self.options.op is None and names.normal(key) == "delta":
+                chosen = dataclasses.replace(chosen, op=column.place)
+            elif watch:
+                unseen = dataclasses.replace(watch, seen=frozenset())
+                chosen = dataclasses.replace(chosen, watches=(*chosen.watches, unseen))
+            elif len(keys) >= _MOST_KEYS:
+                continue
+            keys.append(key)
+            chosen = dataclasses.replace(chosen, titles=(*chosen.titles, column.title))
+            types |= _type_of(column, values)
+        return dataclasses.replace(self, columns=chosen, keys=tuple(keys), types=types)
 
-    def _parse_quickly(self, data: bytes) -> Updates | None:
-        if self.keys is None or b"\\ud" in data or b"\\uD" in data:
+    def _parse_quickly(self, data: bytes) -> Batch | None:
+        wanted, op = self.columns.wanted, self.columns.op
+        if self.keys is None or not self.types.keys() >= {*wanted}:
             return None
-        wanted = [*self.columns.used, *self.columns.watched]
-        types = {self.keys[i]: pa.int64() if i in self.integers else pa.string() for i in wanted}
+        if b"\\ud" in data or b"\\uD" in data or nesting.any_line_may_be_too_deep(data):
+            return None
+        schema = pa.schema({self.keys[i]: self.types[i] for i in wanted})
         try:
             table = pyarrow.json.read_json(
                 pa.BufferReader(data),
                 pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
-                pyarrow.json.ParseOptions(pa.schema(types), unexpected_field_behavior="ignore"),
+                pyarrow.json.ParseOptions(schema, unexpected_field_behavior="ignore"),
             )
             values = {i: _trimmed(table[self.keys[i]].combine_chunks()) for i in wanted}
-            if (
-                self.columns.op is not None
-                and b"null" not in data
-                and self._may_omit(self.columns.op)
-            ):
-                op = values[self.columns.op]
-                values[self.columns.op] = op.fill_null(pa.scalar(1).cast(op.type))
-            updates = typed_table.convert(self.columns, values)
+            if op is not None and b"null" not in data and self._may_omit(op):
+                values[op] = values[op].fill_null(pa.scalar(1).cast(values[op].type))
+            return conversion.convert(self.name, self.columns, values) if len(table) else None
         except (pa.ArrowException, InputError):
             return None
-        typed_table.watch(self.name, self.columns, values)
-        return updates if len(table) else None
 
     def _may_omit(self, column: int) -> bool:
         """A delta is 1 if absent. Any other operation must be on every line, or on none."""
-        return self.columns.titles[column].lower() == '"delta"'
+        return self.columns.titles[column].lower() == '"delta"' and not self.options.has_words
 
-    def _parse_slowly(self, chunk: Chunk) -> Iterator[Item]:
-        rows = Rows(self.columns)
-        for index, line in enumerate(chunk.lines()):
+    def _parse_slowly(self, chunk: Chunk) -> Iterator[Parsed]:
+        rows, texts = Rows(self.name, self.columns), chunk.lines()
+        if all(_is_comment(line) for line in set(texts)):
+            return
+        for index, line in enumerate(texts):
             try:
-                if line.strip(PADDING)[:1] not in "#":
-                    rows.add(**self._fields(_parse(line)))
+                if not _is_comment(line):
+                    self._add(rows, json_values.parse_line(line))
             except BadRow as bad:
                 yield chunk.reject(self.file, index, str(bad), line)
-        yield from rows.updates()
+        yield from rows.parsed()
 
-    def _fields(self, record: Any) -> dict[str, str]:
+    def _add(self, rows: Rows, record: Any) -> None:
+        chosen, width = self.columns, len(self.columns.titles)
         if not isinstance(record, dict if self.keys else list):
-            raise BadRow(
-                f"it is not a JSON {'object' if self.keys else 'array'} like the first line."
-            )
+            kind = "object" if self.keys else "array"
+            raise BadRow(f"it is not a JSON {kind} like the first line.")
         if self.keys and isinstance(record, dict):
-            values = {i: record[key] for i, key in enumerate(self.keys) if key in record}
-        elif len(record) > len(self.columns.titles):
-            raise BadRow(
-                f"it has {len(record)} values, and earlier lines {len(self.columns.titles)}."
-            )
+            flat = dict(json_values.leaves(record))
+            values = {i: flat[key] for i, key in enumerate(self.keys) if key in flat}
+        elif len(record) > width:
+            raise BadRow(f"it has {len(record)} values, and earlier lines {width}.")
         else:
             values = dict(enumerate(record))
-        for column in values.keys() & self.columns.watched:
-            self.columns.watch(self.name, column, [_as_text(values[column])])
-        fields = {}
-        for role, column in self.columns.roles.items():
-            title, value = self.columns.titles[column], values.get(column)
-            if column not in values and column == self.columns.op and self._may_omit(column):
-                value = "1"
-            elif value is None:
-                raise BadRow(f"{title} is {'null' if column in values else 'missing'}.")
-            elif role == "time" and isinstance(value, float):
-                value = repr(value)
-            if not isinstance(value, str) or re.search("[\ud800-\udfff]", value):
-                raise BadRow(f"{title} is {shown(json.dumps(value))}: not an integer or a string.")
-            fields[role] = value.strip(PADDING)
-        return fields
+        if chosen.op is not None and self._may_omit(chosen.op):
+            values.setdefault(chosen.op, "1")
+        fields = [""] * width
+        for i in chosen.wanted:
+            is_end = i in (chosen.src, chosen.dst)
+            value = values.get(i)
+            fields[i] = (
+                json_values.as_label(chosen.titles[i], value)
+                if is_end
+                else json_values.as_text(value)
+            )
+        try:
+            rows.add(fields)
+        except BadRow:
+            for i in (i for i in chosen.required if values.get(i) is None):
+                raise BadRow(
+                    f"{chosen.titles[i]} is {'null' if i in values else 'missing'}."
+                ) from None
+            raise
+
+
+def resembles(head: Sequence[str], complete: bool) -> bool:
+    """Whether JSON has a value on each line, and is not one document."""
+    filled = [line for line in head[:SAMPLE_ROWS] if not _is_comment(line)]
+    if len(records := _records(filled)) == len(filled) == 1 and complete:
+        members = records[0].values() if isinstance(records[0], dict) else records[0]
+        scalars = sum(not isinstance(member, dict | list) for member in members)
+        is_named = isinstance(records[0], dict) and names.end_pairs(
+            [*json_values.flattened(records[0])]
+        )
+        return bool(is_named) or (scalars >= 2 and not any(isinstance(m, list) for m in members))
+    is_open = filled[0].rstrip(PADDING)[-1:] in "[{,"
+    return len(filled) > 1 and bool(records) and not is_open
 
 
 def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> JsonLines:
-    records = []
-    for line in head[:_SAMPLE_ROWS]:
-        with contextlib.suppress(ValueError, RecursionError):
-            records.append(json.loads(line))
-    records = [record for record in records if isinstance(record, dict | list) and record]
+    records = _records(head[:SAMPLE_ROWS])
     records = [record for record in records if type(record) is type(records[0])]
-    nested = records and all(isinstance(value, dict | list) for value in _values(records[0])[-2:])
-    if not records or (nested and len(records) == 1) or head[0].strip() in ("[", "{"):
+    if not records:
         raise InputError(
             f"{file.name}, line 1: it is not JSON Lines, which has one update a line, such as "
-            '{"src": "a", "dst": "b"}. A JSON document can be converted with `jq -c ".[]"`.'
+            '{"src": "a", "dst": "b"}. For one document, give --format node-link.'
         )
-    keys = None
+    keys, vertex = None, None
     if isinstance(records[0], dict):
-        keys = tuple(dict.fromkeys(key for record in records for key in record))
+        records = [dict(json_values.leaves(record)) for record in records]
+        keys = json_values.keys_of(records)
+        if neo4j.is_apoc_json(records[0]) and not (options.src or options.dst):
+            options, vertex = dataclasses.replace(options, src="start.id", dst="end.id"), "id"
+            keys = [*dict.fromkeys(["id", "start.id", "end.id", *keys])]
+            records = [record for record in records if record["type"] != "node"]
+        keys += _late_keys(file, keys, options)
         values = [[record.get(key) for record in records] for key in keys]
     else:
         width = max(map(len, records))
         values = [[row[i] if i < len(row) else None for row in records] for i in range(width)]
-    sample = Sample(file.name, keys, [list(map(_as_text, column)) for column in values])
-    chosen = columns.choose(sample, options)
-    integers = frozenset(
-        i for i, column in enumerate(values) if all(type(v) is int or v is None for v in column)
-    )
-    open_ended = chosen.op is None and options.op is None
+    sample = Sample(file.name, keys, [[*map(json_values.as_text, column)] for column in values])
+    chosen = columns.choose(sample, options, vertex=vertex)
+    pairs = zip(sample.columns, values, strict=True)
+    types = {i: kind for column, own in pairs for i, kind in _type_of(column, own).items()}
     description = f"JSON Lines; {chosen.describe()}"
-    return JsonLines(file, description, chosen, keys, integers, open_ended)
+    return JsonLines(file, description, chosen, tuple(keys) if keys else None, types)
 
 
-def _values(record: dict[str, Any] | list[Any]) -> list[Any]:
-    return list(record.values()) if isinstance(record, dict) else record
+def _is_comment(line: str) -> bool:
+    return line.lstrip(PADDING)[:1] in "#"
 
 
-def _parse(line: str) -> Any:
-    """A line's value, with whole numbers as their text."""
-    try:
-        return json.loads(line.strip(PADDING), parse_int=_integer_text, parse_float=_whole_or_float)
-    except json.JSONDecodeError as error:
-        raise BadRow(f"it is not JSON: {error.msg.lower()}, at character {error.colno}.") from None
-    except RecursionError:
-        raise BadRow("it is nested too deeply.") from None
+def _records(texts: Sequence[str]) -> list[Any]:
+    records = []
+    for line in texts:
+        with contextlib.suppress(BadRow):
+            records.append(json_values.parse_line(line))
+    return [record for record in records if isinstance(record, dict | list) and record]
 
 
-def _integer_text(text: str) -> str:
-    return "0" if text == "-0" else text
+def _late_keys(file: InputFile, keys: Sequence[str], options: ReadOptions) -> list[str]:
+    """The keys that flags name, and that only lines after the sample have."""
+    known = set(map(names.normal, keys))
+    late = [
+        c for c in options.given_columns if position(c) is None and names.normal(c) not in known
+    ]
+    return [key for key in dict.fromkeys(late) if _occurs(file, key.rpartition(".")[2])]
 
 
-def _whole_or_float(text: str) -> str | float:
-    number = float(text)
-    return str(int(number)) if number.is_integer() and abs(number) < 2**53 else number
+def _occurs(file: InputFile, key: str) -> bool:
+    for chunk in lines.chunks(file, Span()):
+        if json.dumps(key, ensure_ascii=False).encode() in chunk.data:
+            return True
+        file.meter.reset()
+    return False
 
 
-def _as_text(value: Any) -> str:
-    return "" if value is None else str(value).strip(PADDING)
+def _has_other_keys(data: bytes, keys: Sequence[str]) -> bool:
+    """Counting is quick. Only where the counts differ are the keys looked at."""
+    known = {part.encode() for key in keys for part in (key, *key.split("."))}
+    is_tight = b'" ' not in data and b'"\t' not in data
+    if (
+        is_tight
+        and len(known) < 32
+        and data.count(b'":') == sum(data.count(b'"%s":' % k) for k in known)
+    ):
+        return False
+    return not {key for key, colon in _KEY.findall(data) if colon} <= known
+
+
+def _type_of(column: Column, values: Sequence[Any]) -> dict[int, pa.DataType]:
+    """Nothing, for a column that only the slow path reads."""
+    kinds = {type(value) for value in values if value is not None}
+    if "." in column.name or list in kinds:
+        return {}
+    if float in kinds:
+        return {column.place: pa.float64()} if column.place > 1 else {}
+    if kinds == {bool}:
+        return {column.place: pa.bool_()}
+    is_integer = kinds == {json_values.Integer}
+    return {column.place: pa.int64() if is_integer else pa.string()}
 
 
 def _trimmed(values: pa.Array) -> pa.Array:

@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kcert.arrays import Array
-from kcert.errors import InputError
-from kcert.io.formats.numbered import check_declared, declare
-from kcert.io.readers import lines
+from kcert.errors import InputError, shown
+from kcert.io.formats.numbered import declare
+from kcert.io.readers import lines, room
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.lines import Chunk, Span
-from kcert.io.readers.source import FileSource, Item, shown
+from kcert.io.readers.source import FileSource, Parsed
 from kcert.io.tables.dialect import WHITESPACE, Dialect
 from kcert.updates import TEXT, Updates
 
@@ -35,7 +35,7 @@ class Metis(FileSource):
     def splits(self) -> Sequence[Span]:
         return [Span()]
 
-    def read(self, split: Span) -> Iterator[Item]:
+    def parse(self, split: Span) -> Iterator[Parsed]:
         yield from declare(1, self.vertices)
         vertex, edges, loops, imbalance = 1, 0, 0, 0
         for chunk in lines.chunks(self.file, split, self.skip):
@@ -93,10 +93,12 @@ def inspect(file: InputFile, head: Sequence[str]) -> Metis:
         raise InputError(f'{file.name}, line {number}: {shown(line)} is not a METIS header, "N M".')
     sizes, vertex_weights, edge_weights = map(int, (header[3] or "").zfill(3))
     leading = sizes + vertex_weights * (int(header[4] or 0) or 1)
-    n = check_declared(f"{file.name}, line {number}", int(header[1]))
+    n = room.check_limit(f"{file.name}, line {number}", int(header[1]))
     ignored = "; ignored: weights" if leading or edge_weights else ""
     description = f"METIS with the vertices 1 to {n:,}{ignored}"
-    return Metis(file, description, number, n, int(header[2]), leading, 1 + edge_weights)
+    return Metis(
+        file, description, number, n, int(header[2]), leading, 1 + edge_weights, declares=n
+    )
 
 
 def resembles(head: Sequence[str], complete: bool) -> bool:

@@ -8,39 +8,32 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.errors import InputError
-from kcert.io.formats.text_layout import BIPARTITE, BIPARTITE_NOTE
-from kcert.io.formats.text_table import TextTable
-from kcert.io.readers import lines
+from kcert.errors import InputError, shown
+from kcert.io.formats.text_layout import BIPARTITE
+from kcert.io.formats.text_table import TextTable, in_space
+from kcert.io.readers import lines, room
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.lines import Span
-from kcert.io.readers.source import BadRow, Declared, Item, shown
-from kcert.io.tables.columns import NUMBER, Columns
+from kcert.io.readers.notes import Notes
+from kcert.io.readers.source import BadRow, Batch, Declared, Parsed
+from kcert.io.tables.columns import Columns
 from kcert.io.tables.dialect import WHITESPACE, Dialect
 from kcert.io.tables.rows import Rows
-from kcert.limits import MAX_DECLARED_VERTICES
-from kcert.updates import BATCH_ROWS, TEXT, Updates
+from kcert.io.tables.sample import NUMBER
+from kcert.updates import BATCH_ROWS, Updates
 
 PROBLEM_LINE = re.compile(r"\s*p\s+([A-Za-z]\w*)\s+([0-9]{1,18})\s+([0-9]{1,18})\s*")
 _SIZE_LINE = re.compile(r"\s*([0-9]{1,18}\s+){2}[0-9]{1,18}\s*")
 #: The split that declares the vertices and counts the lines.
 _AUDIT = Span(-1)
+#: Of the rows that the slow path makes: two ends, and whether the entry is an edge.
+_COLUMNS = Columns(("1", "2", "3"), 0, 1, 2)
 
 
-def declare(first: int, count: int, prefix: str = "") -> Iterator[Declared]:
+def declare(first: int, count: int, space: str = "") -> Iterator[Declared]:
     for start in range(first, first + count, BATCH_ROWS):
         labels = pa.array(np.arange(start, min(start + BATCH_ROWS, first + count)))
-        if prefix:
-            labels = pc.utf8_replace_slice(labels.cast(TEXT), 0, 0, prefix)
-        yield Declared(labels)
-
-
-def check_declared(where: str, count: int) -> int:
-    if count > MAX_DECLARED_VERTICES:
-        raise InputError(
-            f"{where}: it declares {count:,} vertices, past the limit of {MAX_DECLARED_VERTICES:,}."
-        )
-    return count
+        yield Declared(in_space(labels, space))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -49,25 +42,29 @@ class _NumberedTable(TextTable):
     shape: tuple[int, int]
     #: The number of edge lines that the file promises.
     entries: int
+    #: The columns of an entry's value.
+    values: tuple[int, ...] = ()
 
     def splits(self) -> Sequence[Span]:
-        return [_AUDIT, *lines.spans(self.file, quoted=False)]
+        return [_AUDIT, *lines.spans(self.file)]
 
-    def read(self, split: Span) -> Iterator[Item]:
+    def parse(self, split: Span) -> Iterator[Parsed]:
         if split != _AUDIT:
-            yield from super().read(split)
+            for parsed in super().parse(split):  # a zero entry is no operation to remark on
+                yield parsed.updates if isinstance(parsed, Batch) else parsed
             return
-        chunks = lines.chunks(self.file, Span(), self.skip)
-        found = sum(self._count_rows(self._prepare(chunk.data)) for chunk in chunks)
+        found = 0
+        for chunk in lines.chunks(self.file, Span(), self.skip):
+            if rows := self._count_rows(self._prepare(chunk.data)):
+                found += rows
+                self.file.meter.reset()
         if not self._keeps_promise(found):
             raise InputError(
                 f"{self.name}, line {self.skip}: it promises {self.entries:,} entries, but the "
                 f"file has {found:,}. It may be truncated; else correct that line."
             )
-        for count, prefix in zip(
-            self.shape, ("left:", "right:") if self.rewrites else [""], strict=False
-        ):
-            yield from declare(1, count, prefix)
+        for count, space in zip(self.shape, self.spaces or [""], strict=False):
+            yield from declare(1, count, space)
 
     def _count_rows(self, data: bytes) -> int:
         text = np.frombuffer(b"\n" + data, np.uint8)
@@ -77,41 +74,37 @@ class _NumberedTable(TextTable):
     def _keeps_promise(self, found: int) -> bool:
         return found == self.entries
 
-    def _parse_quickly(self, data: bytes) -> Updates | None:
-        fields = self._arrow_columns(data)
+    def _parse_quickly(self, data: bytes) -> Batch | None:
+        fields = self._arrow_columns(data, (0, 1, *self.values))
         if fields is None:
             return None
         try:
             ends = [fields[end].dictionary.cast(pa.int64()) for end in (0, 1)]
-            values = [fields[i].dictionary.cast(pa.float64()) for i in self.columns.watched]
+            values = [fields[i].dictionary.cast(pa.float64()) for i in self.values]
         except (pa.ArrowInvalid, KeyError):
             return None
         for numbers, most in zip(ends, self.shape, strict=True):
             if pc.min(numbers).as_py() < 1 or pc.max(numbers).as_py() > most:
                 return None
         delta = np.full(len(fields[0]), not values, np.int64)
-        for column, numbers in zip(self.columns.watched, values, strict=True):
+        for column, numbers in zip(self.values, values, strict=True):
             delta |= (numbers.to_numpy() != 0)[fields[column].indices.to_numpy()]
-        return Updates(ends[0].take(fields[0].indices), ends[1].take(fields[1].indices), delta)
+        src, dst = (ends[end].take(fields[end].indices) for end in (0, 1))
+        return Batch(Updates(src, dst, delta), None, None, Notes())
 
     def _add(self, rows: Rows, fields: list[str]) -> None:
-        needed = 2 + len(self.columns.watched)
+        needed = 2 + len(self.values)
         if len(fields) < needed:
             raise BadRow(f"an entry needs {needed} numbers, and this has {len(fields)}.")
         for field, most in zip(fields, self.shape, strict=False):
             if not (re.fullmatch("[0-9]{1,18}", field) and 1 <= int(field) <= most):
                 raise BadRow(f"{shown(field)} is not a vertex: they run from 1 to {most:,}.")
-        values = [fields[i].lower().replace("d", "e") for i in self.columns.watched]
+        values = [fields[i].lower().replace("d", "e") for i in self.values]
         for value in values:
             if not (NUMBER.fullmatch(value) or value.lstrip("+-") in ("inf", "nan")):
                 raise BadRow(f"{shown(value)} is not a number.")
         present = not values or any(float(value) != 0 for value in values)
-        rows.add(str(int(fields[0])), str(int(fields[1])), str(int(present)))
-
-    def _rewritten(self, updates: Updates) -> Updates:
-        if self.rewrites:
-            updates = Updates(updates.src.cast(TEXT), updates.dst.cast(TEXT), updates.delta)
-        return super()._rewritten(updates)
+        rows.add([str(int(fields[0])), str(int(fields[1])), str(int(present))])
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -128,13 +121,14 @@ class _Dimacs(_NumberedTable):
 def inspect_dimacs(file: InputFile, head: Sequence[str]) -> TextTable:
     for number, line in enumerate(head, 1):
         if problem := PROBLEM_LINE.fullmatch(line):
-            n = check_declared(f"{file.name}, line {number}", int(problem[2]))
+            n = room.check_limit(f"{file.name}, line {number}", int(problem[2]))
             return _Dimacs(
                 file,
                 f"DIMACS with the vertices 1 to {n:,}; edges from its e and a lines; ignored: any "
                 "weights, and c, n, d, v and x lines",
                 Dialect(WHITESPACE, "cndvx"),
-                Columns(("1", "2"), 0, 1),
+                _COLUMNS,
+                declares=n,
                 skip=number,
                 ragged=True,
                 shape=(n, n),
@@ -165,19 +159,21 @@ def inspect_matrix_market(file: InputFile, head: Sequence[str]) -> TextTable:
             "edge list, give --format edgelist."
         )
     height, width, entries = map(int, line.split())
-    check_declared(f"{file.name}, line {number}", max(height, width))
+    room.check_limit(f"{file.name}, line {number}", max(height, width))
     values = {"pattern": (), "complex": (2, 3)}.get("".join(banner[3:4]), (2,))
-    notes = [f"Matrix Market, {height:,} by {width:,}"] + [BIPARTITE_NOTE] * (height != width)
+    notes = [f"Matrix Market, {height:,} by {width:,}"] + ["bipartite"] * (height != width)
     return _NumberedTable(
         file,
         ", ".join(notes)
         + "; each entry is an edge"
         + "; ignored: values, and zeros" * bool(values),
         dialect,
-        Columns(("1", "2", "3", "4"), 0, 1, watched=values),
+        _COLUMNS,
+        values=values,
+        declares=height if height == width else height + width,
         skip=number,
         ragged=True,
-        rewrites=BIPARTITE if height != width else (),
+        spaces=BIPARTITE if height != width else (),
         shape=(height, width),
         entries=entries,
     )

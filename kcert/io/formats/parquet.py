@@ -4,21 +4,32 @@ import contextlib
 import dataclasses
 import io
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kcert.errors import InputError
+from kcert.errors import InputError, printable
 from kcert.io import files
 from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.source import FileSource, Item, ReadOptions, Reject
-from kcert.io.tables import columns, typed_table
+from kcert.io.readers.nesting import TOO_DEEP
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.source import Batch, FileSource, Parsed, Reject
+from kcert.io.tables import columns, conversion, typed_table
 from kcert.io.tables.columns import Columns
-from kcert.updates import BATCH_ROWS, BadValue, Updates
+from kcert.limits import MAX_NESTING
+from kcert.updates import BATCH_ROWS, BadValue
 
+MAGIC = b"PAR1"
 #: Small row groups are read together until they have this many rows.
 SPLIT_ROWS = 2**20
+
+
+class Groups(NamedTuple):
+    """A run of row groups, and the number of rows before it."""
+
+    start: int
+    groups: range
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,51 +39,47 @@ class Parquet(FileSource):
     #: The number of rows in each row group.
     groups: tuple[int, ...]
 
-    def splits(self) -> Sequence[tuple[range, int]]:
-        """Runs of row groups, each with the number of rows before it."""
+    def splits(self) -> Sequence[Groups]:
         runs, first, before, rows = [], 0, 0, 0
         for group, size in enumerate(self.groups):
             rows += size
             if rows >= SPLIT_ROWS or (rows and group == len(self.groups) - 1):
-                runs.append((range(first, group + 1), before))
+                runs.append(Groups(before, range(first, group + 1)))
                 first, before, rows = group + 1, before + rows, 0
         return runs
 
-    def read(self, split: tuple[range, int]) -> Iterator[Item]:
-        groups, before = split
-        wanted = {i: self.names[i] for i in (*self.columns.used, *self.columns.watched)}
+    def parse(self, split: Groups) -> Iterator[Parsed]:
+        before, groups = split
+        wanted = {i: self.names[i] for i in self.columns.wanted}
         names = list(wanted.values())
         with opened(self.file, read_dictionary=names) as table:
             for batch in table.iter_batches(BATCH_ROWS, list(groups), names, use_threads=False):
-                values = {i: batch[name] for i, name in wanted.items()}
-                typed_table.watch(self.name, self.columns, values)
-                parts: list[Updates] = []
-                yield from self._convert(values, before, parts)
-                yield from [Updates.concat(parts)] if parts else []
+                parts: list[Batch] = []
+                yield from self._convert({i: batch[n] for i, n in wanted.items()}, before, parts)
+                yield from [Batch.concat(parts)] if parts else []
                 before += len(batch)
 
-    def _convert(
-        self, values: dict[int, Any], before: int, parts: list[Updates]
-    ) -> Iterator[Reject]:
+    def _convert(self, values: dict[int, Any], before: int, parts: list[Batch]) -> Iterator[Reject]:
         """Append the good rows. Halving finds the bad ones, in order."""
         size = len(values[self.columns.src])
         try:
-            parts.append(typed_table.convert(self.columns, values))
+            parts.append(conversion.convert(self.name, self.columns, values))
         except BadValue as bad:
             if size == 1:
-                text = ",".join(str(values[i][0].as_py()) for i in self.columns.used)
+                text = ",".join(str(_printable(values[i])[0].as_py()) for i in self.columns.used)
                 yield Reject(self.file, "row", before + 1, f"column {bad.column} {bad.cause}", text)
                 return
             for first, end in ((0, size // 2), (size // 2, size)):
                 half = {i: column[first:end] for i, column in values.items()}
                 yield from self._convert(half, before + first, parts)
         except InputError as error:
-            raise InputError(f"{self.name}: column {error}") from None
+            is_placed = str(error).startswith(printable(self.name))
+            raise error if is_placed else InputError(f"{self.name}: column {error}") from None
 
 
 @contextlib.contextmanager
 def opened(file: InputFile, **options: Any) -> Iterator[pq.ParquetFile]:
-    with file.open() as stream:
+    with file.open(whole=True) as stream:
         local = not (file.compression or files.is_remote(file.path))
         data = io.BytesIO(stream.read()) if file.compression else stream
         try:
@@ -92,12 +99,15 @@ def opened(file: InputFile, **options: Any) -> Iterator[pq.ParquetFile]:
 
 def inspect(file: InputFile, options: ReadOptions) -> Parquet:
     with opened(file) as table:
+        schema = table.schema
+        if any(schema.column(i).path.count(".") >= MAX_NESTING for i in range(len(schema))):
+            raise InputError(f"{file.name}: {TOO_DEEP}")
         names = tuple(table.schema_arrow.names)
         groups = tuple(table.metadata.row_group(i).num_rows for i in range(table.num_row_groups))
         head = next(table.iter_batches(typed_table.SAMPLE_ROWS, use_threads=False), None)
         heads = [[] for _ in names] if head is None else list(map(_printable, head.columns))
     chosen = columns.choose(typed_table.sample(file.name, names, heads), options)
-    for column in (*chosen.used, *chosen.watched):
+    for column in chosen.wanted:
         if names.count(names[column]) > 1:
             raise InputError(f"{file.name}: two columns are named {chosen.titles[column]}.")
     return Parquet(file, f"Parquet; {chosen.describe()}", chosen, names, groups)

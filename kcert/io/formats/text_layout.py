@@ -4,12 +4,15 @@ import dataclasses
 import re
 from collections.abc import Sequence
 
-from kcert.errors import InputError
+from kcert.errors import InputError, shown
+from kcert.io.formats import neo4j
 from kcert.io.formats.text_table import TextTable
+from kcert.io.formats.vertex_list import TextList
+from kcert.io.formats.workbook import Sheet
 from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.source import BadRow, FileSource, ReadOptions, shown
+from kcert.io.readers.options import NO_COLUMN, ReadOptions, position
+from kcert.io.readers.source import BadRow, FileSource
 from kcert.io.tables import columns, headers, names
-from kcert.io.tables.columns import NO_COLUMN, Sample
 from kcert.io.tables.dialect import (
     DELIMITER_NAMES,
     MARKERS,
@@ -17,10 +20,11 @@ from kcert.io.tables.dialect import (
     Dialect,
     guess_comments,
     guess_delimiter,
+    guess_quote,
     parse_delimiter,
 )
+from kcert.io.tables.sample import NUMBER, SAMPLE_ROWS, Sample
 
-_SAMPLE_ROWS = 2000
 _DELIMITERS = {
     "tsv": "\t",
     "caida": "|",
@@ -28,8 +32,7 @@ _DELIMITERS = {
 }
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b\s*(\w*)")
 #: The two sides of a bipartite graph are numbered separately.
-BIPARTITE = ((r"^(.)", r"left:\1"), (r"^(.)", r"right:\1"))
-BIPARTITE_NOTE = 'bipartite, so labels start with "left:" and "right:"'
+BIPARTITE = ("left", "right")
 
 
 def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> FileSource:
@@ -38,12 +41,27 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> FileS
     if hint := re.fullmatch(r'"?sep=(.)"?[,;\t]*', head[0]):  # as Excel reads it
         options = dataclasses.replace(options, delimiter=options.delimiter or hint[1])
         head = ["", *head[1:]]
+    head = _without_metadata(head)
     konect = _KONECT.match(next(filter(None, head), ""))
     dialect = _dialect(file, head, options, WHITESPACE if konect else None)
     numbers, rows = _sample_rows(head, dialect)
     if not rows:
-        return FileSource(file, "only comments (see --comments)")
-    start = headers.find_start(rows, options, file.name, dialect.delimiter == WHITESPACE)
+        return FileSource(
+            file, "empty" if isinstance(file, Sheet) else "only comments (see --comments)"
+        )
+    layout = neo4j.layout_of(rows[0]) if options.header is not False else None
+    if layout and layout.ends is None and layout.vertex is not None and not options.src:
+        description = f"{layout.kind}; vertices from column {layout.vertex + 1}"
+        return TextList(file, description, dialect, layout.vertex, numbers[0] + 1, layout.spaces)
+    if layout and len(rows) == 1 and layout.spaces:
+        raise InputError(
+            f"{file.name}: it is a header with no rows, and the files that it belongs to would be "
+            "read without it. Join them, as with `cat header.csv rows.csv`."
+        )
+    spaced = dialect.delimiter == WHITESPACE
+    start = (
+        headers.Start(0, True) if layout else headers.find_start(rows, options, file.name, spaced)
+    )
     if start.titles:
         notes.append(f"title {shown(head[numbers[0]].strip(dialect.delimiter), 40)} skipped")
     header = rows[start.titles] if start.header else None
@@ -61,25 +79,37 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> FileS
         )
     titles = header or _commented_header(head[: numbers[0]], dialect, width)
     notes.append(f"header on line {header_line}" if header else "no header")
+    kind = DELIMITER_NAMES.get(dialect.delimiter, shown(dialect.delimiter)) + "-separated"
+    vertex, spaces = None, tuple[str, ...]()
+    if layout and layout.ends:
+        src, dst = (str(end + 1) for end in layout.ends)
+        options = dataclasses.replace(options, src=options.src or src, dst=options.dst or dst)
+        kind, vertex = layout.kind, None if layout.vertex is None else str(layout.vertex + 1)
+        data = [
+            row
+            for row in data
+            if vertex is None or any(row[i] for i in layout.ends if i < len(row))
+        ]
     values = [[row[i] if i < len(row) else "" for row in data] for i in range(width)]
     sample = Sample(file.name, titles, values)
-
-    kind = DELIMITER_NAMES.get(dialect.delimiter, shown(dialect.delimiter)) + "-separated"
     options, flavour = _apply_flavour(file, head[: numbers[0]], sample, dialect, options)
-    chosen = columns.choose(sample, options)
-    ends = values[chosen.src], values[chosen.dst]
-    rewrites: tuple[tuple[str, str], ...] = ()
+    chosen = columns.choose(sample, options, vertex=vertex)
+    styles = {_number_style(values[end]) for end in (chosen.src, chosen.dst)}
+    if layout and layout.ends and layout.spaces:
+        space = dict(zip(layout.ends, layout.spaces, strict=True))
+        spaces = space.get(chosen.src, ""), space.get(chosen.dst, "")
     if konect and konect[1] == "bip":
-        rewrites = BIPARTITE
-        notes.append(BIPARTITE_NOTE)
-    elif data and {_number_style(end) for end in ends} == {"7", "7.0"}:
-        rewrites = ((r"^(-?\d+)\.0$", r"\1"),) * 2
+        spaces = BIPARTITE
+        notes.append("bipartite")
+    elif styles == {"7", "7.0"}:
         notes.append('one end is written like "7.0" and read as 7')
-    elif data and options.src is None and {_number_style(end) for end in ends} == {"7", "7e0"}:
+    elif options.src is None and styles == {"7", "7e0"}:
         raise InputError(
             f"{file.name}: one end is written as integers and the other with exponents, so they "
             "would share no label. Export both as integers, or confirm with --src and --dst."
         )
+    kind = file.description if isinstance(file, Sheet) else kind
+    notes += ["single quotes"] * (dialect.quote == "'")
     marked = [
         m for m in dialect.comments + dialect.loose_comments if _has_comment(head, dialect, m)
     ]
@@ -95,8 +125,22 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> FileS
         skip,
         tuple(header) if header else None,
         ragged=explicit or attributes or flavour is not None,
-        rewrites=rewrites,
+        drops_decimals=styles == {"7", "7.0"},
+        spaces=spaces,
     )
+
+
+def _without_metadata(head: Sequence[str]) -> Sequence[str]:
+    """TNTP's road networks start with <TAG> lines, and mark their header with a tilde."""
+    end = next(
+        (i for i, line in enumerate(head[:50]) if line.startswith("<END OF METADATA>")), None
+    )
+    if end is None:
+        return head
+    marked = [i for i, line in enumerate(head[:100]) if i > end and line.lstrip().startswith("~")]
+    if not marked:
+        return [""] * (end + 1) + [*head[end + 1 :]]
+    return [""] * marked[-1] + [head[marked[-1]].replace("~", "", 1), *head[marked[-1] + 1 :]]
 
 
 def _dialect(
@@ -111,9 +155,10 @@ def _dialect(
         plain = [line for line in filled if line.lstrip()[:1] not in markers] or filled
         suffix = "csv" if options.format == "csv" else file.suffix
         delimiter = guess_delimiter(plain[:200], file.name, suffix)
-    if options.comments is None:
-        return guess_comments(head[: 2 * _SAMPLE_ROWS], delimiter)
-    return Dialect(delimiter, markers)
+    first = head[: 2 * SAMPLE_ROWS]
+    is_given = options.comments is not None
+    dialect = Dialect(delimiter, markers) if is_given else guess_comments(first, delimiter)
+    return dialect if isinstance(file, Sheet) else guess_quote(first, dialect)
 
 
 def _sample_rows(head: Sequence[str], dialect: Dialect) -> tuple[list[int], list[list[str]]]:
@@ -121,12 +166,12 @@ def _sample_rows(head: Sequence[str], dialect: Dialect) -> tuple[list[int], list
     numbers, rows, inside_quotes = [], [], False
     for number, line in enumerate(head):
         if inside_quotes:
-            inside_quotes = line.count('"') % 2 == 0
+            inside_quotes = line.count(dialect.quote) % 2 == 0
         elif not dialect.is_comment(line) and any(row := dialect.split_line(line)):
             numbers.append(number)
             rows.append(row)
-            inside_quotes = line.count('"') % 2 == 1 and _is_open(line, dialect)
-            if len(rows) == _SAMPLE_ROWS:
+            inside_quotes = line.count(dialect.quote) % 2 == 1 and _is_open(line, dialect)
+            if len(rows) == SAMPLE_ROWS:
                 break
     return numbers, rows
 
@@ -144,19 +189,18 @@ def _width(file: InputFile, rows: Sequence[Sequence[str]], options: ReadOptions)
     if not rows:
         return 2
     width, widths = headers.usual_width(rows), sorted({len(row) for row in rows})
-    given = [options.src, options.dst, options.op, options.time]
-    if any(given):
-        places = [int(c) for c in given if c and c.isdecimal() and len(c) < 9]
+    if options.given_columns or options.op:
+        places = [place + 1 for c in options.given_columns if (place := position(c)) is not None]
         return max(width, *(place for place in places if place <= widths[-1]), 2)
     if len(widths) > 3 and not any("{" in "".join(row[2:3]) for row in rows):
         raise InputError(
             f"{file.name}: its rows have from {widths[0]} to {widths[-1]} fields, like adjacency "
-            "lists. Give --format metis if it is a METIS file, or --src 1 --dst 2 --op none to "
-            "read one edge a row."
+            "lists. Give --format adjlist if each is a vertex and its neighbours, --format metis "
+            "if it is a METIS file, or --src 1 --dst 2 --op none to read one edge a row."
         )
     # A column that some rows leave out, such as a weight, is still a column.
     longer = [row for row in rows if len(row) == width + 1]
-    optional = 4 * len(longer) >= len(rows) and all(columns.NUMBER.fullmatch(r[-1]) for r in longer)
+    optional = 4 * len(longer) >= len(rows) and all(NUMBER.fullmatch(r[-1]) for r in longer)
     return max(width + (optional and len(longer) > 1), 2)
 
 
@@ -179,7 +223,7 @@ def _apply_flavour(
         if konect is None:
             return options, "KONECT"
         flavour, op = "KONECT", "3" if konect[2] == "dynamic" else NO_COLUMN
-        if options.time is None and len(sample.values) == 4:
+        if options.time is None and len(sample.columns) == 4:
             options = dataclasses.replace(options, time="4")
     elif options.format == "caida" or _is_caida(file, comments, sample, dialect):
         flavour, op = "CAIDA relationships", NO_COLUMN
@@ -191,11 +235,11 @@ def _apply_flavour(
 
 def _is_caida(file: InputFile, comments: Sequence[str], sample: Sample, dialect: Dialect) -> bool:
     """Two AS numbers and their relationship: -1 for a customer, 0 for a peer."""
-    if dialect.delimiter != "|" or sample.names or len(sample.values) < 3:
+    if dialect.delimiter != "|" or sample.names or len(sample.columns) < 3:
         return False
-    relationships = set(sample.filled(2))
+    relationships = set(sample.columns[2].filled)
     says_so = "as-rel" in file.name or re.search("(?i)caida|clique|BGP|provider", "".join(comments))
-    return all(map(str.isdecimal, sample.filled(0))) and (
+    return all(map(str.isdecimal, sample.columns[0].filled)) and (
         relationships <= {"-1", "0", "1", "2"} if says_so else relationships == {"-1", "0"}
     )
 

@@ -28,6 +28,48 @@ _MAGIC = {
 _COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zstd?|lz4|zip)$")
 
 
+#: Unpacking may go on for this long without a row, and less long if the data is all repetition.
+MOST_BARREN_BYTES, MOST_REPEATING_BYTES = 2**28, 2**25
+_REPEATING_RATIO = 100
+
+
+class Meter:
+    """How much has been unpacked since the last row, and how much was read for it."""
+
+    unpacked = packed = 0
+
+    def reset(self) -> None:
+        self.unpacked = self.packed = 0
+
+
+class _Metered(io.RawIOBase):
+    """An unpacking stream that gives up when it yields no rows."""
+
+    def __init__(
+        self, file: "InputFile", packed: IO[bytes], stream: IO[bytes], whole: bool
+    ) -> None:
+        self._file, self._packed, self._stream, self._whole = file, packed, stream, whole
+        self._position = 0
+        file.meter.reset()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        meter, data = self._file.meter, self._stream.read(min(len(buffer), 2**20))
+        buffer[: len(data)] = data
+        meter.unpacked += len(data)
+        meter.packed += abs(self._packed.tell() - self._position)
+        self._position = self._packed.tell()
+        repeats = meter.unpacked > max(MOST_REPEATING_BYTES, _REPEATING_RATIO * meter.packed)
+        if repeats or (meter.unpacked > MOST_BARREN_BYTES and not self._whole):
+            raise InputError(
+                f"{self._file.name}: {meter.unpacked // 2**20} MiB of it were unpacked without a "
+                "row, which is past the limit. If it does hold a graph, unpack it first."
+            )
+        return len(data)
+
+
 @dataclasses.dataclass(frozen=True)
 class InputFile:
     """`name` is what messages call it. `encoding` is set for text that is not read as UTF-8."""
@@ -37,6 +79,7 @@ class InputFile:
     size: int
     compression: str | None = None
     encoding: str | None = None
+    meter: Meter = dataclasses.field(default_factory=Meter, compare=False, repr=False)
 
     @classmethod
     def at(cls, path: str, name: str) -> "InputFile":
@@ -46,21 +89,29 @@ class InputFile:
         return cls(name, files.absolute(path), size, compression)
 
     @property
+    def is_splittable(self) -> bool:
+        """Whether workers can each read a part of it."""
+        return not (self.compression or self.encoding)
+
+    @property
     def suffix(self) -> str:
         """The extension under any compression's, in lower case and without its dot."""
         name = _COMPRESSION_SUFFIX.sub("", self.name.lower().rsplit("/", 1)[-1])
         return name.rpartition(".")[2] if "." in name else ""
 
     @contextlib.contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
-        """The decompressed bytes. Only a file with no compression can seek."""
+    def open(self, whole: bool = False) -> Iterator[IO[bytes]]:
+        """The decompressed bytes. Only a file with no compression can seek.
+
+        `whole` says that no row comes before the last byte is read.
+        """
         with files.reporting(self.name, "read it"), files.open_bytes(self.path) as raw:
             if self.compression is None:
                 yield raw
                 return
             try:
                 with self._decompressed(raw) as stream:
-                    yield stream
+                    yield io.BufferedReader(_Metered(self, raw, stream, whole))
             except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
                 raise InputError(
                     f"{self.name}: its {self.compression} data is truncated or damaged ({error})."
@@ -80,8 +131,7 @@ class InputFile:
         members = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/", name)]
         if len(members) != 1:
             raise InputError(
-                f"{self.name}: it is a zip archive or a spreadsheet, of {len(members)} files. "
-                "Unpack the edge list, or save the sheet as CSV."
+                f"{self.name}: it is a zip archive of {len(members)} files. Unpack the edge list."
             )
         try:
             return archive.open(members[0])

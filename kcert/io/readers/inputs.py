@@ -1,19 +1,20 @@
 """From what the user names (files, globs, folders, standard input) to inspected sources."""
 
+import dataclasses
 import itertools
 import os
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from kcert.errors import InputError
 from kcert.io import files, stored_names
-from kcert.io.formats import detection
-from kcert.io.readers import vertex_list
+from kcert.io.formats import detection, vertex_list
 from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.source import FileSource, ReadOptions, Source
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.source import FileSource, Source
 
 if TYPE_CHECKING:
     from kcert.io.sketch_store import StoredSketch
@@ -35,10 +36,45 @@ def open_all(
             name = path.rstrip("/")
             raise InputError(f"{name}: it is given twice{also}, so its updates would count twice.")
         seen[real] = path
-    return [
-        _open_sketch(path) if path.endswith("/") else detection.inspect(_file(path, spool), options)
-        for path in paths
+    sources = [
+        _open_sketch(path)
+        if path.endswith("/")
+        else dataclasses.replace(detection.inspect(_file(path, spool), options), rank=rank)
+        for rank, path in enumerate(paths)
     ]
+    if options.latest:
+        require_states(sources)
+    return _with_id_spaces(sources)
+
+
+def require_states(sources: Sequence[Source]) -> None:
+    """Refuse inputs in which --latest could not tell an edge's last row."""
+    for sketch in stored_sketches(sources):
+        raise InputError(
+            f"{sketch.name}: a stored sketch keeps no states, so --latest cannot add to it. Read "
+            "the whole log again."
+        )
+    logs = [source for source in sources if isinstance(source, FileSource) and source.has_edges]
+    for earlier, later in itertools.pairwise(logs):
+        if earlier.has_times and not later.has_times:
+            raise InputError(
+                f"{later.name}: it has no times, and {earlier.name} has. --latest takes rows with "
+                "no time for the oldest, so give their file first, or give --time none."
+            )
+
+
+def _with_id_spaces(sources: list[Source]) -> list[Source]:
+    """Labels need the name of their space only if the inputs have more than one."""
+    spaces = {space for source in sources for space in getattr(source, "spaces", ())}
+    result: list[Any] = list(sources)
+    for i, source in enumerate(result):
+        own = [f'"{space}:"' for space in dict.fromkeys(getattr(source, "spaces", ())) if space]
+        if own and len(spaces) == 1:
+            result[i] = dataclasses.replace(source, spaces=())
+        elif own:
+            note = f"; the id spaces are kept apart, so labels start with {' and '.join(own)}"
+            result[i] = dataclasses.replace(source, description=source.description + note)
+    return result
 
 
 def open_vertices(path: str, encoding: str | None, spool: str | None = None) -> FileSource:

@@ -17,6 +17,7 @@ from kcert.limits import MAX_LINE_BYTES
 
 CHUNK_BYTES = 8 * 2**20
 SPAN_BYTES = 16 * 2**20
+HEAD_BYTES = 2**18
 _MOST_SPANS = 1024
 _WINDOW_BYTES = 2**16
 
@@ -29,6 +30,8 @@ _BOMS = {
 #: Bytes that are not UTF-8, as the surrogates that Python gives them, to Windows-1252. Every
 #: byte gets a character of its own, so labels in any one-byte code page stay distinct.
 _LEGACY = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+#: Byte A0 is a no-break space there, which would be trimmed, but a letter in other code pages.
+_LEGACY[0xDCA0] = "\N{OPEN BOX}"
 
 
 class Span(NamedTuple):
@@ -81,16 +84,18 @@ def with_encoding(file: InputFile, encoding: str | None) -> InputFile:
 def describe_encoding(file: InputFile) -> str | None:
     if file.encoding:
         return f"{file.encoding} text"
+    head = file.head(2**20)
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(file.head(2**20))
+        codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "not UTF-8, so read as Windows-1252 (--encoding names another)"
+        kept = f", with byte A0 kept as {_LEGACY[0xDCA0]}" * (b"\xa0" in head)
+        return f"not UTF-8, so read as Windows-1252{kept} (--encoding names the code page)"
     return None
 
 
-def spans(file: InputFile, quoted: bool) -> list[Span]:
-    """Spans that can be read apart. With `quoted`, none starts near a field of several lines."""
-    if file.compression or file.encoding:
+def spans(file: InputFile, quote: str = "") -> list[Span]:
+    """Spans that can be read apart. With a `quote`, none starts near a field of several lines."""
+    if not file.is_splittable:
         return [Span()]
     count = min(-(-file.size // SPAN_BYTES), _MOST_SPANS)
     bounds = [0]
@@ -99,7 +104,9 @@ def spans(file: InputFile, quoted: bool) -> list[Span]:
             stream.seek(offset := file.size * number // count)
             window = stream.read(_WINDOW_BYTES)
             first, *whole = window.split(b"\n" if b"\n" in window else b"\r")
-            if len(whole) > 1 and not (quoted and any(line.count(b'"') % 2 for line in whole[:-1])):
+            if len(whole) > 1 and not (
+                quote and any(line.count(quote.encode()) % 2 for line in whole[:-1])
+            ):
                 bounds.append(offset + len(first) + 1)
     return list(itertools.starmap(Span, itertools.pairwise([*bounds, None])))
 
@@ -113,16 +120,50 @@ def chunks(file: InputFile, span: Span, skip: int = 0, size: int | None = None) 
                 f"{file.name}, line {lines_before(file, [span.start])[span.start] + line}: it is "
                 f"longer than the limit of {MAX_LINE_BYTES:,} bytes. Is this an edge list?"
             )
-        if b"\r" in data:
-            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if not data.isascii():
-            data = _as_utf8(data.replace(codecs.BOM_UTF8, b""))
+        data = _as_utf8(data)
         count = count_lines(data)
         skipped = min(max(skip + 1 - line, 0), count)
         if skipped < count:
             rest = data.split(b"\n", skipped)[-1] if skipped else data
             yield Chunk(rest, line + skipped, span.start)
         line += count
+
+
+def first_lines(file: InputFile) -> tuple[list[str], bool]:
+    """Lines from the start of a text file, past any long comment, and whether they are all."""
+    head: list[str] = []
+    size = rows = 0
+    for chunk in chunks(file, Span(), size=HEAD_BYTES):
+        if rows > 100 or size >= 16 * HEAD_BYTES:
+            if rows:
+                return head, False
+            raise InputError(
+                f"{file.name}: its first {size // 2**20} MiB are only comments and blank lines, "
+                "which is past the limit. Remove them, or check --comments."
+            )
+        head += (texts := chunk.lines())
+        size += len(chunk.data)
+        # DIMACS has comments that start with c, and so may labels.
+        filled = sum(line.lstrip()[:1] not in "#%" for line in texts)
+        rows += min(filled, 1 + sum(line.lstrip()[:1] not in "#%c" for line in texts))
+    return head, True
+
+
+def first_text(file: InputFile) -> str:
+    return _as_utf8(next(_blocks(file, Span(), HEAD_BYTES))).decode()
+
+
+def numbered(file: InputFile) -> Iterator[tuple[int, str]]:
+    """The lines that are not empty, with their numbers."""
+    for chunk in chunks(file, Span()):
+        texts = chunk.lines()
+        yield from itertools.compress(enumerate(texts, chunk.line), texts)
+
+
+def whole_text(file: InputFile) -> bytes:
+    """A document in UTF-8 with line feeds, however long its lines."""
+    data = b"".join(_blocks(file, Span(), CHUNK_BYTES, whole=True))
+    return _as_utf8(data)
 
 
 def count_lines(data: bytes) -> int:
@@ -140,6 +181,11 @@ def lines_before(file: InputFile, offsets: list[int]) -> dict[int, int]:
 
 def _as_utf8(data: bytes) -> bytes:
     """An accent is composed with its letter, so that two labels which look alike are alike."""
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if data.isascii():
+        return data
+    data = data.replace(codecs.BOM_UTF8, b"")
     try:
         text = data.decode()
     except UnicodeDecodeError:
@@ -164,10 +210,10 @@ def _whole_lines(file: InputFile, span: Span, size: int) -> Iterator[bytes | Non
         yield rest + b"\n"
 
 
-def _blocks(file: InputFile, span: Span, size: int) -> Iterator[bytes]:
+def _blocks(file: InputFile, span: Span, size: int, whole: bool = False) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(file.encoding)() if file.encoding else None
     position = span.start
-    with file.open() as stream:
+    with file.open(whole) as stream:
         if position:
             stream.seek(position)
         while True:

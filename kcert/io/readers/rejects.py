@@ -6,15 +6,15 @@ import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from kcert.errors import InputError
+from kcert.errors import InputError, printable
 from kcert.io import files
 from kcert.io.readers import lines
 from kcert.io.readers.source import Reject
 
 
-def as_error(reject: Reject) -> InputError:
+def as_error(reject: Reject, way: str = " --rejects PATH sets such rows aside.") -> InputError:
     (placed,) = _placed([reject])
-    return InputError(f"{placed.file.name}, {placed.unit} {placed.number}: {placed.cause}")
+    return InputError(f"{placed.file.name}, {placed.unit} {placed.number}: {placed.cause}{way}")
 
 
 class Row(NamedTuple):
@@ -38,8 +38,14 @@ def write(path: str, rejects: Iterable[Reject]) -> None:
 def write_rows(path: str, rows: Iterable[Row]) -> None:
     with files.reporting(path, "write it"), files.create(path) as stream:
         text = io.TextIOWrapper(stream, "utf-8", "backslashreplace", newline="")
-        csv.writer(text).writerows([Row._fields, *rows])
+        csv.writer(text).writerows([Row._fields, *(map(_inert, row) for row in rows)])
         text.detach()
+
+
+def _inert(cell: object) -> str:
+    """A cell that neither a terminal nor a spreadsheet acts on."""
+    text = "" if cell is None else printable(str(cell))
+    return "'" * text.lstrip().startswith(tuple("=+-@")) + text
 
 
 def _placed(rejects: Iterable[Reject]) -> Iterator[Reject]:

@@ -1,21 +1,17 @@
-"""Which columns of a table are the ends and the operation. A doubt stops the run."""
+"""The role of each column of a table: the user's choice, else the evidence. A doubt stops."""
 
 import dataclasses
-import itertools
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 
-from kcert.errors import InputError
-from kcert.io.readers.source import ReadOptions, shown
-from kcert.io.tables import lookalikes, operations
-from kcert.io.tables import names as known
+from kcert.errors import InputError, shown
+from kcert.io.readers.options import NO_COLUMN, ReadOptions, folded, is_none
+from kcert.io.tables import ends, names, operations, suspects
+from kcert.io.tables.operations import Vocabulary
+from kcert.io.tables.sample import Column, Sample, listing, named
+from kcert.io.tables.suspects import Watch
 
-NO_COLUMN = "none"
-NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_CLOCK = re.compile(
-    r"\d{4}[-/]\d\d[-/]\d\d.*|\d\d?[./]\d\d?[./]\d{4}( .*)?|\d\d?:\d\d:\d\d(\.\d+)?"
-)
-_EPOCH = re.compile(r"[12]\d{9}(\d{3}){0,3}(\.\d+)?|9\d{8}(\.\d+)?")
+_STARTS = names.words("start begin from since onset first created creation")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,224 +22,197 @@ class Columns:
     src: int
     dst: int
     op: int | None = None
-    #: Ignored columns that would look like operations if a deletion turned up in them.
-    watched: tuple[int, ...] = ()
     time: int | None = None
+    until: int | None = None
+    #: The column that declares a vertex, in rows that have no ends.
+    vertex: int | None = None
+    #: The columns of --where, each with the folded values that pass.
+    where: tuple[tuple[int, frozenset[str]], ...] = ()
+    #: Ignored columns that would stop the run if an absent edge turned up in them.
+    watches: tuple[Watch, ...] = ()
+    #: Whether the operation was only found by its name, and has shown no deletion yet.
+    op_in_doubt: bool = False
+    remarks: tuple[str, ...] = ()
+    options: ReadOptions = dataclasses.field(default_factory=ReadOptions)
 
-    @property
-    def roles(self) -> dict[str, int]:
-        roles = {"src": self.src, "dst": self.dst, "op": self.op, "time": self.time}
-        return {role: column for role, column in roles.items() if column is not None}
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self.options.insert, self.options.delete)
 
-    @property
+    @cached_property
+    def required(self) -> list[int]:
+        """The columns that every row must have."""
+        return [place for place in (self.src, self.dst, self.op, self.time) if place is not None]
+
+    @cached_property
     def used(self) -> list[int]:
-        return list(self.roles.values())
+        others = [self.until, self.vertex, *(place for place, _ in self.where)]
+        return [*dict.fromkeys([*self.required, *(i for i in others if i is not None)])]
+
+    @cached_property
+    def wanted(self) -> list[int]:
+        return [*self.used, *(watch.place for watch in self.watches)]
 
     def describe(self) -> str:
-        text = f"ends in columns {self.titles[self.src]} and {self.titles[self.dst]}, "
-        text += "all insertions" if self.op is None else f"operation in {self.titles[self.op]}"
-        text += "" if self.time is None else f", time in {self.titles[self.time]}"
-        ignored = [title for i, title in enumerate(self.titles) if i not in self.used]
+        titles, options = self.titles, self.options
+        parts = [f"ends in columns {titles[self.src]} and {titles[self.dst]}"]
+        if self.op is not None:
+            parts.append(f"{'state' if options.latest else 'operation'} in {titles[self.op]}")
+        elif self.until is None:
+            parts.append("all insertions")
+        parts += [f"time in {titles[self.time]}"] if self.time is not None else []
+        parts += [f"each lasts until {titles[self.until]}"] if self.until is not None else []
+        parts += [f"rows chosen by {titles[place]}" for place, _ in self.where]
+        parts += ["each edge's last row counts"] * options.latest
+        ignored = [title for i, title in enumerate(titles) if i not in self.used]
         more = f" and {len(ignored) - 12} more" if len(ignored) > 12 else ""
-        return text + (f"; ignored: {', '.join(ignored[:12])}{more}" if ignored else "")
-
-    def watch(self, where: str, column: int, values: Iterable[str]) -> None:
-        for value in values:
-            if (operations.delta_of(value) or 0) < 0:
-                raise _looks_like_operation(where, self.titles[column], [value])
+        return ", ".join(parts) + (f"; ignored: {', '.join(ignored[:12])}{more}" if ignored else "")
 
 
-@dataclasses.dataclass(frozen=True)
-class Sample:
-    """A table's first rows as text, column by column. `names` is None without a header."""
-
-    where: str
-    names: Sequence[str] | None
-    values: Sequence[Sequence[str]]
-
-    @property
-    def titles(self) -> tuple[str, ...]:
-        names = self.names or [""] * len(self.values)
-        return tuple(shown(name) if name else str(i + 1) for i, name in enumerate(names))
-
-    def find(self, flag: str, column: str | None) -> int | None:
-        """The position of a column that the user gave by name or by number."""
-        if column is None or (flag == "--op" and column.lower() == NO_COLUMN):
-            return None
-        if re.fullmatch("[0-9]{1,9}", column) and 1 <= int(column) <= len(self.values):
-            return int(column) - 1
-        for form in (str, known.normal):
-            found = [i for i, name in enumerate(self.names or ()) if form(name) == form(column)]
-            if len(found) == 1:
-                return found[0]
-        raise InputError(
-            f"{self.where}: {flag} {column} names no single column. The columns are "
-            f"{', '.join(self.titles[:30])}; give a name, or a position counted from 1."
-        )
-
-    def named(self, names: Sequence[str], among: Iterable[int]) -> list[int]:
-        return [i for i in among if self.names and known.normal(self.names[i]) in names]
-
-    def filled(self, column: int) -> list[str]:
-        return [value for value in self.values[column] if value]
-
-
-def choose(sample: Sample, options: ReadOptions) -> Columns:
-    """The user's columns, then those with known names, then the first that are left."""
-    flags = {"--src": options.src, "--dst": options.dst, "--op": options.op, "--time": options.time}
-    src, dst, op, time = given = [sample.find(flag, column) for flag, column in flags.items()]
+def choose(
+    sample: Sample, options: ReadOptions, find_operation: bool = True, vertex: str | None = None
+) -> Columns:
+    """Without `find_operation`, only --op makes a column the operation."""
+    declaring = sample.find("--src", vertex)
+    roles = ("src", "dst", "op", "time", "until")
+    src, dst, op, time, until = given = [sample.find(f"--{r}", getattr(options, r)) for r in roles]
     taken = [column for column in given if column is not None]
     if len(set(taken)) < len(taken):
         raise InputError(
-            f"{sample.where}: --src, --dst, --op and --time must be different columns."
+            f"{sample.where}: --src, --dst, --op, --time and --until must be different columns."
         )
-    free = [i for i in range(len(sample.values)) if i not in taken]
-    if options.op is None:
-        op = _named_operation(sample, free)
-    free = [i for i in free if i != op]
-    by_position = False
-    if src is None or dst is None:
-        src, dst, by_position = _ends(sample, src, dst, free, check_time=time is None)
-    for end in (src, dst) if sample.names and None in (options.src, options.dst) else ():
-        if sample.titles.count(sample.titles[end]) > 1:
+    where = _conditions(sample, options)
+    free = [column for column in sample.columns if column not in (*taken, declaring)]
+    if options.op is None and (find_operation or options.has_words):
+        op = _operation(sample, options, free, where)
+    free = [column for column in free if column is not op]
+    candidates = [column for column in free if column not in where or len(free) - len(where) < 2]
+    (src, dst), by_name = ends.choose(sample, src, dst, candidates)
+    for end in (src, dst) if None in (options.src, options.dst) else ():
+        if end.name and sum(end.name == column.name for column in sample.columns) > 1:
             raise InputError(
-                f"{sample.where}: two columns are named {sample.titles[end]}. Give the ends by "
-                "position, with --src and --dst."
+                f"{sample.where}: two columns are named {end.title}. Give the ends by position, "
+                "with --src and --dst."
             )
-    extra = [i for i in free if i not in (src, dst)]
-    watched: list[int] = []
-    if options.op is None and op is None:
-        if by_position and extra:
-            _refuse_operation_as_end(sample, src, dst)
-        watched = [i for i in extra if _inspect_extra(sample, i, by_position)]
-    if options.timed and time is None:
-        time = _named_time(sample, extra)
-    return Columns(sample.titles, src, dst, op, tuple(watched), time if options.timed else None)
+    ignored = [column for column in free if column not in (src, dst, *where)]
+    if options.has_words and op is None and ignored:
+        raise InputError(
+            f"{sample.where}: no column has the values of --insert and --delete. Give --op COL."
+        )
+    if options.needs_time and options.time is None:
+        time = _time(sample, options, ignored)
+    if options.latest and op is None:
+        _refuse_filtered_states(sample, list(where))
+    ignored = [] if is_none(options.op) else [column for column in ignored if column is not time]
+    ignored = [_passing(column, where) for column in ignored]
+    watches = [w for c in ignored if (w := Watch.over(c, op is not None, not by_name))]
+    for watch in watches:
+        watch.check(sample.where, next(c for c in ignored if c.place == watch.place).filled)
+    for column in ignored if op is None and until is None else ():
+        suspects.refuse_open_intervals(sample.where, column)
+    remarks = [suspects.remark_on(column) for column in ignored if op is None and until is None]
+    return Columns(
+        tuple(column.title for column in sample.columns),
+        src.place,
+        dst.place,
+        op.place if op else None,
+        time.place if time and options.needs_time else None,
+        until.place if until else None,
+        declaring.place if declaring else None,
+        tuple((column.place, values) for column, values in where.items()),
+        tuple(watches),
+        op is not None and _is_in_doubt(op, options),
+        tuple(filter(None, [*remarks, _remark_on_sides(src, dst, by_name)])),
+        options,
+    )
 
 
-def _named_time(sample: Sample, free: list[int]) -> int | None:
-    found = sample.named(known.TIMES[:1], free) or sample.named(known.TIMES, free)
-    if len(found) > 1:
-        titles = " and ".join(sample.titles[i] for i in found)
-        raise InputError(f"{sample.where}: {titles} could each be the time. Give --time.")
-    return found[0] if found else None
+def _conditions(sample: Sample, options: ReadOptions) -> dict[Column, frozenset[str]]:
+    where: dict[Column, frozenset[str]] = {}
+    for name, value in options.conditions:
+        column = sample.find("--where", name)
+        assert column is not None
+        where[column] = where.get(column, frozenset()) | {folded(value)}
+    return where
 
 
-def _named_operation(sample: Sample, free: list[int]) -> int | None:
-    found = sample.named(known.OPERATIONS, free) or [
-        i for i in sample.named(known.POSSIBLE_OPERATIONS, free) if _mostly_words(sample.filled(i))
+def _passing(column: Column, where: dict[Column, frozenset[str]]) -> Column:
+    """The column in the rows that pass --where."""
+    if not where:
+        return column
+    values = [
+        value
+        for row, value in enumerate(column.values)
+        if all(folded(other.values[row]) in allowed for other, allowed in where.items())
     ]
+    return dataclasses.replace(column, values=values)
+
+
+def _operation(
+    sample: Sample, options: ReadOptions, free: list[Column], where: dict[Column, frozenset[str]]
+) -> Column | None:
+    vocabulary = Vocabulary(options.insert, options.delete)
+
+    def share(column: Column) -> float:
+        is_one = vocabulary.delta_of if options.has_words else operations.is_word
+        values = _passing(column, where).filled
+        return sum(bool(is_one(value)) for value in values) / max(len(values), 1)
+
+    found = named(names.OPERATIONS, free)
+    found = found or [c for c in named(names.POSSIBLE_OPERATIONS, free) if share(c) >= 0.5]
+    if options.has_words and not found and len(sample.columns) > 2:
+        shares = {column: share(column) for column in free}
+        found = [c for c in free if shares[c] == max(shares.values()) >= 0.5]
     if len(found) > 1:
-        titles = " and ".join(sample.titles[i] for i in found)
+        titles = listing(found, " and ")
         raise InputError(f"{sample.where}: {titles} could each be the operation. Give --op.")
     return found[0] if found else None
 
 
-def _ends(
-    sample: Sample, src: int | None, dst: int | None, free: list[int], check_time: bool
-) -> tuple[int, int, bool]:
-    """Both ends, and whether only their position speaks for them."""
-    pairs = [
-        (a, b)
-        for a, b in known.end_pairs(sample.names or ())
-        if (a in free if src is None else a == src) and (b in free if dst is None else b == dst)
-    ]
-    if len(pairs) > 1:
-        choices = "; ".join(f"{sample.titles[a]} and {sample.titles[b]}" for a, b in pairs)
-        raise InputError(f"{sample.where}: the ends could be {choices}. Give --src and --dst.")
-    if pairs:
-        return *pairs[0], False
-    if src is None and dst is None:
-        lookalikes.refuse(sample.where, sample.names, sample.values)
-    times = sample.named(known.TIMES, free)
-    left = [i for i in free if i not in times]
-    if sample.names and len(left) > 2 and known.is_index(sample.names[left[0]]):
-        left = left[1:]
-    if len(left) < (src is None) + (dst is None):
-        raise InputError(
-            f"{sample.where}: an edge needs two columns for its ends, and there are only "
-            f"{', '.join(sample.titles)}. Check --delimiter, or give --src and --dst."
-        )
-    if src is None and dst is None and len(left) > 2:
-        _refuse_doubtful_first(sample, left, check_time and not times)
-    remaining = iter(left)
-    return next(remaining) if src is None else src, next(remaining) if dst is None else dst, True
+def _is_in_doubt(op: Column, options: ReadOptions) -> bool:
+    is_found = options.op is None and not options.has_words
+    is_signed = any((operations.delta_of(value) or 0) < 0 for value in op.labels)
+    return is_found and names.normal(op.name) in ("op", "operation") and not is_signed
 
 
-def _refuse_doubtful_first(sample: Sample, left: list[int], check_time: bool) -> None:
-    first, second, third = (sample.filled(i) for i in left[:3])
-    title = sample.titles[left[0]]
-    name = known.normal(sample.names[left[0]]) if sample.names else ""
-    if name in ("id", "edge", "edgeid", "link", "linkid") or (
-        check_time and _looks_like_time(first, second, third)
-    ):
-        raise InputError(
-            f"{sample.where}: column {title} looks like a time or a row number, such as "
-            f"{shown(first[-1] if first else '')}. Give --time {title} if it is, or name the ends "
-            "with --src and --dst."
-        )
+def _time(sample: Sample, options: ReadOptions, free: Sequence[Column]) -> Column | None:
+    found = named(names.TIMES[:1], free) or named(names.TIMES, free)
+    if options.until is not None:
+        found = [column for column in free if _is_start(column.name)] or found
+    if len(found) > 1:
+        titles = listing(found, " and ")
+        raise InputError(f"{sample.where}: {titles} could each be the time. Give --time.")
+    for column in free if options.latest and not found else ():
+        is_named = {*names.tokens(column.name)} & (names.TIME_WORDS | {"t"}) and column.filled
+        if column.is_clock or column.is_epoch or is_named:
+            raise InputError(
+                f"{sample.where}: --latest goes by time, and column {column.title} looks like one. "
+                f"Give --time {column.flag}, or --time {NO_COLUMN} to go by the order of the rows."
+            )
+    return found[0] if found else None
 
 
-def _looks_like_time(first: list[str], second: list[str], third: list[str]) -> bool:
-    if not (first and second and third):
-        return False
-    for pattern in (_CLOCK, _EPOCH):
-        if _mostly(pattern, first) and not _mostly(pattern, second):
-            return True
-    if not all(map(NUMBER.fullmatch, first)):
-        return False
-    if not _mostly(NUMBER, second):
-        return not _mostly(NUMBER, third) and not _mostly_words(third)
-    if any("." in value for value in first) and not any("." in value for value in second):
-        return not all(value.endswith(".0") for value in first)
-    ascending = all(a <= b for a, b in itertools.pairwise(map(float, first)))
-    shared, before = _overlap(second, third), _overlap(first, second)
-    return ascending and len(set(first)) > 2 and shared >= 0.25 and shared > 2 * before
+def _is_start(name: str) -> bool:
+    parts = {*names.tokens(name)}
+    return bool(parts & _STARTS) and parts <= _STARTS | names.TIME_WORDS | {"valid", "t"}
 
 
-def _refuse_operation_as_end(sample: Sample, src: int, dst: int) -> None:
-    for end, other in ((src, dst), (dst, src)):
-        values = sample.filled(end)
-        signs = set(values) <= {"1", "+1", "-1"} and {"+1", "-1"} & set(values)
-        types = set(values) == {"0", "1"} and len(values) > 8 and len(set(sample.values[other])) > 2
-        if _mostly_words(values) or signs or (types and end == src):
-            raise _looks_like_operation(sample.where, sample.titles[end], values)
+def _refuse_filtered_states(sample: Sample, where: Sequence[Column]) -> None:
+    for column in where:
+        if suspects.is_state(column.name):
+            raise InputError(
+                f"{sample.where}: --where would pass over the rows of {column.title} that take an "
+                f"edge away. With --latest, give --op {column.flag} with --insert and --delete."
+            )
 
 
-def _inspect_extra(sample: Sample, column: int, by_position: bool) -> bool:
-    """Stop if an ignored column looks like operations. Returns whether it still might."""
-    values = sample.filled(column)
-    deltas = [delta for delta in map(operations.delta_of, values) if delta is not None]
-    mostly = 2 * len(deltas) > len(values)
-    if sample.names and sample.names[column]:
-        possible = bool(sample.named(known.POSSIBLE_OPERATIONS, [column]))
-        numeric = mostly and (possible or set(deltas) <= {1, -1})
-        suspect = numeric and min(deltas) < 0
-    else:
-        numeric = mostly
-        suspect = mostly and (min(deltas) < 0 or (by_position and set(deltas) == {0, 1}))
-    placeholders = set(values) == {"-"} and sample.names is not None
-    if suspect or (_mostly_words(values) and not placeholders):
-        raise _looks_like_operation(sample.where, sample.titles[column], values)
-    return (numeric and len(set(deltas)) <= 32) or not (values or sample.names)
-
-
-def _looks_like_operation(where: str, title: str, values: Sequence[str]) -> InputError:
-    examples = ", ".join(map(shown, list(dict.fromkeys(values))[:3]))
-    return InputError(
-        f"{where}: column {title} looks like an operation ({examples}), and kcert does not guess. "
-        f"Give --op {title} if it says which edges are inserted and deleted, or --op {NO_COLUMN} "
-        "if it does not."
+def _remark_on_sides(src: Column, dst: Column, by_name: bool) -> str | None:
+    """Users and films are often numbered apart, each from 1."""
+    stems = {tuple(t for t in names.tokens(end.name) if t.isalpha()) for end in (src, dst)}
+    shared = sorted(src.labels & dst.labels)
+    if by_name or len(stems) == 1 or not (shared and src.numbers and dst.numbers):
+        return None
+    return (
+        f"Columns {src.title} and {dst.title} both have labels such as {shown(shared[0])}, and "
+        "each is one vertex. If they number different things, give one column's labels a prefix."
     )
-
-
-def _mostly_words(values: Sequence[str]) -> bool:
-    return 2 * sum(map(operations.is_word, values)) >= max(len(values), 1)
-
-
-def _mostly(pattern: re.Pattern[str], values: Sequence[str]) -> bool:
-    return 2 * sum(bool(pattern.fullmatch(value)) for value in values) > len(values)
-
-
-def _overlap(a: Sequence[str], b: Sequence[str]) -> float:
-    return len({*a} & {*b}) / len({*a, *b})

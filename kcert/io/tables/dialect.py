@@ -11,7 +11,7 @@ import numpy as np
 from kcert.errors import InputError
 from kcert.io.readers.source import BadRow
 from kcert.io.tables import names
-from kcert.io.tables.columns import NUMBER
+from kcert.io.tables.sample import NUMBER
 
 #: As a delimiter, a space stands for any run of spaces and tabs.
 WHITESPACE = " "
@@ -32,8 +32,10 @@ DELIMITER_NAMES = {
 class OpenQuote(BadRow):
     """The text ends inside a quoted field, which the next lines may close."""
 
-    def __init__(self) -> None:
-        super().__init__('a quote (") opens here and is not closed. Double a quote in a label.')
+    def __init__(self, quote: str) -> None:
+        super().__init__(
+            f"a quote ({quote}) opens here and is not closed. Double a quote in a label."
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Dialect:
     comments: str = MARKERS
     #: Labels may start with these. They start a comment only if a space follows, or no delimiter.
     loose_comments: str = ""
+    quote: str = '"'
 
     def is_comment(self, line: str) -> bool:
         """Whether a line is a comment or blank."""
@@ -66,10 +69,11 @@ class Dialect:
 
     def split(self, record: str) -> list[str]:
         """The trimmed fields of a normalised record. Quotes work as Arrow's reader has them."""
-        if self.delimiter == WHITESPACE and '"' not in record:
+        quote = self.quote
+        if self.delimiter == WHITESPACE and quote not in record:
             for marker in self.comments:
                 record = record.partition(" " + marker)[0]
-        if '"' not in record:
+        if quote not in record:
             return [field.strip(PADDING) for field in record.split(self.delimiter)]
         fields, position = [], 0
         while position <= len(record):
@@ -77,12 +81,12 @@ class Dialect:
             assert found is not None
             quoted, closed, rest = found.groups()
             if quoted is not None and not closed:
-                raise OpenQuote
+                raise OpenQuote(quote)
             if quoted and "\n" in quoted and rest.strip(PADDING):
-                raise BadRow(str(OpenQuote()))
+                raise BadRow(str(OpenQuote(quote)))
             if quoted is None and self.delimiter == WHITESPACE and rest[:1] in self.comments:
                 break
-            fields.append(((quoted or "").replace('""', '"') + rest).strip(PADDING))
+            fields.append(((quoted or "").replace(2 * quote, quote) + rest).strip(PADDING))
             position = found.end() + 1
         return fields
 
@@ -92,11 +96,12 @@ class Dialect:
         try:
             return self.split(line)
         except BadRow:
-            return self.split(line + '"')
+            return self.split(line + self.quote)
 
     @cached_property
     def _field(self) -> re.Pattern[str]:
-        return re.compile(f'(?: *"((?:[^"]|"")*+)("?))?([^{re.escape(self.delimiter)}]*)')
+        pattern = '(?: *"((?:[^"]|"")*+)("?))?'.replace('"', self.quote)
+        return re.compile(f"{pattern}([^{re.escape(self.delimiter)}]*)")
 
 
 def parse_delimiter(text: str) -> str:
@@ -156,6 +161,16 @@ def _spaces_are_rare(mark: str, header: Sequence[str]) -> bool:
 
 
 _ADJACENT = [(i + step, i + 1 - step) for i in range(5) for step in (0, 1)]
+
+
+def guess_quote(lines: Sequence[str], dialect: Dialect) -> Dialect:
+    """The dialect with single quotes, if they enclose delimiters and make the rows equally long."""
+    lines = [line for line in lines if not dialect.is_comment(line)]
+    if not any(re.search(f"(^|{re.escape(dialect.delimiter)})'", line) for line in lines):
+        return dialect
+    single = dataclasses.replace(dialect, quote="'")
+    before, after = ({len(each.split_line(line)) for line in lines} for each in (dialect, single))
+    return single if len(after) == 1 and after != before and min(after) > 1 else dialect
 
 
 def guess_comments(lines: Sequence[str], delimiter: str) -> Dialect:

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kcert.errors import InputError
-from kcert.io.readers.source import ReadOptions, shown
+from kcert.errors import InputError, shown
+from kcert.io.readers.options import ReadOptions, position
 from kcert.io.tables import names, operations
-from kcert.io.tables.columns import NO_COLUMN, NUMBER
+from kcert.io.tables.sample import NUMBER, shape
 
 Row = Sequence[str]
 _MOST_TITLES = 20
@@ -25,8 +25,7 @@ def find_start(rows: Sequence[Row], options: ReadOptions, where: str, spaced: bo
     """`spaced` says that whitespace separates the fields."""
     if options.header is False:
         return Start(0, False)
-    given = [options.src, options.dst, options.op, options.time]
-    wanted = {names.normal(c) for c in given if c and not c.isdigit() and c.lower() != NO_COLUMN}
+    wanted = {names.normal(c) for c in options.given_columns if not c.isdigit()}
     width = usual_width(rows)
     for i, row in enumerate(rows[:_MOST_TITLES]):
         is_named = wanted <= set(map(names.normal, row)) if wanted else names.is_certain(row)
@@ -99,16 +98,17 @@ def _is_header(rows: Sequence[Row], options: ReadOptions, where: str, spaced: bo
         names.normal(label).startswith(stems) for label in labels if min(map(len, stems)) > 1
     )
     if pairs or all(map(names.is_noun, mine)):
-        if alike:
+        is_named = not pairs or names.pairs(tuple(first))[0].strength >= names.Strength.NAMED
+        if alike and is_named:
             raise doubt
-        return True
-    if len(later) > 2 and {*map(_shape, labels)}.isdisjoint(map(_shape, mine)):
+        return not alike
+    if len(later) > 2 and {*map(shape, labels)}.isdisjoint(map(shape, mine)):
         if all(re.search("[0-9]", label) for label in labels) and not re.search(
             "[0-9]", "".join(mine)
         ):
             return True
         letters = all(len(name) == 1 for name in mine)
-        if letters or (not spaced and len({*map(_shape, labels)}) <= 2):
+        if letters or (not spaced and len({*map(shape, labels)}) <= 2):
             raise doubt
     if names.normal(mine[0]) == "id":
         raise doubt
@@ -116,11 +116,10 @@ def _is_header(rows: Sequence[Row], options: ReadOptions, where: str, spaced: bo
 
 
 def _likely_ends(first: Row, options: ReadOptions) -> Sequence[int]:
-    given = [options.src, options.dst, options.op, options.time]
-    places = [int(c) - 1 if c and c.isdecimal() and len(c) < 9 else None for c in given]
+    places = [position(c) for c in (options.src, options.dst, *options.given_columns)]
     index = len(first) > 2 and not first[0]
     free = (i for i in range(index, len(first) + 6) if i not in places)
-    return [next(free) if place is None else max(place, 0) for place in places[:2]]
+    return [next(free) if place is None else place for place in places[:2]]
 
 
 def _types_differ(first: Row, later: Sequence[Row]) -> bool:
@@ -145,7 +144,3 @@ def _counts_the_rest(first: Row, later: Sequence[Row], labels: set[str]) -> bool
     """Whether the first row is "n m", the numbers of vertices and edges."""
     counts = first[0].isdecimal() and len(first[0]) < 19 and first[1:] == [str(len(later))]
     return counts and len(later) >= 10 and len(labels) <= int(first[0]) <= 2 * len(labels)
-
-
-def _shape(label: str) -> str:
-    return re.sub("[0-9]+", "9", re.sub(r"[^\W\d]{2,}", "aa", re.sub(r"[^\W\d]", "a", label)))

@@ -1,9 +1,11 @@
 """Tables that are no edge lists, though their first two columns would read as one."""
 
+import itertools
 from collections.abc import Sequence
 
 from kcert.errors import InputError
 from kcert.io.tables import names as known
+from kcert.io.tables.sample import Column, Sample
 
 Values = Sequence[Sequence[str]]
 
@@ -11,10 +13,11 @@ Values = Sequence[Sequence[str]]
 _LEAST_WIDTH = 4
 
 
-def refuse(where: str, names: Sequence[str] | None, values: Values) -> None:
-    """Stop at a list of vertices or a matrix. `values` has the first rows, column by column."""
+def refuse(sample: Sample) -> None:
+    """Stop at a list of vertices, a matrix or adjacency lists."""
+    where, names, values = sample.where, sample.names, [c.values for c in sample.columns]
     header = [known.normal(name) for name in names or ()]
-    if header[:2] in (["id", "label"], ["id", "name"]):
+    if header[:2] in (["id", "label"], ["id", "name"]) and not _has_a_pair(sample.columns[2:]):
         raise InputError(
             f"{where}: its columns look like a list of vertices. Give it with --vertices, beside "
             "a file of edges, or name the ends with --src and --dst."
@@ -24,6 +27,26 @@ def refuse(where: str, names: Sequence[str] | None, values: Values) -> None:
             f"{where}: it looks like an adjacency matrix, which is not read. Write one edge a "
             "row, or name the ends with --src and --dst."
         )
+    first, *others = sample.columns
+    if (
+        not names
+        and len(others) > 1
+        and not first.numbers
+        and len(first.labels) == len(first.values)
+    ):
+        labels = first.labels | others[0].labels
+        if (
+            all(2 * len(c.labels & labels) >= len(c.labels) > 0 for c in others[1:])
+            and first.labels & others[0].labels
+        ):
+            raise InputError(
+                f"{where}: all its columns hold labels, as adjacency lists do. Give --format "
+                "adjlist if each row is a vertex and its neighbours, or else --src and --dst."
+            )
+
+
+def _has_a_pair(columns: Sequence[Column]) -> bool:
+    return any(a.sharing(b) and not a.is_few for a, b in itertools.pairwise(columns[:10]))
 
 
 def _names_its_rows(names: Sequence[str], values: Values) -> bool:

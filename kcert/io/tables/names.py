@@ -1,40 +1,107 @@
 """The column names that people use."""
 
+import enum
+import functools
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-#: These are a header wherever they stand.
-_CERTAIN = [("src", "dst"), ("source", "target"), ("from", "to")]
-_STARTS = ["src", "source", "from", "origin", "orig", "start", "sender", "parent", "caller"]
-_ENDS = [
-    *["dst", "target", "to", "dest", "destination", "tgt", "trg", "sink", "end", "resp"],
-    *["receiver", "recipient", "child", "callee"],
-]
-#: These are also common as labels.
-SHORT_PAIRS = [("u", "v"), ("i", "j")]
-_OTHER_PAIRS = [("head", "tail"), ("left", "right"), ("subject", "object")]
-_NOUN = re.compile(
-    "(id|node|vertex|endpoint|name|label|user|person|friend|follower|followee|author|actor|item"
-    "|gene|protein|host|router|switch|site|station|bus|city|airport|peer|neighbou?r|col|column)"
-    "(id|name)?[12ab]?"
-)
+
+def words(text: str) -> frozenset[str]:
+    """A vocabulary, written as one string."""
+    return frozenset(text.split())
+
 
 #: Always the operation.
 OPERATIONS = ("delta", "op", "operation", "multiplicity")
 #: The operation if its values are operations.
 POSSIBLE_OPERATIONS = ("action", "event", "change", "type", "status", "state", "update", "kind")
 TIMES = ("time", "timestamp", "ts", "date", "datetime")
+TIME_WORDS = words("time timestamp ts date datetime at when day year epoch seen since utc ms")
+#: These are also common as labels.
+SHORT_PAIRS = [("u", "v"), ("i", "j")]
+
+#: These are a header wherever they stand.
+_CERTAIN = [("src", "dst"), ("source", "target"), ("from", "to")]
+_STARTS = words("src source from frm fr origin orig start begin init sender parent caller")
+_ENDS = words(
+    "dst target to dest destination tgt trg sink end term resp receiver recipient child callee"
+)
+_OPPOSITES = [
+    *itertools.product(sorted(_STARTS), sorted(_ENDS)),
+    *[("head", "tail"), ("left", "right"), ("subject", "object"), ("local", "remote")],
+    *[("local", "neighbor"), ("local", "neighbour"), ("local", "peer"), ("ego", "alter")],
+    *[("upstream", "downstream"), ("departure", "arrival"), ("dep", "arr"), ("von", "nach")],
+]
+#: These tell two ends apart only beside a noun.
+_MARKS = [
+    *[("0", "1"), ("1", "2"), ("a", "b"), ("a", "z"), ("f", "t"), ("s", "t"), ("s", "d")],
+    *[("o", "d"), ("x", "y"), ("in", "out"), ("hv", "lv"), ("first", "second"), ("one", "two")],
+    *[("us", "ds"), ("", "1"), ("", "2"), *SHORT_PAIRS],
+]
+_IDS = words("id ids uid uuid no nr num number code key idx index")
+_NOUNS = _IDS | words(
+    "node nodes vertex endpoint end side name label user person friend follower followee author "
+    "actor item film movie product paper gene protein interactor entity host hostname router "
+    "switch device site station substation stop bus junction terminal point city airport peer "
+    "neighbor neighbour col column ip addr address as asn"
+)
+#: What an end has, and is not.
+_DETAILS = words("port interface intf if iface type kind class country state region zone group")
+_MEASURES = words(
+    "weight cost length distance dist capacity rating stars score count duration value amount "
+    "price lat latitude lon lng longitude x y z elevation voltage kv v geometry"
+)
 #: What pandas and spreadsheets call the row number.
 _INDEX = re.compile("|unnamed0|index|indexlevel0|row")
+
+
+class Strength(enum.IntEnum):
+    """How well a pair of names says that its columns are the ends."""
+
+    #: As in k1 and k2, or src_port and dst_port.
+    WEAK = 1
+    #: As in from_valve and to_valve, or start and end.
+    LIKELY = 2
+    #: As in bus0 and bus1, or origin and destination.
+    NAMED = 3
+    CERTAIN = 4
+
+
+class Pair(NamedTuple):
+    src: int
+    dst: int
+    strength: Strength
 
 
 def normal(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
+@functools.lru_cache(4096)
+def tokens(name: str) -> tuple[str, ...]:
+    """The words of "fromBus_1", in lower case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name[:200])
+    return tuple(re.findall(r"[0-9]+|[^\W\d_]+", spaced.lower()))
+
+
 def is_index(name: str) -> bool:
     return bool(_INDEX.fullmatch(normal(name)))
+
+
+def is_id(name: str) -> bool:
+    """Whether it may name a row, as "id", "line_id" and "Link" do."""
+    last = "".join(tokens(name)[-1:])
+    return last in _IDS | words("name edge link line branch pipe") or last.endswith("id")
+
+
+def is_row_id(name: str) -> bool:
+    return bool(re.fullmatch("(edge|link|line|branch|row|f|g|object)?id|edge|link", normal(name)))
+
+
+def is_measure(name: str) -> bool:
+    return len(normal(name)) > 1 and "".join(tokens(name)[:1]) in _MEASURES - words("v x y z")
 
 
 def is_certain(names: Sequence[str]) -> bool:
@@ -43,28 +110,60 @@ def is_certain(names: Sequence[str]) -> bool:
 
 
 def is_noun(name: str) -> bool:
-    return bool(_NOUN.fullmatch(normal(name)))
+    return _is_noun(re.sub("[12]$", "", normal(name))) or _is_noun(
+        re.sub("[ab]$", "", normal(name))
+    )
 
 
 def end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """The best pairs of columns that are named like the two ends of an edge."""
-    place = {normal(name): i for i, name in reversed(list(enumerate(names)))}
-    stems = list(itertools.product(_STARTS, _ENDS))
-    for pairs in (*([pair] for pair in _CERTAIN), stems, SHORT_PAIRS, _OTHER_PAIRS):
-        if found := [(place[a], place[b]) for a, b in pairs if a in place and b in place]:
-            return found
-    affixed = {
-        (i, place[partner])
-        for name, i in place.items()
-        if any(start in name for start in _STARTS)
-        for a, b in stems
-        for partner in (b + name.removeprefix(a), name.removesuffix(a) + b)
-        if name not in partner and partner in place
-    }
-    numbered = {
-        (i, place[partner])
-        for name, i in place.items()
-        for partner in [name[:-1] + {"1": "2", "a": "b"}.get(name[-1:], "?")]
-        if is_noun(name) and partner in place
-    }
-    return sorted(affixed or numbered)
+    """The best pairs of columns whose names alone say that they are the ends."""
+    found = [pair for pair in pairs(tuple(names)) if pair.strength >= Strength.LIKELY]
+    return [(src, dst) for src, dst, strength in found if strength == found[0].strength]
+
+
+@functools.lru_cache(256)
+def pairs(names: tuple[str, ...]) -> list[Pair]:
+    """The pairs of names that differ as two ends do, strongest first."""
+    plain = {normal(name): i for i, name in reversed(list(enumerate(names)))}
+    certain = [(plain[a], plain[b]) for a, b in _CERTAIN if a in plain and b in plain]
+    found = {pair: Strength.NAMED if i else Strength.CERTAIN for i, pair in enumerate(certain)}
+    by_side: dict[str, list[tuple[int, tuple[str, ...]]]] = {}
+    for i, name in enumerate(names[:300]):
+        for side, stem in _readings(name):
+            by_side.setdefault(side, []).append((i, stem))
+    for sides in (*_OPPOSITES, *_MARKS):
+        for (i, a), (j, b) in itertools.product(*(by_side.get(side, ()) for side in sides)):
+            if i != j and (j, i) not in found and (strength := _strength(sides, a, b)):
+                found[i, j] = max(strength, found.get((i, j), strength))
+    return sorted((Pair(*ends, s) for ends, s in found.items()), key=lambda p: (-p.strength, p))
+
+
+def _is_noun(word: str) -> bool:
+    return word in _NOUNS or re.sub("(id|name|no|num)$", "", word) in _NOUNS
+
+
+def _readings(name: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each way to read a name as a side and the rest: "fbus" is "f" and "bus"."""
+    parts = tokens(name)
+    yield "", parts
+    for i, part in enumerate(parts):
+        yield part, (*parts[:i], *parts[i + 1 :])
+        for cut in range(1, min(len(part), 24)):
+            for side, rest in ((part[:cut], part[cut:]), (part[cut:], part[:cut])):
+                if _is_noun(rest) or (len(rest) > 2 and side in _STARTS | _ENDS):
+                    yield side, (*parts[:i], rest, *parts[i + 1 :])
+
+
+def _strength(sides: tuple[str, str], a: tuple[str, ...], b: tuple[str, ...]) -> Strength | None:
+    is_word, nouns = sides not in _MARKS, all(map(_is_noun, a + b))
+    if (a != b and not (is_word and nouns)) or {*a} & (TIME_WORDS | _MEASURES):
+        return None
+    if {*a} & _DETAILS or ("" in sides and not nouns):
+        return Strength.WEAK
+    if not a + b and not is_word:
+        return Strength.NAMED if sides in SHORT_PAIRS else Strength.WEAK
+    if not a + b and sides[0] in ("start", "begin", "departure", "dep"):
+        return Strength.LIKELY
+    if nouns:
+        return Strength.WEAK if "" in sides else Strength.NAMED
+    return Strength.LIKELY if is_word or any(map(_is_noun, a)) else Strength.WEAK

@@ -1,56 +1,56 @@
 """The words and numbers that say whether an edge comes or goes."""
 
+import dataclasses
 import re
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
-import numpy as np
-import pyarrow as pa
-
-from kcert.arrays import Array
-from kcert.io.readers.source import shown
+from kcert.errors import shown
+from kcert.io.readers.options import folded
 from kcert.limits import MAX_DELTA
 
 WORDS = {
     **dict.fromkeys(["insert", "inserted", "insertion", "ins", "add", "added", "up", "+"], 1),
     **dict.fromkeys(["delete", "deleted", "deletion", "del", "remove", "removed", "down", "-"], -1),
 }
-_INTEGER = re.compile(r"([+-]?[0-9]{1,30})(?:\.0*)?")
-
-
-def _normal(text: str) -> str:
-    return text.strip().lower().replace("\N{MINUS SIGN}", "-")
+_INTEGER = re.compile(r"-?[0-9]{1,30}")
 
 
 def is_word(text: str) -> bool:
-    return _normal(text) in WORDS
+    return folded(text) in WORDS
 
 
 @lru_cache(4096)
 def delta_of(text: str) -> int | None:
     """What an operation adds to its edge, or None if it is no operation."""
-    text = _normal(text)
-    if number := _INTEGER.fullmatch(text):
-        return int(number[1]) if abs(int(number[1])) <= MAX_DELTA else None
+    if _INTEGER.fullmatch(text := folded(text)):
+        return int(text) if abs(int(text)) <= MAX_DELTA else None
     return WORDS.get(text)
 
 
-def deltas_of(texts: pa.Array) -> Array | None:
-    """The deltas of a column of text, or None if some value is no operation."""
-    if texts.null_count:
-        return None
-    coded = texts.dictionary_encode()
-    deltas = [delta_of(text or "") for text in coded.dictionary.to_pylist()]
-    if None in deltas:
-        return None
-    column: Array = np.array(deltas, np.int64)[coded.indices.to_numpy()]
-    return column
+@dataclasses.dataclass(frozen=True)
+class Vocabulary:
+    """The values of --insert and --delete. Without any, the usual words and signed integers."""
 
+    insert: tuple[str, ...] = ()
+    delete: tuple[str, ...] = ()
 
-def fault(text: str, column: str) -> str:
-    """Why a text is no operation."""
-    if _INTEGER.fullmatch(_normal(text)):
-        return f"{shown(text)} in column {column} is past the limit of {MAX_DELTA:,} in magnitude."
-    subject = f"{shown(text)} in column {column} is not" if text else f"column {column} lacks"
-    return (
-        f"{subject} an operation. Use insert/delete, add/remove, up/down, +/- or a signed integer."
-    )
+    @cached_property
+    def _own(self) -> dict[str, int]:
+        return {folded(v): 1 for v in self.insert} | {folded(v): -1 for v in self.delete}
+
+    def delta_of(self, text: str) -> int | None:
+        return self._own.get(folded(text)) if self._own else delta_of(text)
+
+    def fault(self, text: str, column: str) -> str:
+        """Why a text is no operation."""
+        value = f"{shown(text)} in column {column} is"
+        if self._own:
+            given = ", ".join(map(shown, [*self.insert, *self.delete][:12]))
+            return f"{value} none of the values of --insert and --delete: {given}."
+        if _INTEGER.fullmatch(folded(text)):
+            return f"{value} past the limit of {MAX_DELTA:,} in magnitude."
+        return (
+            f"{value + ' not' if text else f'column {column} lacks'} an operation. Use "
+            "insert/delete, add/remove, up/down, +/- or a signed integer, or name its values with "
+            "--insert and --delete."
+        )

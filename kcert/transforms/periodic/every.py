@@ -21,6 +21,7 @@ from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.sketch.parameters import Parameters, check_integer, common_parameters
 from kcert.transforms.periodic.certifier import CertifyPeriod, Sink
 from kcert.transforms.periodic.gate import Gate, Schedule
+from kcert.transforms.periodic.latest import RunningStates
 from kcert.transforms.periodic.messages import Arrival
 from kcert.transforms.periodic.running import RunningSketch
 from kcert.updates import Updates
@@ -41,18 +42,25 @@ class CertifyArrivals(beam.PTransform):
         request: Request,
         start: Sequence[Source],
         sink: Sink,
+        latest: bool = False,
     ) -> None:
         super().__init__()
         blocks = check_integer("The number of blocks", blocks, 1, MAX_BLOCKS)
         self._gate = Gate(parameters, blocks, schedule, start)
-        self._running = RunningSketch(parameters)
+        self._states = RunningStates(parameters, blocks, schedule.every) if latest else None
+        self._running = RunningSketch(parameters, senders=blocks if latest else 1)
         self._certifier = CertifyPeriod(parameters, blocks, schedule.every, request, sink)
 
     def expand(self, arrivals: beam.PCollection[Any]) -> beam.PCollection[Certificate]:
-        return (
+        parcels = (
             arrivals
             | "OneKey" >> beam.WithKeys(0).with_output_types(_KEYED)
             | "Gate" >> beam.ParDo(self._gate).with_output_types(_KEYED)
+        )
+        if self._states is not None:
+            parcels |= "RunningStates" >> beam.ParDo(self._states).with_output_types(_KEYED)
+        return (
+            parcels
             | "RunningSketch" >> beam.ParDo(self._running).with_output_types(_KEYED)
             | "Certify" >> beam.ParDo(self._certifier)
         )

@@ -13,10 +13,12 @@ from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.utils.timestamp import Timestamp
 
+from kcert.io.latest import by_edge
 from kcert.io.readers import rejects
 from kcert.io.readers.source import Reject, Source
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
+from kcert.states import UNTIMED, States
 from kcert.transforms.keying import parts_of
 from kcert.transforms.periodic.messages import CODER, Arrival, Close, Parcel, Tick
 from kcert.updates import Updates
@@ -80,8 +82,8 @@ class Gate(beam.DoFn):
         if isinstance(content, Tick):
             while ledger.open is not None and self._schedule.due(ledger.open) <= content.time:
                 yield from self._close(ledger, ledger.open)
-        elif isinstance(content, Updates) and content.time is not None:
-            yield from self._admit(ledger, content, content.time // self._schedule.every)
+        elif isinstance(content, Updates | States) and content.time is not None:
+            yield from self._admit(ledger, content)
         else:
             fixed = ledger.any_closed or self._schedule.live
             yield from self._send(ledger, ledger.open if fixed else START, content)
@@ -109,7 +111,14 @@ class Gate(beam.DoFn):
                 content = rejects.as_rows([item]) if isinstance(item, Reject) else item
                 yield from self._send(ledger, START, content)
 
-    def _admit(self, ledger: _Ledger, updates: Updates, periods: Any) -> Iterator[Any]:
+    def _admit(self, ledger: _Ledger, updates: Updates | States) -> Iterator[Any]:
+        every = self._schedule.every
+        if isinstance(updates, States) and ledger.open is not None:
+            # A state with no time is newer than those of earlier periods.
+            time = np.where(updates.time == UNTIMED, ledger.open * every, updates.time)
+            updates = updates._replace(time=time)
+        assert updates.time is not None
+        periods = updates.time // every
         if ledger.open is not None and (ledger.any_closed or self._schedule.live):
             late = int(np.count_nonzero(periods < ledger.open))
             Metrics.counter("kcert", "late").inc(late)
@@ -122,6 +131,8 @@ class Gate(beam.DoFn):
         parts: list[tuple[int, Any]]
         if isinstance(content, list):
             parts = [(0, content), (0, Block.empty(self._parameters, Tally(rejects=len(content))))]
+        elif isinstance(content, States):
+            parts = list(by_edge(content, self._blocks))
         else:
             parts = list(parts_of(content, self._parameters, self._blocks))
         ledger.latest = max(ledger.latest, period)

@@ -2,6 +2,7 @@
 
 import re
 import urllib.parse
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +11,8 @@ from apache_beam.transforms.window import GlobalWindows
 
 from kcert.errors import InputError
 from kcert.io.formats import messages
-from kcert.io.readers.source import ReadOptions
+from kcert.io.readers.options import ReadOptions
+from kcert.states import States
 from kcert.transforms.periodic.messages import Arrival
 
 _MOST_BYTES = 4 * 2**20
@@ -61,7 +63,7 @@ class ParseMessages(beam.DoFn):
     """Parses a bundle's messages together."""
 
     def __init__(self, source: str, options: ReadOptions) -> None:
-        self._source, self._options = source, options
+        self._source, self._options, self._order = source, options, 0
 
     def start_bundle(self) -> None:
         self._messages: list[bytes] = []
@@ -76,7 +78,13 @@ class ParseMessages(beam.DoFn):
             yield from self.finish_bundle()
 
     def finish_bundle(self) -> Iterator[Any]:
-        updates, rejected = messages.parse(self._messages, self._source, self._options)
-        for content in [*updates, *[rejected] * bool(rejected)]:
+        if not self._messages:
+            return
+        # Among one worker's rows the order only grows, and across workers it follows the clock.
+        order = max(self._order, self._earliest.micros)
+        items, rejected = messages.parse(self._messages, self._source, self._options, order)
+        self._order = order + sum(item.size for item in items if isinstance(item, States))
+        contents = [item for item in items if not isinstance(item, Counter)]
+        for content in [*contents, *[rejected] * bool(rejected)]:
             yield GlobalWindows.windowed_value(Arrival(content), self._earliest)
         self.start_bundle()

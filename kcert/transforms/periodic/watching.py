@@ -5,6 +5,7 @@ import hashlib
 import logging
 import os
 import time
+from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -16,9 +17,10 @@ from apache_beam.transforms.periodicsequence import PeriodicImpulse
 from kcert.errors import InputError
 from kcert.io import files
 from kcert.io.formats import detection
-from kcert.io.readers import rejects
+from kcert.io.readers import notes, rejects
 from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.source import ReadOptions, Reject
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.source import Reject
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
 from kcert.transforms.periodic.messages import CODER, Arrival, Tick
@@ -105,22 +107,26 @@ class ReadNewFiles(beam.DoFn):
         try:
             mark = self._mark(path)
             source = detection.inspect(InputFile.at(path, path), self._options)
+            source = dataclasses.replace(source, rank=len(known := list(marks.read())))
             items = [item for split in source.splits() for item in source.read(split)]
             rejected = rejects.as_rows(item for item in items if isinstance(item, Reject))
         except InputError as error:
             yield _fault(path, str(error))
             return
-        if mark in marks.read():
+        if mark in known:
             yield _fault(path, "a file of this name and content was read before. It is skipped.")
             return
         marks.add(mark)
         is_new = mark not in self._resumption.files
         if is_new:
-            logging.getLogger("kcert").warning("Read %s: %s.", path, source.description)
+            said = notes.sentences(notes.total(item for item in items if isinstance(item, Counter)))
+            logging.getLogger("kcert").warning(
+                " ".join([f"Read {path}: {source.description}.", *said])
+            )
             yield Arrival(Block.empty(self._parameters, Tally(origins=(mark,))))
             yield from (Arrival(rejected[i : i + 500]) for i in range(0, len(rejected), 500))
         for item in items:
-            if is_new and not isinstance(item, Reject):
+            if is_new and not isinstance(item, Reject | Counter):
                 yield from map(Arrival, item.batches() if isinstance(item, Updates) else [item])
             elif isinstance(item, Updates) and item.time is not None:
                 yield Arrival(item.take(np.flatnonzero(item.time >= self._resumption.time)))

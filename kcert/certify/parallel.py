@@ -1,0 +1,28 @@
+"""A double circuit is listed twice and counts once, unless the question is of a multigraph."""
+
+import numpy as np
+
+from kcert.certify.labels import Labels
+from kcert.certify.questions import Findings
+from kcert.graph.edges import Edges
+
+_WAY = "If each row is a link of its own, give --multigraph."
+
+
+def remarks(findings: Findings, repeated: Edges, labels: Labels) -> tuple[str, ...]:
+    """What to say if the cut, or else a weak point, has one of these edges."""
+    if findings.side is None or not repeated.size:
+        return ()
+    if (crossing := repeated.crossing(findings.side)).size:
+        u, v, count = labels.edges(crossing).slice(0, 1).to_pylist()[0].values()
+        times = "twice" if count == 2 else f"{count:,} times"
+        return (f"The cut's edge {u} - {v} is listed {times}, and counts once. {_WAY}",)
+    table = findings.weak_points
+    if (
+        table is not None
+        and np.isin(table.members.pairs(), repeated.renamed(labels.rank).pairs()).any()
+    ):
+        return (
+            f"Some weak points have an edge that is listed twice or more, and counts once. {_WAY}",
+        )
+    return ()

@@ -1,0 +1,51 @@
+"""Neo4j's import files and APOC's exports: tables whose headers say what the columns are.
+
+Each id space numbers its nodes by itself. Where the inputs have several, a label starts with the
+name of its space.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+_ROLE = re.compile(r"(?i).*:(START_ID|END_ID|ID)(?:\(([^)]*)\))?(?:\{.*\})?")
+#: LDBC's files name an end after its space.
+_SPACED_ID = re.compile(r"([A-Z]\w*)\.id(\.1)?")
+
+
+class Layout(NamedTuple):
+    """Columns are counted from 0. A file of nodes has no ends."""
+
+    kind: str
+    ends: tuple[int, int] | None
+    #: The column of the rows that are nodes.
+    vertex: int | None = None
+    spaces: tuple[str, ...] = ()
+
+
+def layout_of(header: Sequence[str]) -> Layout | None:
+    roles = {
+        found[1].upper(): (place, found[2] or "")
+        for place, name in enumerate(header)
+        if (found := _ROLE.fullmatch(name))
+    }
+    if "START_ID" in roles and "END_ID" in roles:
+        (start, first), (end, second) = roles["START_ID"], roles["END_ID"]
+        return Layout("Neo4j relationships", (start, end), None, (first, second))
+    if "ID" in roles:
+        return Layout("Neo4j nodes", None, roles["ID"][0], (roles["ID"][1],))
+    if {"_id", "_labels", "_start", "_end"} <= set(header):
+        ends = header.index("_start"), header.index("_end")
+        return Layout("an APOC export", ends, header.index("_id"))
+    spaced = {i: found[1] for i, name in enumerate(header) if (found := _SPACED_ID.fullmatch(name))}
+    if len(spaced) == 2:
+        start, end = spaced
+        return Layout("LDBC relationships", (start, end), None, tuple(spaced.values()))
+    return None
+
+
+def is_apoc_json(record: Mapping[str, Any]) -> bool:
+    is_node = record.get("type") == "node" and "labels" in record
+    return "id" in record and (
+        is_node or (record.get("type") == "relationship" and "start.id" in record)
+    )

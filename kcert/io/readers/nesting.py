@@ -1,0 +1,34 @@
+"""The limit on nesting, which is checked before a parser can run out of stack."""
+
+import re
+
+import numpy as np
+
+from kcert.errors import InputError
+from kcert.limits import MAX_NESTING
+
+TOO_DEEP = f"it is nested more deeply than the limit of {MAX_NESTING} levels."
+_STRING = re.compile(rb'"(?:[^"\\\n]|\\.)*+"')
+_STEP = np.zeros(256, np.int8)
+_STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
+_OTHER_BYTES = bytes(byte for byte in range(256) if byte not in b"[]{}\n")
+
+
+def line_too_deep(text: bytes, literals: re.Pattern[bytes] = _STRING) -> int | None:
+    """The line on which brackets first pass the limit. Those in `literals` do not count."""
+    if text.count(b"[") + text.count(b"{") <= MAX_NESTING:
+        return None
+    bare = literals.sub(lambda found: b"\n" * found[0].count(b"\n"), text)
+    marks = bare.translate(None, _OTHER_BYTES)
+    too_deep = np.cumsum(_STEP[np.frombuffer(marks, np.uint8)], dtype=np.int32) > MAX_NESTING
+    return marks.count(b"\n", 0, int(too_deep.argmax())) + 1 if too_deep.any() else None
+
+
+def any_line_may_be_too_deep(text: bytes) -> bool:
+    marks = text.translate(None, _OTHER_BYTES + b"]}")
+    return b"[" * (MAX_NESTING + 1) in marks.replace(b"{", b"[")
+
+
+def check(where: str, text: bytes, literals: re.Pattern[bytes] = _STRING) -> None:
+    if (line := line_too_deep(text, literals)) is not None:
+        raise InputError(f"{where}, line {line}: {TOO_DEEP}")

@@ -1,0 +1,188 @@
+"""Rows that say what an edge is, and not how it changes: the last one counts.
+
+Keeping each edge's last row is associative and commutative, because every row carries its own
+time and order. So rows may be split among workers in any way, and then turned into updates.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.arrays import Array
+from kcert.times import NEVER
+from kcert.updates import BATCH_ROWS, Updates, as_text, number_labels
+
+#: The time of a row that has none.
+UNTIMED = -(2**62)
+#: Gives each time its period. It never decreases.
+Periods = Callable[[Array], Array]
+
+#: Rows wait until they are this many, and as many as are kept, before the earlier are dropped.
+_LEAST_WAITING = 2**17
+
+
+class States(NamedTuple):
+    """Each row says that its edge has `count` copies from `time` to `until`, and then none."""
+
+    #: `u` and `v` are positions among these, which may repeat.
+    labels: pa.Array
+    u: Array
+    v: Array
+    count: Array  # type: ignore[assignment]
+    time: Array
+    #: Decides between rows of one time.
+    order: Array
+    until: Array
+
+    @classmethod
+    def of(cls, rows: Updates, until: Array | None, first_order: int) -> "States":
+        labels, (u, v, _, base) = number_labels(rows)
+        size = len(u)
+        return cls(
+            labels,
+            (u - base).astype(np.int32),
+            (v - base).astype(np.int32),
+            np.maximum(rows.delta, 0),
+            np.full(size, UNTIMED) if rows.time is None else rows.time,
+            np.arange(first_order, first_order + size),
+            np.full(size, NEVER) if until is None else until,
+        )
+
+    @classmethod
+    def concat(cls, parts: Sequence["States"]) -> "States":
+        """The parts' rows, over labels that are distinct."""
+        is_number = all(part.labels.type == pa.int64() for part in parts)
+        labels = [part.labels if is_number else as_text(part.labels) for part in parts]
+        coded = pa.concat_arrays(labels).dictionary_encode()
+        codes = np.split(coded.indices.to_numpy(), np.cumsum([len(each) for each in labels]))
+        u = np.concatenate([code[part.u] for code, part in zip(codes, parts, strict=False)])
+        v = np.concatenate([code[part.v] for code, part in zip(codes, parts, strict=False)])
+        rest = map(np.concatenate, zip(*(part[3:] for part in parts), strict=True))
+        return cls(coded.dictionary, u, v, *rest)
+
+    @property
+    def size(self) -> int:
+        return len(self.u)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(int(column.nbytes) for column in self)
+
+    def take(self, rows: Array) -> "States":
+        """A copy of these rows, with only the labels that they use."""
+        u, v, *rest = (column[rows] for column in self[1:])
+        is_used = np.zeros(len(self.labels), np.bool_)
+        is_used[u] = is_used[v] = True
+        place = np.cumsum(is_used, dtype=np.int32) - 1
+        return States(self.labels.filter(is_used), place[u], place[v], *rest)
+
+    def pieces(self, most_bytes: int) -> Iterator["States"]:
+        if self.nbytes <= most_bytes or self.size == 1:
+            yield self
+            return
+        for half in np.array_split(np.arange(self.size), 2):
+            yield from self.take(half).pieces(most_bytes)
+
+    def by_key(self, keys: Array) -> Iterator[tuple[int, "States"]]:
+        if keys.min() == keys.max() and 2 * self.size >= len(self.labels):
+            yield int(keys[0]), self
+            return
+        order = np.argsort(keys, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+            yield int(keys[rows[0]]), self.take(rows)
+
+    def updates(self, rows: Array, delta: Array, time: Array | None = None) -> Updates:
+        src, dst = (self.labels.take(end[rows]) for end in (self.u, self.v))
+        return Updates(src, dst, delta, time)
+
+    def edges(self) -> Array:
+        """A number from 0 for each row's edge. The labels must be distinct."""
+        pairs = np.minimum(self.u, self.v).astype(np.int64) << 32 | np.maximum(self.u, self.v)
+        return _numbered(pairs)
+
+    def last_of(self, group: Array) -> Array:
+        """The last row of each group, where groups are numbered from 0."""
+        rows, last = np.arange(self.size), np.empty(group.max() + 1, np.int64)
+        for key in (self.time, self.order):
+            last.fill(UNTIMED)
+            np.maximum.at(last, group, key[rows])
+            keep = np.flatnonzero(key[rows] == last[group])
+            rows, group = rows[keep], group[keep]
+        last[group] = rows
+        return last
+
+
+class Latest:
+    """Each edge's last row, or its last in each period."""
+
+    def __init__(self, periods: Periods | None = None) -> None:
+        self._periods = periods
+        self._parts: list[States] = []
+        self._kept = self._waiting = 0
+
+    def add(self, states: States) -> None:
+        self._parts.append(states)
+        self._waiting += states.size
+        if self._waiting > max(self._kept, _LEAST_WAITING):
+            self.total()
+
+    def total(self) -> States | None:
+        if self._waiting:
+            rows = States.concat(self._parts)
+            group = rows.edges()
+            if self._periods is not None:
+                group = _numbered(_numbered(self._periods(rows.time)) << 32 | group)
+            self._parts = [rows.take(rows.last_of(group))]
+            self._kept, self._waiting = self._parts[0].size, 0
+        return self._parts[0] if self._parts else None
+
+    def updates(self) -> Iterator[Updates]:
+        """Updates whose sums are the states: at the end of each period, or after all of them.
+
+        Each kept row gives one, perhaps of 0, so that its ends become vertices in its period.
+        """
+        if (rows := self.total()) is None:
+            return
+        if self._periods is None:
+            kept, delta, time = np.arange(rows.size), rows.count * (rows.until == NEVER), None
+        else:
+            kept, delta, time = _changes(rows)
+        for first in range(0, len(kept), BATCH_ROWS):
+            some = slice(first, first + BATCH_ROWS)
+            yield rows.updates(kept[some], delta[some], None if time is None else time[some])
+
+
+def advance(
+    kept: Sequence[States], new: Sequence[States], before: int, end: int
+) -> tuple[States, Updates]:
+    """The last rows of both, and the updates from the graph at `before` to that at `end`."""
+    rows, old = States.concat([*kept, *new]), sum(part.size for part in kept)
+    edge = rows.edges()
+    last = rows.last_of(edge)
+    delta = rows.count[last] * (rows.until[last] >= end)
+    delta[edge[:old]] -= rows.count[:old] * (rows.until[:old] >= before)
+    is_news = np.ones(len(last), np.bool_)
+    is_news[edge[:old]] = delta[edge[:old]] != 0
+    return rows.take(last), rows.updates(last[is_news], delta[is_news])
+
+
+def _changes(rows: States) -> tuple[Array, Array, Array]:
+    """The row, delta and time of each update. An edge has at most one row in a period."""
+    edge = rows.edges()
+    order = np.lexsort((rows.time, edge))
+    edge, count, time, until = edge[order], rows.count[order], rows.time[order], rows.until[order]
+    has_next = np.append(edge[1:] == edge[:-1], False)
+    # A row is replaced by the edge's next, unless it has run out by then.
+    expires = (until < np.where(has_next, np.roll(time, -1), NEVER)) & (count > 0)
+    delta = count - np.roll(count * (has_next & ~expires), 1)
+    return (
+        np.concatenate([order, order[expires]]),
+        np.concatenate([delta, -count[expires]]),
+        np.concatenate([time, until[expires]]),
+    )
+
+
+def _numbered(keys: Array) -> Array:
+    return np.asarray(pa.array(keys).dictionary_encode().indices, np.int64)
