@@ -30,8 +30,12 @@ _BATCH_ENTRIES = 2**16
 
 @dataclasses.dataclass(frozen=True)
 class Document(FileSource):
-    #: Whether an attribute can be the operation without --op.
-    finds_operation: ClassVar[bool] = False
+    #: Whether its edges may be updates, so that an attribute can be the operation without --op.
+    is_log: ClassVar[bool] = False
+
+    @property
+    def end_titles(self) -> tuple[str, str]:
+        return "first end", "second end"
 
     def entries(self) -> Iterator[Entry]:
         raise NotImplementedError
@@ -74,8 +78,8 @@ class Document(FileSource):
         keys = [*keys, *_lacking(self._needed(), keys)]
         table = [[u, v, *(attributes.get(key, "") for key in keys)] for u, v, attributes in edges]
         values = list(zip(*table[:SAMPLE_ROWS], strict=True))
-        sample = Sample(self.name, ["its first end", "its second end", *keys], values)
-        chosen = columns.choose(sample, _among(keys, self.options), self.finds_operation)
+        sample = Sample(self.name, [*self.end_titles, *keys], values)
+        chosen = columns.choose(sample, _among(keys, self.options), self.is_log)
         if self.options.timed and self.has_times and chosen.time is None:
             raise InputError(f"{self.name}: no attribute is named as the time. Give --time.")
         rows = Rows(self.name, chosen)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from kcert.io.tables.sample import SAMPLE_ROWS, Sample
 
 Record = dict[str, Any]
 
-_LINKS = ("links", "edges", "relationships", "rels", "connections", "arcs", "channels")
+_LINKS = ("links", "edges", "relationships", "rels", "connections", "arcs", "channels", "features")
 _NODES = ("nodes", "vertices")
 #: What a node may be known by, most likely first.
 _IDS = ("id", "key", "nodeid", "uid", "name", "label")
@@ -25,7 +26,7 @@ _IDS = ("id", "key", "nodeid", "uid", "name", "label")
 
 @dataclasses.dataclass(frozen=True)
 class NodeLink(Document):
-    finds_operation = True
+    is_log = True
     #: The keys of a link's ends.
     ends: tuple[str, str]
     is_timed: bool
@@ -33,6 +34,10 @@ class NodeLink(Document):
     @property
     def has_times(self) -> bool:
         return self.is_timed
+
+    @property
+    def end_titles(self) -> tuple[str, str]:
+        return self.ends
 
     def entries(self) -> Iterator[Entry]:
         nodes, links = _load(self.file)
@@ -71,7 +76,9 @@ def _load(file: InputFile) -> tuple[list[Record], list[Record]]:
         cause = f"it is not JSON: {error.msg.lower()}, at character {error.colno}"
         raise InputError(f"{file.name}, line {error.lineno}: {cause}.") from None
     if isinstance(document, list):
-        return [], _records(document)
+        records = _records(document)  # Cytoscape's has nodes and edges in one list
+        nodes = [record for record in records if record.get("group") == "nodes"]
+        return nodes, [record for record in records if record.get("group") != "nodes"]
     graphs = list(_graphs(document))
     if len(graphs) == 1:
         return _records(graphs[0][0]), _records(graphs[0][1])
@@ -111,7 +118,9 @@ def _record(member: Any) -> Record:
         member = {str(place): value for place, value in enumerate(member, 1)}
     if not isinstance(member, dict):
         return {"id": member}
-    return {key.removeprefix("data."): value for key, value in json_values.leaves(member)}
+    return {
+        re.sub(r"^(data|properties)\.", "", key): value for key, value in json_values.leaves(member)
+    }
 
 
 def _names(where: str, nodes: Sequence[Record], ends: set[str]) -> Mapping[str, str]:

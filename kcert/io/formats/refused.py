@@ -32,6 +32,12 @@ _FORMATS = [
         "give --where ST=1.",
     ),
     (
+        r'"_class":\s*"pandapowerNet"',
+        "a pandapower network",
+        "Export its branch tables, as with net.line.to_csv and net.trafo.to_csv, and give --where "
+        "in_service=True.",
+    ),
+    (
         r"\A\?SNDlib native|<network\b[^>]*sndlib",
         "an SNDlib network",
         "Export its links as CSV, with their source and target, or use its GML form.",

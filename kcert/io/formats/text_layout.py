@@ -94,6 +94,8 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> FileS
     sample = Sample(file.name, titles, values)
     options, flavour = _apply_flavour(file, head[: numbers[0]], sample, dialect, options)
     chosen = columns.choose(sample, options, vertex=vertex)
+    if header and data and options.header is None:
+        headers.refuse_second_header(file.name, data, (chosen.src, chosen.dst))
     styles = {_number_style(values[end]) for end in (chosen.src, chosen.dst)}
     if layout and layout.ends and layout.spaces:
         space = dict(zip(layout.ends, layout.spaces, strict=True))
@@ -196,7 +198,8 @@ def _width(file: InputFile, rows: Sequence[Sequence[str]], options: ReadOptions)
         raise InputError(
             f"{file.name}: its rows have from {widths[0]} to {widths[-1]} fields, like adjacency "
             "lists. Give --format adjlist if each is a vertex and its neighbours, --format metis "
-            "if it is a METIS file, or --src 1 --dst 2 --op none to read one edge a row."
+            "if it is a METIS file, or --src 1 --dst 2 --op none to read one edge a row. Or "
+            "else check --delimiter."
         )
     # A column that some rows leave out, such as a weight, is still a column.
     longer = [row for row in rows if len(row) == width + 1]

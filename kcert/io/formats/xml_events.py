@@ -43,8 +43,10 @@ def elements(file: InputFile, root: str, with_text: tuple[str, ...] = ()) -> Ite
         nonlocal graphs
         path = (*(stack[-1].path if stack else ()), tag.rpartition(":")[2])
         graphs += path[1:] == ("graph",)
-        if path[0] != root.lower() or graphs > 1:
-            raise fault(f"a {root} file with one graph is needed, and this is none.")
+        if path[0] != root.lower():
+            raise fault(f"it is XML, but no {root}. Export its edges as a table.")
+        if graphs > 1:
+            raise fault("a second graph starts here. Give each a file of its own.")
         if len(path) > MAX_NESTING:
             raise fault(TOO_DEEP)
         stack.append(Element(file.name, parser.CurrentLineNumber, path, attributes, []))

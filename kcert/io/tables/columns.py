@@ -70,9 +70,9 @@ class Columns:
 
 
 def choose(
-    sample: Sample, options: ReadOptions, find_operation: bool = True, vertex: str | None = None
+    sample: Sample, options: ReadOptions, is_log: bool = True, vertex: str | None = None
 ) -> Columns:
-    """Without `find_operation`, only --op makes a column the operation."""
+    """Unless the table `is_log`, only --op makes a column the operation."""
     declaring = sample.find("--src", vertex)
     roles = ("src", "dst", "op", "time", "until")
     src, dst, op, time, until = given = [sample.find(f"--{r}", getattr(options, r)) for r in roles]
@@ -83,7 +83,7 @@ def choose(
         )
     where = _conditions(sample, options)
     free = [column for column in sample.columns if column not in (*taken, declaring)]
-    if options.op is None and (find_operation or options.has_words):
+    if options.op is None and (is_log or options.has_words):
         op = _operation(sample, options, free, where)
     free = [column for column in free if column is not op]
     candidates = [column for column in free if column not in where or len(free) - len(where) < 2]
@@ -104,6 +104,8 @@ def choose(
     if options.latest and op is None:
         _refuse_filtered_states(sample, list(where))
     ignored = [] if is_none(options.op) else [column for column in ignored if column is not time]
+    # The attributes of a finished graph, unlike a log's columns, are seldom operations.
+    ignored = [c for c in ignored if is_log or suspects.is_named_for_presence(c.name)]
     ignored = [_passing(column, where) for column in ignored]
     watches = [w for c in ignored if (w := Watch.over(c, op is not None, not by_name))]
     for watch in watches:
@@ -210,7 +212,12 @@ def _remark_on_sides(src: Column, dst: Column, by_name: bool) -> str | None:
     """Users and films are often numbered apart, each from 1."""
     stems = {tuple(t for t in names.tokens(end.name) if t.isalpha()) for end in (src, dst)}
     shared = sorted(src.labels & dst.labels)
-    if by_name or len(stems) == 1 or not (shared and src.numbers and dst.numbers):
+    if (
+        by_name
+        or len(stems) == 1
+        or names.pairs((src.name, dst.name))
+        or not (shared and src.numbers and dst.numbers)
+    ):
         return None
     return (
         f"Columns {src.title} and {dst.title} both have labels such as {shown(shared[0])}, and "

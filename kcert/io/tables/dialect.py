@@ -140,6 +140,8 @@ def guess_delimiter(lines: Sequence[str], where: str, suffix: str) -> str:
         return best
     numeric = all(NUMBER.fullmatch(field) for row in spaced for field in row[:2])
     if best == "\t":
+        if len({*map(len, rows[best])}) == 1 and not any(" " in "".join(r[:2]) for r in rows[best]):
+            return best
         plain = all(a == b for a, b in zip(rows[best], rows[WHITESPACE], strict=True) if len(a) > 1)
         mixed = any(len(a) < len(b) for a, b in zip(rows[best], rows[WHITESPACE], strict=True))
         return WHITESPACE if mixed and (numeric or (plain and len(rows[best][0]) > 1)) else best

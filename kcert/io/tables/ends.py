@@ -90,10 +90,12 @@ def _is_poor(ends: Ends) -> bool:
 def _possible(free: Sequence[Column], needed: int) -> list[Column]:
     """The columns whose names do not rule them out, as long as enough are left."""
     left = [column for column in free if column not in named(names.TIMES, free)]
-    has_header = any(column.name for column in free)
-    for column in list(left):
-        is_index = has_header and column is left[0] and names.is_index(column.name)
-        if len(left) > needed and (is_index or column.is_blank or names.is_measure(column.name)):
+    is_indexed = len(left) > 1 and left[1].name and names.is_index(left[0].name)
+    for column in [
+        *left[: bool(is_indexed)],
+        *(c for c in left if c.is_blank or names.is_measure(c.name)),
+    ]:
+        if len(left) > needed and column in left:
             left.remove(column)
     return left[:_MOST_COLUMNS]
 
@@ -116,7 +118,12 @@ def _by_name(where: str, proposed: dict[Ends, Strength], left: Sequence[Column])
     if chosen is None:
         raise _doubt(where, *best)
     for other in sound:
-        if other.has_ids and other.determines(chosen) and not chosen.determines(other):
+        if (
+            other.has_ids
+            and other.sharing
+            and other.determines(chosen)
+            and not chosen.determines(other)
+        ):
             raise _doubt(where, other, chosen)
     if proposed[chosen] == Strength.LIKELY or _is_poor(chosen):
         rest = [column for column in left if column not in chosen]
@@ -125,7 +132,8 @@ def _by_name(where: str, proposed: dict[Ends, Strength], left: Sequence[Column])
             raise _doubt(where, _best_shared(rest) or Ends(*before[-2:]), chosen)
         rival = _best_shared(rest)
         is_outdone = rival and rival.sharing > max(_SHARED, 2 * chosen.sharing)
-        if rival and (_is_interval(chosen) or (is_outdone and not rival.is_numeric)):
+        is_weak = proposed[chosen] == Strength.LIKELY and _is_poor(chosen)
+        if rival and (_is_interval(chosen) or (is_outdone and (is_weak or not rival.is_numeric))):
             raise _doubt(where, rival, chosen)
     return chosen
 
@@ -160,7 +168,20 @@ def _by_values(where: str, left: Sequence[Column], weakly_named: Sequence[Ends])
             + f", or give --time {column.flag}." * (looks == "a time")
             + "." * (looks != "a time")
         )
+    sides = [column for column in left[2:] if _could_be_a_side(column)]
+    is_named = all(names.is_noun(end.name) for end in first)
+    if not first.sharing and not is_named and len(sides) > (not any(end.is_few for end in first)):
+        raise InputError(
+            f"{where}: columns {listing(first, ' and ')} share no label, and {listing(sides)} "
+            "could be ends too. Name the ends with --src and --dst."
+        )
     return first
+
+
+def _could_be_a_side(column: Column) -> bool:
+    """Whether it may list the other kind of thing in a table with two sides."""
+    is_plain = column.numbers or column.is_few or column.is_clock or column.is_fractional
+    return bool(column.name) and not (is_plain or names.is_category(column.name))
 
 
 def _best_shared(columns: Sequence[Column], favoured: Sequence[Ends] = ()) -> Ends | None:
@@ -172,9 +193,15 @@ def _best_shared(columns: Sequence[Column], favoured: Sequence[Ends] = ()) -> En
     shares = {
         ends: share for ends in [*favoured, *pairs] if {*ends} <= {*fit} and (share := ends.sharing)
     }
-    return max(
-        shares, key=lambda e: (e in favoured and shares[e] >= _SHARED, shares[e]), default=None
+    # The ends come before their attributes, which share their few values all the more.
+    good = (
+        ends
+        for ends, share in sorted(
+            shares.items(), key=lambda item: (item[0] not in favoured, item[0].dst.place)
+        )
+        if share >= max(_SHARED, max(shares.values()) / 2)
     )
+    return next(good, None) or max(shares, key=shares.__getitem__, default=None)
 
 
 def _is_better(rival: Ends, first: Ends) -> bool:
@@ -187,9 +214,13 @@ def _is_better(rival: Ends, first: Ends) -> bool:
         met = len(rival.src.labels & rival.dst.labels)
         return theirs > 2 * ours and (theirs >= _SHARED or (met > 2 and not ours))
     if head.is_unique and head.ascends and head not in rival and len(head.values) >= 8:
-        return theirs >= max(0.2, 0.75 * ours)  # row numbers meet any labels that start at 0 or 1
+        # Row numbers meet any labels that start at 0 or 1.
+        is_named = names.is_id(head.name) and not names.is_noun(head.name)
+        return theirs >= max(0.2, 0 if is_named else 0.75 * ours)
     in_order = head.ascends or any(end.is_few for end in first)
     is_own = 2 * len(head.labels & first.dst.labels) >= len(head.labels)
+    if is_own and not {*first} & {*rival}:
+        return False
     ratings = any(end.is_rating for end in rival if end not in first)
     if ratings and (first.dst not in rival or not in_order) and not head.is_unique:
         return False
@@ -223,6 +254,8 @@ def _fault_of(ends: Ends, left: Sequence[Column]) -> tuple[Column, str] | None:
         return head, "a row id"
     if after.dst.is_few or not is_apart or head.is_like(ends.dst):
         return None
+    if head.is_few and len(head.values) >= 20 and after.src.is_like(after.dst):
+        return head, "a code"
     if head.numbers and not (after.src.numbers or after.dst.numbers) and not after.dst.is_clock:
         return head, "a time" if head.ascends else "a row id"
     if (head.is_unique or head.ascends) and len(head.values) >= 20 and after.src.is_like(after.dst):

@@ -42,6 +42,23 @@ def find_start(rows: Sequence[Row], options: ReadOptions, where: str, spaced: bo
     return Start(titles, header)
 
 
+def refuse_second_header(where: str, rows: Sequence[Row], ends: Sequence[int]) -> None:
+    """Stop if the row under the header has words, such as units, where others have numbers."""
+    first, later = rows[0], [row for row in rows[1:] if len(row) == len(rows[0])]
+    if len(later) < 2 or max(ends) >= len(first):
+        return
+    numeric = [i for i in range(len(first)) if all(NUMBER.fullmatch(row[i]) for row in later)]
+    worded = [
+        i for i in numeric if re.search(r"[^\W\d]", first[i]) and not NUMBER.fullmatch(first[i])
+    ]
+    labels = {row[end] for row in later for end in ends}
+    if 2 * len(worded) > len(numeric) and labels.isdisjoint(first[end] for end in ends):
+        raise InputError(
+            f"{where}: the row {shown(' '.join(first))} looks like a second header. Remove it, or "
+            "give --header to read it as an edge."
+        )
+
+
 def usual_width(rows: Sequence[Row]) -> int:
     """The most common number of fields; among equals, that of the later rows."""
     widths = Counter(len(row) for row in reversed(rows) if len(row) > 1)
@@ -63,7 +80,8 @@ def _is_title(rows: Sequence[Row], width: int, spaced: bool) -> bool:
     if spaced:
         misfit = len(row) != width and operations.delta_of(row[-1]) not in (1, -1)
         return misfit and (len(row) > 1 or bool(names.end_pairs(rows[1])))
-    return len(filled) == 1 and (" " in filled[0] or bool(names.end_pairs(rows[1])))
+    is_above_header = 2 * len(filled) <= width + 1 and bool(names.end_pairs(rows[1]))
+    return (len(filled) == 1 and " " in filled[0]) or (is_above_header and len(filled) < width)
 
 
 def _is_header(rows: Sequence[Row], options: ReadOptions, where: str, spaced: bool) -> bool:

@@ -32,6 +32,13 @@ _OPPOSITES = [
     *itertools.product(sorted(_STARTS), sorted(_ENDS)),
     *[("head", "tail"), ("left", "right"), ("subject", "object"), ("local", "remote")],
     *[("local", "neighbor"), ("local", "neighbour"), ("local", "peer"), ("ego", "alter")],
+    *[
+        ("inlet", "outlet"),
+        ("send", "receive"),
+        ("tx", "rx"),
+        ("origen", "destino"),
+        ("de", "para"),
+    ],
     *[("upstream", "downstream"), ("departure", "arrival"), ("dep", "arr"), ("von", "nach")],
 ]
 #: These tell two ends apart only beside a noun.
@@ -45,13 +52,18 @@ _NOUNS = _IDS | words(
     "node nodes vertex endpoint end side name label user person friend follower followee author "
     "actor item film movie product paper gene protein interactor entity host hostname router "
     "switch device site station substation stop bus junction terminal point city airport peer "
-    "neighbor neighbour col column ip addr address as asn"
+    "neighbor neighbour col column ip addr address as asn customer student member employee "
+    "course book song artist company"
 )
 #: What an end has, and is not.
 _DETAILS = words("port interface intf if iface type kind class country state region zone group")
 _MEASURES = words(
     "weight cost length distance dist capacity rating stars score count duration value amount "
     "price lat latitude lon lng longitude x y z elevation voltage kv v geometry"
+)
+_CATEGORIES = words(
+    "type kind class category genre role relation relationship interaction label tag tags color "
+    "colour comment comments note notes remark remarks description review status purpose"
 )
 #: What pandas and spreadsheets call the row number.
 _INDEX = re.compile("|unnamed0|index|indexlevel0|row")
@@ -104,6 +116,10 @@ def is_measure(name: str) -> bool:
     return len(normal(name)) > 1 and "".join(tokens(name)[:1]) in _MEASURES - words("v x y z")
 
 
+def is_category(name: str) -> bool:
+    return "".join(tokens(name)[-1:]) in _CATEGORIES
+
+
 def is_certain(names: Sequence[str]) -> bool:
     found = set(map(normal, names))
     return any(found.issuperset(pair) for pair in _CERTAIN)
@@ -131,10 +147,13 @@ def pairs(names: tuple[str, ...]) -> list[Pair]:
     for i, name in enumerate(names[:300]):
         for side, stem in _readings(name):
             by_side.setdefault(side, []).append((i, stem))
-    for sides in (*_OPPOSITES, *_MARKS):
-        for (i, a), (j, b) in itertools.product(*(by_side.get(side, ()) for side in sides)):
-            if i != j and (j, i) not in found and (strength := _strength(sides, a, b)):
-                found[i, j] = max(strength, found.get((i, j), strength))
+    for is_alike in (True, False):  # "from_id" goes with "to_name" only if there is no "to_id"
+        taken = set() if is_alike else {place for pair in found for place in pair}
+        for sides in (*_OPPOSITES, *_MARKS):
+            for (i, a), (j, b) in itertools.product(*(by_side.get(side, ()) for side in sides)):
+                is_new = i != j and (j, i) not in found and not taken & {i, j}
+                if is_new and (a == b) == is_alike and (strength := _strength(sides, a, b)):
+                    found[i, j] = max(strength, found.get((i, j), strength))
     return sorted((Pair(*ends, s) for ends, s in found.items()), key=lambda p: (-p.strength, p))
 
 
@@ -156,8 +175,14 @@ def _readings(name: str) -> Iterator[tuple[str, tuple[str, ...]]]:
 
 def _strength(sides: tuple[str, str], a: tuple[str, ...], b: tuple[str, ...]) -> Strength | None:
     is_word, nouns = sides not in _MARKS, all(map(_is_noun, a + b))
-    if (a != b and not (is_word and nouns)) or {*a} & (TIME_WORDS | _MEASURES):
+    if {*a, *b} & (TIME_WORDS | _MEASURES):
         return None
+    if a != b and not (is_word and nouns):
+        return (
+            Strength.LIKELY
+            if a and b and sides[0] in ("src", "source", "from") and is_word
+            else None
+        )
     if {*a} & _DETAILS or ("" in sides and not nouns):
         return Strength.WEAK
     if not a + b and not is_word:

@@ -29,6 +29,9 @@ _VAGUE_NAMES = words("type kind mode flag")
 #: These name something about a state, or a past one.
 _OTHER_NAMES = names.TIME_WORDS | words("id count old prev previous before reason by")
 
+#: Their 1 and -1 are directions, or activation and inhibition.
+_SIGNED_NAMES = words("dir direction oneway interaction relation id")
+
 _ADDS = words(
     "insert inserted insertion ins add added addition create created connect join joined attach "
     "attached establish established announce restore restored repair repaired enable activate"
@@ -91,7 +94,7 @@ class Watch:
         watch = cls(column.place, column.name, seen, has_operation, by_position)
         if _ending(column.name) == "final":
             return dataclasses.replace(watch, seen=frozenset())
-        if len(seen) > _MOST_VALUES:
+        if len(seen) > _MOST_VALUES and _role(column.name) != "operation":
             return watch if not has_operation and watch._as_operations(seen) else None
         if has_operation or _role(column.name):
             return watch if _role(column.name) else None
@@ -117,7 +120,8 @@ class Watch:
         if 2 * len(deltas) <= len(values) or is_placeholder:
             return False
         is_possible = not self.name or _role(self.name) in ("operation", "state", "vague")
-        is_signed = min(deltas) < 0 and (is_possible or {*deltas} <= {1, -1})
+        is_sign = {*deltas} == {1, -1} and not {*names.tokens(self.name)} & _SIGNED_NAMES
+        is_signed = min(deltas) < 0 and (is_possible or is_sign)
         return is_signed or 2 * sum(map(operations.is_word, values)) >= len(values)
 
     def _split(self, values: list[str]) -> Split | None:
@@ -144,9 +148,11 @@ class Watch:
         are_changes = role == "operation" or any({*names.tokens(v)} & _REMOVES for v in absent)
         if is_named and absent:
             return Split(present + unknown, absent, are_changes)
-        if role in ("state", "present") and present and unknown:
+        is_region = all(len(value) == 2 for value in values)  # ON and OK are states too
+        if role in ("state", "present") and present and 0 < len(unknown) < 6 and not is_region:
             return Split(present, unknown, False)
-        is_clear = present and absent and len(unknown) < len(values) / 2
+        is_setting = role is None and bool(self.name) and plain == {"on", "off"}
+        is_clear = present and absent and not is_setting and len(unknown) < len(values) / 2
         is_clear = is_clear or (role == "vague" and absent and are_changes)
         return Split(present + unknown, absent, are_changes) if is_clear else None
 
@@ -188,6 +194,10 @@ def remark_on(column: Column) -> str | None:
     return None
 
 
+def is_named_for_presence(name: str) -> bool:
+    return _role(name) not in (None, "vague") or _ending(name) is not None
+
+
 def is_state(name: str) -> bool:
     return _role(name) in ("state", "present", "absent", "either")
 
@@ -203,7 +213,9 @@ def _role(name: str) -> str | None:
         return "state"
     if parts & _OPERATION_NAMES or whole.removesuffix("type") in _OPERATION_NAMES:
         return "operation"
-    if sense := _sense(own) or _sense(whole.removeprefix("is")):
+    flag = [part for part in names.tokens(own) if part not in ("flag", "ind", "yn")]
+    if _sense("".join(flag[-1:])) or _sense(whole.removeprefix("is")):
+        sense = _sense(own) or _sense(whole.removeprefix("is"))
         return {1: "present", -1: "absent"}.get(sense, "either")
     return "vague" if parts & _VAGUE_NAMES else None
 
