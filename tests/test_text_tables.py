@@ -141,7 +141,7 @@ def test_compression(tmp_path, compress):
             {"time": "1"},
         ),
         ("20 1 2\n40 2 3\n60 3 1\n", "--time 1", {"src": "2", "dst": "3"}),
-        ("src_ip,dst_ip,src_port,dst_port\n1,2,8,9\n2,3,8,9\n3,1,8,9\n", "--src", {"src": "1"}),
+        ("src_ip,dst_ip,src_host,dst_host\n1,2,a,b\n2,3,c,a\n3,1,b,d\n", "--src", {"src": "1"}),
     ],
 )
 def test_a_doubt_names_the_flag_that_settles_it(tmp_path, text, flag, options):

@@ -14,7 +14,7 @@ from kcert.io.readers.source import BadRow
 from kcert.io.tables.dialect import PADDING, WHITESPACE, Dialect, parse_delimiter
 
 DESCRIPTION = "adjacency lists; an edge that both ends list counts once"
-_HEAD = re.compile(r"(.*?[^\s:])\s*(?::|\s->)(?:\s+|$)(.*)")
+_HEAD = re.compile(r"([^{\[]*?[^\s:])\s*(?::|\s->)(?:\s+|$)(.*)")
 _COMMENT = re.compile(r"[#%]|$")
 
 

@@ -16,13 +16,18 @@ DESCRIPTION = "DOT; a vertex is named by its id"
 START = re.compile(
     r'(?is)(\s|//[^\n]*\n|/\*.*?\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s{"]*)\s*\{'
 )
-_LITERAL = re.compile(rb'(?s)"(?:[^"\\]|\\.)*+"|//[^\n]*|/\*.*?\*/')
+_LITERAL = re.compile(rb'(?s)"(?:[^"\\]|\\.)*+"|//[^\n]*|/\*.*?\*/|(?m:^#[^\n]*)|=\s*<.*?>\s*>')
 
 
 class Dot(Document):
     def entries(self) -> Iterator[Entry]:
         data = lines.whole_text(self.file)
         nesting.check(self.name, data, _LITERAL)
+        if line := nesting.line_past_the_end(data, _LITERAL):
+            raise InputError(
+                f"{self.name}, line {line}: more follows the graph's closing brace. Give each "
+                "graph a file of its own."
+            )
         yield from isolated.call(self.name, "DOT", _parse, data)
 
 
@@ -34,12 +39,6 @@ def _parse(data: bytes) -> list[Entry]:
         stream.write(data)
         stream.seek(0)
         graph = gv.agread(stream, None)
-        try:
-            gv.agread(stream, None)
-        except ValueError:
-            pass
-        else:
-            raise InputError("it holds more than one graph. Give each a file of its own.")
     keys = {
         _text(gv.agattrname(key)): key
         for key in _chain(lambda key: gv.agnxtattr(graph, gv.AGEDGE, key))

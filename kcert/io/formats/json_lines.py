@@ -136,9 +136,9 @@ class JsonLines(FileSource):
             rows.add(fields)
         except BadRow:
             for i in (i for i in chosen.required if values.get(i) is None):
-                raise BadRow(
-                    f"{chosen.titles[i]} is {'null' if i in values else 'missing'}."
-                ) from None
+                way = ' If that inserts, give --insert "" and --delete.' * (i == chosen.op)
+                cause = f"{chosen.titles[i]} is {'null' if i in values else 'missing'}.{way}"
+                raise BadRow(cause) from None
             raise
 
 

@@ -78,7 +78,13 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> FileS
             "every column in the header, even one of row names."
         )
     titles = header or _commented_header(head[: numbers[0]], dialect, width)
-    notes.append(f"header on line {header_line}" if header else "no header")
+    notes.append(
+        f"header on line {header_line}"
+        if header
+        else "header in a comment"
+        if titles
+        else "no header"
+    )
     kind = DELIMITER_NAMES.get(dialect.delimiter, shown(dialect.delimiter)) + "-separated"
     vertex, spaces = None, tuple[str, ...]()
     if layout and layout.ends:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from kcert.arrays import Array
 from kcert.errors import InputError
 from kcert.limits import MAX_NESTING
 
@@ -18,10 +19,17 @@ def line_too_deep(text: bytes, literals: re.Pattern[bytes] = _STRING) -> int | N
     """The line on which brackets first pass the limit. Those in `literals` do not count."""
     if text.count(b"[") + text.count(b"{") <= MAX_NESTING:
         return None
-    bare = literals.sub(lambda found: b"\n" * found[0].count(b"\n"), text)
-    marks = bare.translate(None, _OTHER_BYTES)
-    too_deep = np.cumsum(_STEP[np.frombuffer(marks, np.uint8)], dtype=np.int32) > MAX_NESTING
+    marks = _without(literals, text).translate(None, _OTHER_BYTES)
+    too_deep = _depths(marks) > MAX_NESTING
     return marks.count(b"\n", 0, int(too_deep.argmax())) + 1 if too_deep.any() else None
+
+
+def line_past_the_end(text: bytes, literals: re.Pattern[bytes]) -> int | None:
+    """The line of the outermost closing bracket, if something follows it."""
+    bare = _without(literals, text).rstrip(b" \t\n;")
+    depths = _depths(bare)
+    closing = np.flatnonzero((depths[:-2] == 1) & (depths[1:-1] == 0))
+    return bare.count(b"\n", 0, int(closing[0]) + 1) + 1 if len(closing) else None
 
 
 def any_line_may_be_too_deep(text: bytes) -> bool:
@@ -32,3 +40,11 @@ def any_line_may_be_too_deep(text: bytes) -> bool:
 def check(where: str, text: bytes, literals: re.Pattern[bytes] = _STRING) -> None:
     if (line := line_too_deep(text, literals)) is not None:
         raise InputError(f"{where}, line {line}: {TOO_DEEP}")
+
+
+def _without(literals: re.Pattern[bytes], text: bytes) -> bytes:
+    return literals.sub(lambda found: b"\n" * found[0].count(b"\n"), text)
+
+
+def _depths(text: bytes) -> Array:
+    return np.cumsum(_STEP[np.frombuffer(text, np.uint8)], dtype=np.int32)

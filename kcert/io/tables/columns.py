@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
 
-from kcert.errors import InputError, shown
+from kcert.errors import InputError
 from kcert.io.readers.options import NO_COLUMN, ReadOptions, folded, is_none
 from kcert.io.tables import ends, names, operations, suspects
 from kcert.io.tables.operations import Vocabulary
@@ -124,7 +124,7 @@ def choose(
         tuple((column.place, values) for column, values in where.items()),
         tuple(watches),
         op is not None and _is_in_doubt(op, options),
-        tuple(filter(None, [*remarks, _remark_on_sides(src, dst, by_name)])),
+        tuple(filter(None, [*remarks, None if by_name else ends.remark_on(src, dst, free)])),
         options,
     )
 
@@ -206,20 +206,3 @@ def _refuse_filtered_states(sample: Sample, where: Sequence[Column]) -> None:
                 f"{sample.where}: --where would pass over the rows of {column.title} that take an "
                 f"edge away. With --latest, give --op {column.flag} with --insert and --delete."
             )
-
-
-def _remark_on_sides(src: Column, dst: Column, by_name: bool) -> str | None:
-    """Users and films are often numbered apart, each from 1."""
-    stems = {tuple(t for t in names.tokens(end.name) if t.isalpha()) for end in (src, dst)}
-    shared = sorted(src.labels & dst.labels)
-    if (
-        by_name
-        or len(stems) == 1
-        or names.pairs((src.name, dst.name))
-        or not (shared and src.numbers and dst.numbers)
-    ):
-        return None
-    return (
-        f"Columns {src.title} and {dst.title} both have labels such as {shown(shared[0])}, and "
-        "each is one vertex. If they number different things, give one column's labels a prefix."
-    )

@@ -110,13 +110,13 @@ def _by_name(where: str, proposed: dict[Ends, Strength], left: Sequence[Column])
     if not sound:
         return None
     best = [ends for ends in sound if proposed[ends] == proposed[sound[0]]]
+    best = [ends for ends in best if ends.sharing] or best
     # Several pairs may name the same vertices. Ids are then the safest, as names can repeat.
-    finest = [
-        a for a in best if all(a.determines(b) for b in best) and (a.src.filled or best == [a])
-    ]
-    chosen = max(finest, key=lambda ends: ends.has_ids, default=None)
-    if chosen is None:
-        raise _doubt(where, *best)
+    chosen = max(best, key=lambda ends: ends.has_ids)
+    for other in (ends for ends in best if ends != chosen):
+        is_same = chosen.determines(other) and (chosen.has_ids or other.determines(chosen))
+        if not (is_same and chosen.src.filled):
+            raise _doubt(where, *best)
     for other in sound:
         if (
             other.has_ids
@@ -147,7 +147,8 @@ def _is_interval(ends: Ends) -> bool:
 def _by_values(where: str, left: Sequence[Column], weakly_named: Sequence[Ends]) -> Ends:
     """The first two columns, unless their values say otherwise."""
     first = Ends(*left[:2])
-    rival = _best_shared(left, weakly_named)
+    counts_rows = first.src.is_unique and first.src.ascends
+    rival = _best_shared(left[counts_rows:], weakly_named)
     if rival and rival != first and _is_better(rival, first):
         passed_over = [column for column in first if column not in rival]
         for column in passed_over:
@@ -168,9 +169,12 @@ def _by_values(where: str, left: Sequence[Column], weakly_named: Sequence[Ends])
             + f", or give --time {column.flag}." * (looks == "a time")
             + "." * (looks != "a time")
         )
-    sides = [column for column in left[2:] if _could_be_a_side(column)]
-    is_named = all(names.is_noun(end.name) for end in first)
-    if not first.sharing and not is_named and len(sides) > (not any(end.is_few for end in first)):
+    is_few = any(end.is_few and (end.name or len(end.values) >= 8) for end in first)
+    sides = [column for column in left[2:] if _could_be_a_side(column) and (column.name or is_few)]
+    is_named = all(names.is_noun(end.name) for end in first) or (
+        first.has_ids and not first.src.is_unique
+    )
+    if not first.sharing and not is_named and len(sides) > (not is_few):
         raise InputError(
             f"{where}: columns {listing(first, ' and ')} share no label, and {listing(sides)} "
             "could be ends too. Name the ends with --src and --dst."
@@ -181,7 +185,7 @@ def _by_values(where: str, left: Sequence[Column], weakly_named: Sequence[Ends])
 def _could_be_a_side(column: Column) -> bool:
     """Whether it may list the other kind of thing in a table with two sides."""
     is_plain = column.numbers or column.is_few or column.is_clock or column.is_fractional
-    return bool(column.name) and not (is_plain or names.is_category(column.name))
+    return not (is_plain or column.is_blank or names.is_category(column.name))
 
 
 def _best_shared(columns: Sequence[Column], favoured: Sequence[Ends] = ()) -> Ends | None:
@@ -190,6 +194,9 @@ def _best_shared(columns: Sequence[Column], favoured: Sequence[Ends] = ()) -> En
     # Small numbers meet by chance, so numeric ends must also stand side by side.
     pairs = [Ends(a, b) for a, b in itertools.combinations(fit, 2) if not (a.numbers or b.numbers)]
     pairs += [ends for ends in map(Ends._make, itertools.pairwise(fit)) if ends.is_numeric]
+    for ends in [Ends(fit[0], fit[2])] if len(fit) > 2 else []:  # as in head, relation, tail
+        is_large = min(len(end.labels) for end in ends) >= 50
+        pairs += [ends] * (ends.is_numeric and is_large and ends.src.is_like(ends.dst))
     shares = {
         ends: share for ends in [*favoured, *pairs] if {*ends} <= {*fit} and (share := ends.sharing)
     }
@@ -210,6 +217,9 @@ def _is_better(rival: Ends, first: Ends) -> bool:
         return theirs > ours and (theirs >= _SHARED or not rival.is_numeric)
     if all(names.is_noun(end.name) and not names.is_id(end.name) for end in first):
         return False  # as in user, film
+    is_own = 2 * len(head.labels & first.dst.labels) >= len(head.labels)
+    if (is_own or ours >= _SHARED) and not head.is_unique and not {*first} & {*rival}:
+        return False
     if not rival.is_numeric:
         met = len(rival.src.labels & rival.dst.labels)
         return theirs > 2 * ours and (theirs >= _SHARED or (met > 2 and not ours))
@@ -218,13 +228,10 @@ def _is_better(rival: Ends, first: Ends) -> bool:
         is_named = names.is_id(head.name) and not names.is_noun(head.name)
         return theirs >= max(0.2, 0 if is_named else 0.75 * ours)
     in_order = head.ascends or any(end.is_few for end in first)
-    is_own = 2 * len(head.labels & first.dst.labels) >= len(head.labels)
-    if is_own and not {*first} & {*rival}:
-        return False
     ratings = any(end.is_rating for end in rival if end not in first)
     if ratings and (first.dst not in rival or not in_order) and not head.is_unique:
         return False
-    return theirs >= _SHARED and theirs > 2 * ours and (in_order or not is_own)
+    return theirs >= _SHARED and theirs > 2 * ours and (in_order or not is_own or head in rival)
 
 
 def _is_plainly_no_end(column: Column, ends: Ends) -> bool:
@@ -272,3 +279,26 @@ def _doubt(where: str, *choices: Ends) -> InputError:
         f"{where}: the ends could be columns {pairs}. Give --src and --dst, as in "
         f"{choices[0].flags}{time}."
     )
+
+
+def remark_on(src: Column, dst: Column, columns: Sequence[Column]) -> str | None:
+    """What to say of ends that only their position speaks for, if they are two kinds of thing."""
+    both, shared = listing((src, dst), " and "), sorted(src.labels & dst.labels)
+    sides = [
+        column
+        for column in columns
+        if column.name and column not in (src, dst) and _could_be_a_side(column)
+    ]
+    if sides and not shared:
+        return (
+            f"Columns {both} share no label, and are the ends only because they come first. If "
+            f"{listing(sides, ' or ')} is one, give --src and --dst."
+        )
+    stems = {tuple(filter(str.isalpha, names.tokens(end.name))) for end in (src, dst)}
+    are_numbered = shared and src.numbers and dst.numbers
+    if are_numbered and len(stems) > 1 and not names.pairs((src.name, dst.name)):
+        return (
+            f"Columns {both} both have labels such as {shown(shared[0])}, and each is one vertex. "
+            "If they number different things, give one column's labels a prefix."
+        )
+    return None

@@ -72,7 +72,7 @@ _INDEX = re.compile("|unnamed0|index|indexlevel0|row")
 class Strength(enum.IntEnum):
     """How well a pair of names says that its columns are the ends."""
 
-    #: As in k1 and k2, or src_port and dst_port.
+    #: As in k1 and k2, or port_a and port_b.
     WEAK = 1
     #: As in from_valve and to_valve, or start and end.
     LIKELY = 2
@@ -184,7 +184,7 @@ def _strength(sides: tuple[str, str], a: tuple[str, ...], b: tuple[str, ...]) ->
             else None
         )
     if {*a} & _DETAILS or ("" in sides and not nouns):
-        return Strength.WEAK
+        return Strength.LIKELY if is_word else Strength.WEAK
     if not a + b and not is_word:
         return Strength.NAMED if sides in SHORT_PAIRS else Strength.WEAK
     if not a + b and sides[0] in ("start", "begin", "departure", "dep"):

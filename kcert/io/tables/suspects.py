@@ -23,7 +23,10 @@ _OPERATION_NAMES = words(
     "op operation action event evt change update cmd command verb mutation diff delta transition "
     "activity act"
 )
-_STATE_NAMES = words("status state stat condition lifecycle stage health availability oper")
+_STATE_NAMES = words(
+    "status state stat condition lifecycle stage health availability oper "
+    "estado stato statut etat état zustand situacao situação"
+)
 #: These name categories more often than states.
 _VAGUE_NAMES = words("type kind mode flag")
 #: These name something about a state, or a past one.
@@ -45,19 +48,25 @@ _REMOVES = words(
 _PRESENT = words(
     "up online active enabled connected operational operating inservice service available exists "
     "existing present valid alive live energized energised working installed built commissioned "
-    "ok on running healthy iscurrent inuse"
+    "ok on running healthy iscurrent inuse activo activa ativo actif attivo aktiv betrieb"
 )
 _ABSENT = words(
     "down offline inactive disabled disconnected outofservice oos outage unavailable absent dead "
     "deenergized deenergised failed fault faulted faulty broken tripped blocked lost off retired "
     "decommissioned decommissioning abandoned dismantled demolished mothballed disused cancelled "
-    "canceled expired suspended shutdown maintenance planned proposed construction tombstone"
+    "canceled expired suspended shutdown maintenance planned proposed construction tombstone "
+    "inactivo inactiva inativo inactif inattivo inaktiv bloqueado gesperrt geplant stillgelegt"
 )
 #: An open road is there and an open switch is not, so only a mix of both says anything.
-_OPEN, _CLOSED = words("open opened"), words("closed close")
+_OPEN, _CLOSED = (
+    words("open opened abierto aberto ouvert offen"),
+    words("closed close cerrado fechado fermé geschlossen"),
+)
 #: These say something only under the name of an operation or a state.
-_TERSE_PRESENT = words("i a c in start begin new set put link")
+_TERSE_PRESENT = words("i a u c in start begin new set put link")
 _TERSE_ABSENT = words("d r w x o out end stop gone")
+#: Insert, add and up, against delete, down and remove.
+_INITIALS = words("i a u d r")
 _TRUE, _FALSE = words("true t yes y 1"), words("false f no n 0")
 _NEGATIONS = words("not no non out")
 _NULLS = ("", "null", "none", "nan", "na", "n/a")
@@ -93,13 +102,16 @@ class Watch:
         seen = frozenset(column.filled)
         watch = cls(column.place, column.name, seen, has_operation, by_position)
         if _ending(column.name) == "final":
-            return dataclasses.replace(watch, seen=frozenset())
+            return (
+                watch if len(seen) <= _MOST_VALUES else dataclasses.replace(watch, seen=frozenset())
+            )
         if len(seen) > _MOST_VALUES and _role(column.name) != "operation":
             return watch if not has_operation and watch._as_operations(seen) else None
         if has_operation or _role(column.name):
             return watch if _role(column.name) else None
         numbers = {operations.delta_of(value) for value in seen}
         is_signed = numbers <= {1, -1} or not (column.name or None in numbers)
+        is_signed |= not column.name and {*map(folded, seen)} <= _INITIALS
         return watch if is_signed or all(map(_sense, seen)) or watch._as_operations(seen) else None
 
     def check(self, where: str, values: Iterable[str]) -> None:
@@ -120,8 +132,8 @@ class Watch:
         if 2 * len(deltas) <= len(values) or is_placeholder:
             return False
         is_possible = not self.name or _role(self.name) in ("operation", "state", "vague")
-        is_sign = {*deltas} == {1, -1} and not {*names.tokens(self.name)} & _SIGNED_NAMES
-        is_signed = min(deltas) < 0 and (is_possible or is_sign)
+        is_sign = {*deltas} == {1, -1} or (is_possible and min(deltas) < 0)
+        is_signed = is_sign and not {*names.tokens(self.name)} & _SIGNED_NAMES
         return is_signed or 2 * sum(map(operations.is_word, values)) >= len(values)
 
     def _split(self, values: list[str]) -> Split | None:
@@ -137,7 +149,8 @@ class Watch:
             return Split(true, false, role in ("operation", None)) if is_suspect else None
         senses = {value: _sense(value) for value in values}
         is_named = role in ("operation", "state", "present")
-        if is_named and len(values) > 1 and plain <= _TERSE_PRESENT | _TERSE_ABSENT | {"u"}:
+        is_terse = plain <= (_TERSE_PRESENT | _TERSE_ABSENT if is_named else _INITIALS)
+        if is_terse and len(values) > 1 and (is_named or not self.name):
             senses = {value: -1 if folded(value) in _TERSE_ABSENT else 1 for value in values}
         if {*senses.values()} == {2} or {*senses.values()} == {-2}:
             return None
@@ -145,7 +158,11 @@ class Watch:
             [value for value in values if (senses[value] > 0) - (senses[value] < 0) == sign]
             for sign in (1, -1, 0)
         )
-        are_changes = role == "operation" or any({*names.tokens(v)} & _REMOVES for v in absent)
+        are_changes = (
+            role == "operation"
+            or not self.name
+            or any({*names.tokens(v)} & _REMOVES for v in absent)
+        )
         if is_named and absent:
             return Split(present + unknown, absent, are_changes)
         is_region = all(len(value) == 2 for value in values)  # ON and OK are states too
