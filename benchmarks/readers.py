@@ -1,4 +1,4 @@
-"""the whole job on dense13's 10 M rows, as Parquet and as text"""
+"""the whole job on dense13's 10 M rows, as Parquet, as text and as states"""
 
 from argparse import Namespace
 
@@ -8,6 +8,8 @@ import pyarrow.parquet as pq
 from pyarrow import csv
 
 from benchmarks import measure
+
+_AS_STATES = ("CSV", "CSV, string labels", "power-law")
 
 
 def run(options: Namespace) -> None:
@@ -27,7 +29,10 @@ def run(options: Namespace) -> None:
     csv.write_csv(table, paths["CSV, string labels"], csv.WriteOptions(**plain))
 
     commands = {name: (*measure.KCERT, "certify", path, "-k", 8) for name, path in paths.items()}
-    costs = measure.interleaved(commands, rounds=5)
+    skewed = measure.stream_file(options.data, "skewed.csv", "power-law", "--vertices", 830_000)
+    commands["power-law"] = (*measure.KCERT, "certify", skewed, "-k", 2)
+    commands |= {f"{name}, --latest": (*commands[name], "--latest") for name in _AS_STATES}
+    costs = measure.interleaved(commands, rounds=3)
     measure.table(
         ["", "time", "CPU", "peak memory"], [(n, *cost.row()) for n, cost in costs.items()]
     )
@@ -35,3 +40,6 @@ def run(options: Namespace) -> None:
         measure.target(
             f"{name} over Parquet", costs[name].seconds / costs["Parquet"].seconds, most=most
         )
+    for name in _AS_STATES:
+        ratio = costs[f"{name}, --latest"].seconds / costs[name].seconds
+        measure.target(f"{name}: --latest over summing", ratio, most=3)

@@ -297,7 +297,8 @@ def test_messages():
         b"\xff 2",
         b"src,dst",
     ]
-    (timed, untimed), rejected = messages.parse([*bad, *good], "topic", ReadOptions(timed=True))
+    items, rejected = messages.parse([*bad, *good], "topic", ReadOptions(timed=True))
+    timed, untimed = (item for item in items if isinstance(item, Updates))
     assert (timed.time.tolist(), untimed.delta.tolist()) == ([5 * 10**6], [1, -1, 3, 1])
     assert {*untimed.src.to_pylist(), *untimed.dst.to_pylist()} == {"1", "b"}
     assert len(rejected) == len(bad)
