@@ -2,7 +2,7 @@
 # The Beam and Python versions must be those of the machine that submits the job.
 ARG BEAM_VERSION=2.78.0
 ARG PYTHON_VERSION=3.11
-FROM apache/beam_python${PYTHON_VERSION}_sdk:${BEAM_VERSION}
+FROM --platform=linux/amd64 apache/beam_python${PYTHON_VERSION}_sdk:${BEAM_VERSION}
 ARG BEAM_VERSION
 
 # Compile for any x86-64 processor with AVX2, so that the cache holds on every worker.

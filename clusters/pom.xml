@@ -29,30 +29,6 @@
           <artifactId>beam-runners-flink-1.20</artifactId>
           <version>${beam.version}</version>
         </dependency>
-        <dependency>
-          <groupId>org.apache.beam</groupId>
-          <artifactId>beam-sdks-java-io-kafka</artifactId>
-          <version>${beam.version}</version>
-          <exclusions>
-            <!-- The schema registry's client, which is not used and needs another repository. -->
-            <exclusion>
-              <groupId>io.confluent</groupId>
-              <artifactId>*</artifactId>
-            </exclusion>
-          </exclusions>
-        </dependency>
-        <dependency>
-          <!-- Beam's Java harness, which runs Kafka's reader, needs this and does not declare it. -->
-          <groupId>com.github.jbellis</groupId>
-          <artifactId>jamm</artifactId>
-          <version>0.4.0</version>
-        </dependency>
-        <dependency>
-          <!-- The version that Beam is built with. With 4.x its reader stalls without a word. -->
-          <groupId>org.apache.kafka</groupId>
-          <artifactId>kafka-clients</artifactId>
-          <version>3.9.2</version>
-        </dependency>
       </dependencies>
     </profile>
     <profile>

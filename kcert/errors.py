@@ -16,6 +16,14 @@ class UnknownLabel(InputError):
     """A root or a terminal is not a vertex."""
 
 
+class StorageError(InputError):
+    """A file or a service could not be reached. Trying again may help."""
+
+
+class Conflict(InputError):
+    """Another writer came first, and nothing of this one was stored."""
+
+
 class UndecidedError(RuntimeError):
     """The sketch could not answer a question. The message says which option to raise."""
 
@@ -31,6 +39,7 @@ TRY_LATEST = (
     "If the rows are states, such as up and down, give --latest. Else add the missing insertions, "
     "or remove the deletions of absent edges."
 )
+SAME_SKETCH = "Both sketches contain the same stored sketch, whose updates would count twice."
 NO_SUCH_VERTEX = "is not a vertex of this graph."
 
 

@@ -13,7 +13,7 @@ from kcert.certify.evidence import Question
 from kcert.certify.request import Request
 from kcert.certify.small_cuts import SmallCuts
 from kcert.certify.small_separators import SmallSeparators
-from kcert.errors import InputError
+from kcert.errors import SAME_SKETCH, InputError
 from kcert.io import objects, sketch_store
 from kcert.limits import MAX_LABEL_BYTES
 from kcert.settings import DEFAULT_METHOD
@@ -207,7 +207,11 @@ class GraphSketch:
         return path
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Store the sketch in a folder. An earlier sketch there stays whole until this one is."""
+        """Store the sketch in a folder. An earlier sketch there stays whole until this one is.
+
+        It raises, and stores nothing, if this sketch was loaded from that folder and another writer
+        has added to it since.
+        """
         sketch_store.write(os.fspath(path), self._blocks(), self._names)
 
     @classmethod
@@ -231,7 +235,8 @@ class GraphSketch:
         total._names = self._names | other._names | total._names
         for block in self._blocks() + other._blocks():
             total._shards.add(block.under(parameters))
-        total._shards.tally()  # raises now if both contain one stored sketch
+        if not total._names.isdisjoint(total._shards.tally().origins):
+            raise InputError(SAME_SKETCH)  # one was loaded from where the other was saved
         return total
 
     def __repr__(self) -> str:

@@ -1,5 +1,7 @@
 """The sizes past which kcert refuses its input."""
 
+import os
+
 MAX_K = 65_536
 MAX_CAPACITY = 32_768
 MAX_SAMPLES = 2**20
@@ -19,3 +21,8 @@ MAX_DELTA = 10**15
 MAX_TOTAL_WEIGHT = 10**18
 #: A summary gives the sizes of this many pieces.
 MOST_PIECE_SIZES = 8
+
+
+def local_workers() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

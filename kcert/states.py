@@ -154,6 +154,14 @@ class Latest:
             yield rows.updates(kept[some], delta[some], None if time is None else time[some])
 
 
+def by_edge(states: States, keys: int) -> Iterator[tuple[int, States]]:
+    """The rows of one edge get one key, whichever end they name first."""
+    from kcert.sketch.hashing import label_ids  # the readers load no compiled code
+
+    ids = (label_ids(as_text(states.labels), 0) >> 31).astype(np.uint32)
+    return states.by_key(((ids[states.u] + ids[states.v]) % keys).astype(np.uint16))
+
+
 def advance(
     kept: Sequence[States], new: Sequence[States], before: int, end: int
 ) -> tuple[States, Updates]:

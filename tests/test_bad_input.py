@@ -143,3 +143,8 @@ def test_no_failure_exits_with_one(run, tmp_path, monkeypatch):
     run("certify", saved(tmp_path, "1 2\n"), "-k", 1, "--check").refused(
         "unexpectedly", "ZeroDivision"
     )
+
+
+def test_full_width_digits_get_a_notice(tmp_path):
+    read(saved(tmp_path, "src,dst\n\uff11\uff12,3\n3,12\n"), notices=(notices := []))
+    assert "full-width digits" in notices[0]

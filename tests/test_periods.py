@@ -3,6 +3,7 @@
 import itertools
 import json
 import random
+import time
 from collections import Counter
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.testing import test_stream
 from apache_beam.transforms.window import TimestampedValue
+from apache_beam.utils.timestamp import Timestamp
 
 from kcert import InputError, times
 from kcert.certify.request import Request
@@ -22,9 +24,9 @@ from kcert.io.readers.options import ReadOptions
 from kcert.sketch.parameters import Parameters
 from kcert.transforms import CertifyEvery
 from kcert.transforms.periodic import running
-from kcert.transforms.periodic.certifier import CertifyPeriod, Sink
+from kcert.transforms.periodic.certifier import CertifyPeriod
 from kcert.transforms.periodic.gate import Gate, Schedule
-from kcert.transforms.periodic.messages import Arrival, Tick
+from kcert.transforms.periodic.messages import Arrival
 from kcert.updates import Updates
 from tests import graphs
 from tests.conftest import EXAMPLE, SHARED_GRAPHS, contents, needs_shared_graphs
@@ -40,11 +42,11 @@ def history(seed, periods=(0, 1, 2, 5, 6, 7)):
     """Rows (time, u, v, delta) in order of time. Periods of 10 s; 3 and 4 are empty."""
     rng, present, rows = random.Random(seed), set(), []
     for period in periods:
-        for time in sorted(10 * period + rng.randrange(10) for _ in range(45)):
+        for moment in sorted(10 * period + rng.randrange(10) for _ in range(45)):
             absent = sorted({*itertools.combinations(range(13), 2)} - present)
             shrinking = present and rng.random() < (0.9 if period in (2, 6) else 0.1)
             edge = rng.choice(sorted(present) if shrinking or not absent else absent)
-            rows.append((time, *edge, -1 if edge in present else 1))
+            rows.append((moment, *edge, -1 if edge in present else 1))
             present ^= {edge}
     return rows
 
@@ -123,7 +125,61 @@ class Value(list):
     def read(self):
         return self[-1] if self else None
 
-    write = list.append
+    write = set = list.append
+
+
+def drained(gate, ledger):
+    """What the gate sends once the watermark is at infinity."""
+    timer, sent = Value([Timestamp(micros=2**60)]), []
+    while timer:
+        sent += gate.on_due(ledger, timer, timer.pop())
+    return sent
+
+
+def test_a_drain_certifies_no_period_that_is_still_to_come():
+    hour, now = 3600 * 10**6, time.time_ns() // 1000
+    gate, ledger = Gate(Parameters.choose(2), 1, Schedule(hour, by_clock=True), []), Value()
+    rows = Updates.of([1, 2], [2, 3])._replace(time=np.array([now - 2 * hour, now + 9 * hour]))
+    list(gate.process((0, Arrival(rows)), ledger, Value()))
+    ends = [(close.period + 1) * hour for _, close in drained(gate, ledger)]
+    assert len(ends) >= 2
+    assert max(ends) <= time.time_ns() // 1000 + 10**6
+
+
+@pytest.mark.parametrize(("k", "blocks", "every"), [(3, 4, 10), (2, 5, 10), (2, 4, 20)])
+def test_state_of_other_settings_is_refused(k, blocks, every):
+    arrival = 0, Arrival(Updates.of([1], [2])._replace(time=np.array([0])))
+    list(
+        Gate(Parameters.choose(2), 4, Schedule(10), []).process(arrival, ledger := Value(), Value())
+    )
+    with pytest.raises(InputError, match="restored state"):
+        list(
+            Gate(Parameters.choose(k), blocks, Schedule(every), []).process(
+                arrival, ledger, Value()
+            )
+        )
+
+
+@pytest.mark.parametrize(
+    ("method", "bad", "rejects"),
+    [("greedy", [(1, 2, -1)], range(1, 2)), ("peeling", [(1, 2, 10**15)] * 1500, range(500, 1501))],
+)
+def test_updates_that_the_sketch_cannot_take_fail_no_bundle(method, bad, rejects):
+    source = test_stream.TestStream()
+    for moment, rows in enumerate([[(1, 2, 1), (2, 3, 1), *bad], [(3, 1, 1)]]):
+        source.add_elements([TimestampedValue(row, 10 * moment) for row in rows])
+        source.advance_watermark_to(10 * moment + 10)
+    OUTPUT.clear()
+    with beam.Pipeline("BundleBasedDirectRunner", PipelineOptions(streaming=True)) as p:
+        _ = (
+            p
+            | source.advance_watermark_to_infinity()
+            | CertifyEvery(2, 10, method)
+            | beam.Map(keep)
+        )
+    last = max(OUTPUT, key=lambda certificate: certificate.time)
+    assert (last.k_connected, last.updates + last.rejects) == (True, 3 + len(bad))
+    assert last.rejects in rejects
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -135,19 +191,16 @@ def test_snapshots_are_consistent_in_any_order_of_delivery(seed, monkeypatch):
         history(seed),
         Parameters.choose(4, force_sums=True),
     )
-    gate, ledger = Gate(parameters, 3, Schedule(10, by_watermark=False), []), Value()
+    gate, ledger = Gate(parameters, 3, Schedule(10), []), Value()
     arrivals = [
         Updates.of(*part[:, 1:].T)._replace(time=part[:, 0])
         for part in np.array_split(np.array(rows), 40)
     ]
-    sent = [
-        out
-        for item in [*arrivals, Tick(80)]
-        for out in gate.process((0, Arrival(item)), ledger, None)
-    ]
+    sent = [out for item in arrivals for out in gate.process((0, Arrival(item)), ledger, Value())]
+    sent += drained(gate, ledger)
     for stage, kinds in [
         (running.RunningSketch(parameters), (Value, State, State)),
-        (CertifyPeriod(parameters, 3, 10, Request(), Sink()), (Value, State)),
+        (CertifyPeriod(parameters, 3, 10, Request()), (Value, State)),
     ]:
         rng.shuffle(sent)
         states = {key: [kind() for kind in kinds] for key, _ in sent}
@@ -297,8 +350,69 @@ def test_messages():
         b"\xff 2",
         b"src,dst",
     ]
-    items, rejected = messages.parse([*bad, *good], "topic", ReadOptions(timed=True))
+    items, rejected = messages.parse([*bad, *good], str, ReadOptions(timed=True))
     timed, untimed = (item for item in items if isinstance(item, Updates))
     assert (timed.time.tolist(), untimed.delta.tolist()) == ([5 * 10**6], [1, -1, 3, 1])
     assert {*untimed.src.to_pylist(), *untimed.dst.to_pylist()} == {"1", "b"}
     assert len(rejected) == len(bad)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_messages_parsed_together_match_those_parsed_one_by_one(seed):
+    rng = random.Random(seed)
+    forms = [
+        "{u},{v}",
+        "{u},{v},{op}",
+        "{u}\t{v}\t{op}\t{t}",
+        "{u} {v} {op}",
+        '{{"src": "{u}", "dst": "{v}", "op": "{op}", "time": {t}}}',
+        '{{"source":{n},"target":"{v}","action":"{op}","km":1.5}}',
+        '{{"src": {n}, "dst": {n}, "status": "{word}", "time": {t}.25}}',
+        '{{"from": "{u}", "to": "{v}", "in_service": "{word}"}}',
+    ]
+    odd = [
+        "007",
+        "é",
+        "a b",
+        " a",
+        "src",
+        "dst",
+        "",
+        "1.0",
+        "-0",
+        "a\\u0041",
+        "\ufeffa",
+        "a\xa0",
+        "#",
+    ]
+    labels, words = (
+        ["1", "b", "c-3", *rng.sample(odd, seed % 3)],
+        ["up", "down", "no"][: 1 + seed % 3],
+    )
+    options = ReadOptions(timed=True, latest=seed % 4 == 3)
+    quick = 0
+    for _ in range(40):
+        some = rng.sample(forms, rng.randint(1, 3))
+        lines = [
+            rng.choice(some)
+            .format(
+                u=rng.choice(labels),
+                v=rng.choice(labels),
+                n=rng.choice([0, 7, -3, 10**30]),
+                op=rng.choice(["add", "remove", "-1", "2"][: 2 + seed % 3]),
+                t=rng.randrange(10**9, 2 * 10**9),
+                word=rng.choice(words),
+            )
+            .encode()
+            for _ in range(rng.randint(1, 6))
+        ]
+        if (batches := messages._parse_quickly(lines, options)) is not None:
+            slow, rejected = messages._parse_slowly(lines, str, options)
+            assert (rejected, [*map(as_lists, batches)]) == ([], [*map(as_lists, slow)]), lines
+            quick += 1
+    assert quick
+
+
+def as_lists(batch):
+    src, dst, delta, moments = batch.updates
+    return src.to_pylist(), dst.to_pylist(), list(delta), moments is None or list(moments)

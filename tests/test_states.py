@@ -15,10 +15,9 @@ from kcert import states, times
 from kcert.io import ReadEdges
 from kcert.io import beam as reading
 from kcert.io.formats import messages
-from kcert.io.latest import by_edge
 from kcert.io.readers import inputs, lines
 from kcert.io.readers.options import ReadOptions
-from kcert.states import Latest, States
+from kcert.states import Latest, States, by_edge
 from kcert.updates import Updates
 from tests import graphs
 from tests.reading import read, saved
@@ -138,7 +137,7 @@ def test_a_stream_of_states_matches_a_replay(tmp_path, mode, seed):
     ]
     for end in range(EVERY, EVERY * (PERIODS + 5), EVERY):
         due = [text for text, row in zip(texts, rows, strict=True) if end - EVERY <= row[0] < end]
-        items, rejected = messages.parse(due, "topic", options, order=1000 * end)
+        items, rejected = messages.parse(due, str, options, order=1000 * end)
         new = [item for item in items if isinstance(item, States)]
         batches += [item for item in items if isinstance(item, Updates)]
         if kept or new:

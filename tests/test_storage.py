@@ -1,6 +1,5 @@
-"""Stored sketches and certificates: sums, damage, golden files, and writers that die."""
+"""Stored sketches and certificates: sums, damage, and golden files."""
 
-import errno
 import itertools
 import os
 import shutil
@@ -12,8 +11,8 @@ import numpy as np
 import pytest
 
 import kcert
-from kcert.io import certificate_store, folder_swap, sketch_store
-from tests import graphs, twin
+from kcert.io import sketch_store
+from tests import faults, graphs, twin
 from tests.conftest import EXAMPLE, contents, write_log
 
 GOLDEN = Path(__file__).parent / "golden" / "v1"
@@ -71,6 +70,26 @@ def test_mismatches_and_repeats_are_refused_by_name(run):
     with pytest.raises(kcert.InputError, match="same stored sketch"):
         kcert.GraphSketch.load("sum") + kcert.GraphSketch.load("copy")
     assert not Path("x").exists()
+
+
+def test_a_sketch_is_not_added_to_its_own_saved_copy(tmp_path):
+    (sketch := STREAM.sketch(4)).save(tmp_path)
+    for other in (sketch, sketch + STREAM.sketch(4)):
+        with pytest.raises(kcert.InputError, match="same stored sketch"):
+            kcert.GraphSketch.load(tmp_path) + other
+
+
+@pytest.mark.parametrize("place", ["logs", "logs/total", "logs/a/b"])
+def test_a_sketch_among_logs_is_neither_hidden_nor_doubled(run, place):
+    Path("logs").mkdir()
+    shutil.copy(EXAMPLE, "logs/a.csv")
+    assert run("sketch", "logs", "-k", 3, "--output", place).status == 0
+    run("certify", "logs").refused("logs/a.csv", f"{place}/sketch.parquet")
+    alone = run("certify", f"{place}/sketch.parquet", "--json").json["updates"]
+    assert alone == run("certify", "logs/a.csv", "-k", 3, "--json").json["updates"]
+    Path("logs/a.csv").rename(f"{place}/README")
+    assert run("certify", "logs", "--json", "--output", place).json["updates"] == alone
+    assert run("certify", "logs", "--json").json["updates"] == alone
 
 
 def test_any_damage_is_refused_by_name(run):
@@ -134,76 +153,11 @@ def test_golden_certificates_of_version_2(run, name):
     assert run("report", folder, "--output", "page.html").status == 0
 
 
-def write_certificate(k):
-    """At k=3 it has three files, and at k=4 six."""
-    certificate = STREAM.sketch(k).certify(**{"weak_points": True, "roots": [0]} if k == 4 else {})
-    return lambda: certificate_store.write(
-        "out", certificate_store.StoredCertificate.of(certificate)
-    )
-
-
-def write_sketch(k):
-    sketch = STREAM.sketch(k, force_sums=True)
-    return lambda: sketch.save("out")
-
-
-def in_a_child_that_fails(write, step, fault):
-    """Write in a child process whose `step`-th change to the disk fails. True if it got through."""
-    if child := os.fork():
-        return os.waitpid(child, 0)[1] == 0
-    steps = itertools.count()
-
-    def failing(real):
-        return lambda *args, **more: fault() if next(steps) == step else real(*args, **more)
-
-    try:
-        for name in ("fsync", "replace", "remove", "unlink"):
-            setattr(os, name, failing(getattr(os, name)))
-        write()
-        os._exit(next(steps) > step)
-    finally:
-        os._exit(1)
-
-
-def kill():
-    os.kill(os.getpid(), 9)
-
-
-def fill_the_disk():
-    raise OSError(errno.ENOSPC, "No space left on device")
-
-
-@pytest.mark.filterwarnings("ignore:.*fork")
-@pytest.mark.parametrize("fault", [kill, fill_the_disk])
-@pytest.mark.parametrize("kind", ["sketch", "certificate", "certificate among other files"])
-def test_a_writer_that_fails_at_any_step_leaves_a_whole_result(run, kind, fault):
-    old, new = map(write_sketch if kind == "sketch" else write_certificate, (3, 4))
-    log, found = write_log("log.csv", STREAM), set()
-    for step in itertools.count():
-        old()
-        if "other" in kind:
-            Path("out/notes.txt").write_text("mine")
-        finished = in_a_child_that_fails(new, step, fault)
-        if kind == "sketch":
-            certificate = kcert.GraphSketch.load("out").certify()
-            graphs.check_certificate(certificate, STREAM.labels(), STREAM.net())
-            found.add(certificate.k)
-        else:
-            assert run("verify", "out", log).status == 0
-            found.add(certificate_store.read("out").summary["k"])
-            can_exchange = folder_swap._exchange(".", ".") and "other" not in kind
-            assert Path("out/summary.parquet").exists() or (fault is kill and not can_exchange)
-        if finished:
-            break
-    assert found == {3, 4}
-    assert not [name for name in contents("out") if name.startswith(".") and "partial" not in name]
-
-
 def test_a_full_disk_is_an_error_without_a_traceback(run, monkeypatch):
     run("sketch", EXAMPLE, "-k", 2, "--output", "s")
     run("certify", EXAMPLE, "-k", 2, "--output", "c")
     before = contents("s"), contents("c")
-    monkeypatch.setattr(os, "fsync", lambda _: fill_the_disk())
+    monkeypatch.setattr(os, "fsync", lambda _: faults.fill_the_disk())
     run("sketch", EXAMPLE, "-k", 3, "--output", "s").refused("No space left")
     run("certify", EXAMPLE, "-k", 3, "--output", "c").refused("No space left")
     assert (contents("s"), contents("c")) == before

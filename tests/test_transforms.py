@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 from apache_beam.metrics import MetricsFilter
 from apache_beam.testing.util import assert_that, equal_to
+from apache_beam.transforms import trigger
 
 import kcert
 from kcert.io import ReadEdges, WriteCertificate, WriteSketch, spill
@@ -134,3 +135,23 @@ def test_the_combiner_under_any_plan(tmp_path, monkeypatch, spilling):
             twin.of_blocks([combine.extract_output(combine.merge_accumulators(plan))]) == expected
         )
     assert bool(list(tmp_path.iterdir())) == spilling
+
+
+@pytest.mark.parametrize(
+    ("mode", "refusal"),
+    [
+        (trigger.AccumulationMode.ACCUMULATING, "twice"),
+        (trigger.AccumulationMode.DISCARDING, "once"),
+    ],
+)
+def test_a_trigger_that_fires_again_is_refused(mode, refusal):
+    early = trigger.AfterWatermark(early=trigger.AfterCount(1))
+    windowing = beam.WindowInto(beam.window.FixedWindows(10), early, mode)
+    with pytest.raises(kcert.InputError, match=refusal):
+        _ = (
+            beam.Pipeline("FnApiRunner")
+            | beam.Create([(1, 2)])
+            | windowing
+            | SketchEdges(2)
+            | Certify()
+        )

@@ -1,7 +1,11 @@
 """`kcert stream` on a watched folder."""
 
+import contextlib
 import csv
 import json
+import os
+import random
+import signal
 import subprocess
 import sys
 import time
@@ -9,9 +13,12 @@ from pathlib import Path
 
 import pytest
 
-from kcert import times
-from kcert.io import timeline_store
-from tests.conftest import eventually, in_background
+from kcert import InputError, times
+from kcert.cli.main import main
+from kcert.io import certificate_store, checkpoint, row_store, timeline_store
+from tests import test_feeds
+from tests.conftest import eventually, in_background, write_log
+from tests.streams import Watcher, rows
 
 STREAM = [sys.executable, "-m", "kcert", "stream", "in", "--every", "500ms", "--json"]
 
@@ -78,8 +85,108 @@ def test_dropped_files_yield_certificates_and_a_snapshot_resumes(run):
     [
         ("absent", "out", "no such folder"),
         (".", "out", "inside the watched folder"),
-        ("kafka://127.0.0.1:1/links", "out", "need a streaming runner"),
+        ("kafka://links", "out", "write it as kafka://HOST:PORT/TOPIC"),
+        ("pubsub://project/links", "out", "only on Dataflow"),
     ],
 )
 def test_refusals(run, source, output, cause):
     run("stream", source, "-k", 2, "--every", "1s", "--output", output).refused(cause)
+
+
+class Writer:
+    """Writes a seeded log as files that arrive, grow by any bytes, rotate and are removed."""
+
+    def __init__(self, seed):
+        self.rng, self.all, self.unwritten, self.turn = (
+            random.Random(seed),
+            [],
+            "src,dst,delta\n",
+            0,
+        )
+        self.present = set()
+
+    def text(self):
+        before = len(self.all)
+        for _ in range(self.rng.randint(1, 8)):
+            edge = tuple(sorted(self.rng.sample(range(40), 2)))
+            self.all.append((*edge, -1 if edge in self.present else 1))
+            self.present ^= {edge}
+        return "".join(f"{u},{v},{delta}\n" for u, v, delta in self.all[before:])
+
+    def grow(self, is_whole=False):
+        self.unwritten += self.text()
+        size = len(self.unwritten) - (0 if is_whole else self.rng.randrange(6))
+        with open("in/log.csv", "a") as log:
+            log.write(self.unwritten[:size])
+        self.unwritten = self.unwritten[size:]
+
+    def rotate(self):
+        self.grow(is_whole=True)
+        self.turn, self.unwritten = self.turn + 1, "src,dst,delta\n"
+        rotation = self.rng.choice(
+            [test_feeds.by_renaming, test_feeds.by_copying, test_feeds.by_packing]
+        )
+        rotation(f"log.csv.{self.turn}")
+
+    def arrive(self):
+        drop(f"{len(self.all)}.csv", "src,dst,delta\n" + self.text())
+
+    def remove(self):
+        with contextlib.suppress(InputError):  # the stream may be replacing the files
+            _, state = checkpoint.begin("out/checkpoint")
+            for entry in row_store.read_position(
+                "out/checkpoint", state and state.position
+            ).values():
+                path = Path("in", entry["name"])
+                is_read = path.exists() and entry["offset"] == path.stat().st_size
+                if is_read and path.name != "log.csv" and self.rng.random() < 0.5:
+                    path.unlink()
+
+    def work(self, seconds):
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            self.rng.choices([self.grow, self.arrive, self.rotate, self.remove], [12, 3, 1, 1])[0]()
+            time.sleep(0.02)
+
+
+@contextlib.contextmanager
+def killed_afterwards(*arguments):
+    """The command in a fork of this process, which has its kernels loaded."""
+    if not (child := os.fork()):
+        os._exit(main(list(map(str, arguments))))
+    try:
+        yield
+    finally:
+        os.kill(child, signal.SIGKILL)
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("kills", [8, pytest.param(100, marks=pytest.mark.thorough)])
+def test_a_stream_that_is_killed_again_and_again_ends_as_the_batch_job(run, kills):
+    question = ["-k", 6, "--force-sums", "--weak-points"]
+    (warming := Watcher(*question, output="warm")).write("log.csv", rows(0, 9))
+    warming.period()
+    os.remove("in/log.csv")
+    writer = Writer(kills)
+    command = ["stream", "in", "--every", "100ms", "--keep", 5, "--output", "out", *question]
+    for _ in range(kills):
+        with killed_afterwards(*command):
+            writer.work(writer.rng.uniform(0, 0.6))
+        writer.work(writer.rng.choice([0, 0, 0.1]))
+    writer.grow(is_whole=True)
+    with killed_afterwards(*command):
+        eventually(
+            lambda: sum(r["updates"] >= len(writer.all) for r in timeline_store.read("out")) >= 5
+        )
+        time.sleep(1)  # anything that would count twice has settled by then
+    log = write_log("all.csv", zip(*writer.all, strict=True))
+    assert run("certify", log, *question, "--output", "batch").status == 0
+    last = certificate_store.read(
+        timeline_store.period_folder("out", timeline_store.written_periods("out")[-1])
+    )
+    batch = certificate_store.read("batch")
+    assert (batch.summary.items() <= last.summary.items(), batch[1:]) == (True, last[1:]), (
+        last.summary
+    )
+    assert writer.turn > kills // 10

@@ -111,7 +111,8 @@ def describe_period(row: Mapping[str, Any]) -> str:
     if row.get("weak_points"):
         detail += f" It has {count(row['weak_points'], 'weak point')}."
     counts += f", {row['rejects']:,} rejected" * bool(row["rejects"])
-    return f"{row['time']}  {answer}. {detail} ({counts})"
+    mark = "  <- changed" if row.get("changed") else ""
+    return f"{row['time']}  {answer}. {detail} ({counts}){mark}"
 
 
 def describe_stream(summary: Mapping[str, Any], rejects: str | None) -> str:

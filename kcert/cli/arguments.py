@@ -79,7 +79,8 @@ def _stream(parser: Parser) -> None:
     )
     add("--from", metavar="SKETCH", dest="start", help="start from this stored sketch or snapshot")
     add("--snapshots", metavar="N", type=_count, help="store the sketch too, every N periods")
-    add("--expansion-service", metavar="HOST:PORT", help="Beam's Java service, for Kafka")
+    add("--keep", metavar="N", type=_count, help="remove all periods but the last N")
+    add("--expansion-service", help=argparse.SUPPRESS)  # accepted, though Kafka needs no Java
     _json(parser)
     _question(parser)
     _sketching(parser)

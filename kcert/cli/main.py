@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("kcert: out of memory. `kcert plan` gives a sketch's size.", file=sys.stderr)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return 128 + getattr(signal, "SIGPIPE", 13)
     except Exception as error:  # Python's own status would be 1, which means "no"
         if sys.flags.dev_mode:
             traceback.print_exc()

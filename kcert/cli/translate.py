@@ -1,10 +1,8 @@
 """From parsed flags to the typed settings that the jobs take."""
 
 import argparse
-import contextlib
 import dataclasses
-import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from kcert.cli.sites import Sites
@@ -19,14 +17,6 @@ from kcert.settings import DEFAULT_METHOD
 if TYPE_CHECKING:
     from kcert.certify.request import Request
     from kcert.sketch.parameters import Parameters
-
-
-@contextlib.contextmanager
-def local_scratch() -> Iterator[str]:
-    with files.reporting(tempfile.gettempdir(), "make a scratch folder there"):
-        folder = tempfile.TemporaryDirectory(prefix="kcert-", ignore_cleanup_errors=True)
-    with folder as path:
-        yield path
 
 
 def read_options(options: argparse.Namespace, timed: bool) -> ReadOptions:

@@ -11,8 +11,8 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 
 from kcert.certify.certificate import Certificate
-from kcert.errors import EMPTY_INPUT, InputError
-from kcert.io import batches, certificate_store, files, sketch_store
+from kcert.errors import EMPTY_INPUT, Conflict, InputError
+from kcert.io import batches, certificate_store, files, panes, sketch_store
 from kcert.io.latest import ResolveStates
 from kcert.io.readers import inputs, notes
 from kcert.io.readers import rejects as bad_rows
@@ -219,6 +219,7 @@ class WriteSketch(beam.PTransform):
     """Stores the bounded output of `SketchEdges` in a folder, and then outputs that folder's path.
 
     Workers write their own blocks. An earlier sketch there stays whole until this one is.
+    If another job stores one there meanwhile, this raises `InputError` and stores nothing.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -229,31 +230,41 @@ class WriteSketch(beam.PTransform):
     def expand(self, blocks: beam.PCollection[Block]) -> beam.PCollection[str]:
         if not blocks.windowing.is_default():
             raise InputError("WriteSketch writes one folder, so it needs the global window.")
-        written = blocks | "WriteParts" >> beam.Map(_WrittenPart, self._folder)
-        return (
-            blocks.pipeline
-            | "Folder" >> beam.Create([self._folder])
-            | "WriteManifest" >> beam.Map(_write_manifest, beam.pvalue.AsIter(written))
-        )
+        panes.require_one(blocks, "WriteSketch")
+        begun = blocks.pipeline | "Folder" >> beam.Create([self._folder]) | beam.Map(_Writer)
+        written = blocks | "WriteParts" >> beam.Map(_WrittenPart, beam.pvalue.AsSingleton(begun))
+        return begun | "WriteManifest" >> beam.Map(_write_manifest, beam.pvalue.AsIter(written))
+
+
+class _Writer:
+    """What all attempts of one job share."""
+
+    def __init__(self, folder: str) -> None:
+        self.folder, self.commit, self.name = folder, sketch_store.begin(folder), uuid.uuid4().hex
 
 
 class _WrittenPart:
-    def __init__(self, block: Block, folder: str) -> None:
-        self.first_id = int(block.ids.min(initial=2**62))
+    def __init__(self, block: Block, writer: _Writer) -> None:
+        self.commit, self.first_id = writer.commit, int(block.ids.min(initial=2**62))
         self.parameters: Parameters = block.parameters
-        self.tally, self.part = block.tally, sketch_store.write_part(folder, block)
+        self.tally, self.part = block.tally, sketch_store.write_part(writer.commit, block)
         self._is_exact = block.is_exact()
 
     def is_exact(self) -> bool:
         return self._is_exact
 
 
-def _write_manifest(folder: str, written: Iterable[_WrittenPart]) -> str:
+def _write_manifest(writer: _Writer, written: Iterable[_WrittenPart]) -> str:
     parts = sorted(written, key=lambda part: part.first_id)
     if not parts:
         raise InputError(EMPTY_INPUT)
     parameters = common_parameters([("a block", p.parameters, p.is_exact) for p in parts])
-    tally, names = Tally.total([part.tally for part in parts]), [uuid.uuid4().hex]
-    sketch_store.write_manifest(folder, parameters, tally, (p.part for p in parts), names)
-    sketch_store.remove_unused_parts(folder)
-    return folder
+    tally, commit = Tally.total([part.tally for part in parts]), writer.commit
+    try:
+        if any(part.commit != commit for part in parts):
+            raise commit.conflict()
+        sketch_store.finish(commit, parameters, tally, (p.part for p in parts), [writer.name])
+    except Conflict:
+        if writer.name not in sketch_store.origins_in(writer.folder):
+            raise  # else an earlier attempt of this job came first
+    return writer.folder

@@ -1,21 +1,25 @@
 """A certificate as a folder of Parquet files. docs/formats.md describes them."""
 
+import re
+import uuid
 from collections.abc import Collection, Mapping, Sequence
-from functools import partial
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kcert import times
-from kcert.errors import InputError
+from kcert.errors import Conflict, InputError
 from kcert.io import files, folder_swap
 from kcert.io.stored_names import (
     ANY_CERTIFICATE,
     EDGES,
+    PERIODS,
     REPORT,
     ROLES,
     SKELETON,
+    STAMP,
     SUMMARY,
     TIMELINE,
     VERTICES,
@@ -27,6 +31,10 @@ from kcert.settings import OPTIONAL_KEYS
 
 #: A certificate has the oldest version that can hold it: 2 only with roots or weak points.
 FORMAT_VERSION = 2
+_MOST_RACES = 8
+_OWN_NAME = f"({'|'.join(map(re.escape, [*ANY_CERTIFICATE, TIMELINE, REPORT]))})"
+#: A report describes the old certificate, so it goes too, as do an earlier release's leftovers.
+_OWN_FILE = re.compile(rf"{_OWN_NAME}|\.\.?{_OWN_NAME}(\.previous|\.next)?(\.\w+\.partial)?")
 
 _SUMMARY_TYPES = {
     "format_version": pa.int64(),
@@ -50,7 +58,10 @@ _SUMMARY_TYPES = {
 }
 #: A period's summary has these too.
 _PERIOD_TYPES = {"time": pa.timestamp("us", "UTC"), "late": pa.int64()}
-_OPTIONAL_TYPES = dict.fromkeys(OPTIONAL_KEYS, pa.int64()) | {"piece_sizes": pa.list_(pa.int64())}
+_OPTIONAL_TYPES = dict.fromkeys(OPTIONAL_KEYS, pa.int64()) | {
+    "piece_sizes": pa.list_(pa.int64()),
+    "changed": pa.bool_(),
+}
 #: Each table's field of `StoredCertificate`, and the columns that it must have.
 _TABLES = {
     EDGES: ("edges", ["src", "dst", "multiplicity"]),
@@ -75,13 +86,59 @@ class StoredCertificate(NamedTuple):
         return cls(certificate.summary(), *(getattr(certificate, f) for f in cls._fields[1:]))
 
 
-def write(folder: str, certificate: StoredCertificate, timeline: pa.Table | None = None) -> None:
+def write(folder: str, certificate: StoredCertificate) -> None:
     """Replace the folder's certificate. An earlier one stays whole until this one is."""
+    for _ in range(_MOST_RACES):  # it owes nothing to the last one, so a loser may try again
+        try:
+            with replacing(folder) as stage:
+                write_files(stage, certificate)
+            return
+        except Conflict as error:
+            conflict = error
+    raise conflict
+
+
+def repeat(source: str, folder: str, changes: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Write another folder's certificate with some other keys in its summary, and return that."""
+    if files.is_remote(folder):
+        stored = read(source)
+        write(folder, stored := stored._replace(summary={**stored.summary, **changes}))
+        return stored.summary
+    summary = {**read_summaries(files.join(source, SUMMARY))[0], **changes}
+    with replacing(folder) as stage:
+        for name in certificate_files(summary)[:-1]:
+            folder_swap.link(files.join(source, name), files.join(stage, name))
+        _write_table(stage, SUMMARY, summaries([summary]))
+    return summary
+
+
+def replacing(folder: str) -> AbstractContextManager[str]:
+    """A stage for `write_files`. With a timeline, its periods replace the folder's."""
+    return folder_swap.replacing(folder, folder_swap.Layout(SUMMARY, _replaced))
+
+
+def write_files(
+    stage: str, certificate: StoredCertificate, timeline: pa.Table | None = None
+) -> None:
     tables = {name: getattr(certificate, field) for name, (field, _) in _TABLES.items()}
     tables |= {TIMELINE: timeline, SUMMARY: summaries([certificate.summary])}
-    write_table = partial(pq.write_table, write_page_checksum=True)
-    writers = {name: partial(write_table, t) for name, t in tables.items() if t is not None}
-    folder_swap.replace(folder, [TIMELINE, *ANY_CERTIFICATE], writers, derived=[REPORT])
+    for name, table in tables.items():
+        if table is not None:
+            _write_table(stage, name, table)
+
+
+def _write_table(stage: str, name: str, table: pa.Table) -> None:
+    if files.is_remote(stage):  # see `folder_swap.replacing`
+        table = table.replace_schema_metadata({"kcert.write": uuid.uuid4().hex})
+    files.make_folder(stage)
+    with files.create(files.join(stage, name)) as stream:
+        pq.write_table(table, stream, write_page_checksum=True)
+
+
+def _replaced(folder: str, new: Collection[str]) -> list[str]:
+    old = [name for name in files.names_in(folder) if _OWN_FILE.fullmatch(name)]
+    below = files.listing(folder, f"{PERIODS}/") if TIMELINE in new else ()
+    return old + [name for name in below if re.match(f"{PERIODS}/{STAMP.pattern}/", name)]
 
 
 def summaries(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
@@ -112,21 +169,31 @@ def read_summaries(path: str) -> list[dict[str, Any]]:
         ]
     del columns["format_version"]
     return [
-        {key: value for key, value in row.items() if value is not None or key not in OPTIONAL_KEYS}
+        {
+            key: value
+            for key, value in row.items()
+            if value is not None or key not in _OPTIONAL_TYPES
+        }
         for row in pa.table(columns).to_pylist()
     ]
 
 
 def read(folder: str) -> StoredCertificate:
     """A certificate is whole without its skeleton, which only saves `verify` memory."""
-    with files.reporting(folder, "read it"):
-        paths = folder_swap.locate(folder, ANY_CERTIFICATE)
-    if paths is None:
+    return folder_swap.reading(folder, SUMMARY, lambda place: _read(folder, place))
+
+
+def _read(folder: str, place: str) -> StoredCertificate:
+    path = {name: files.join(place, name) for name in ANY_CERTIFICATE}
+    if not files.exists(path[SUMMARY]):
+        # An earlier release set the old files aside, and may have been killed just then.
+        aside = {name: files.join(place, f".{name}.previous") for name in ANY_CERTIFICATE}
+        path |= {name: old for name, old in aside.items() if files.exists(old)}
+    if not files.exists(path[SUMMARY]):
         raise InputError(
             f"{folder}: no {SUMMARY} is there, so it holds no whole certificate. Give the folder "
             "that `kcert certify --output` wrote."
         )
-    path = dict(zip(ANY_CERTIFICATE, paths, strict=True))
     rows = read_summaries(path[SUMMARY])
     if len(rows) != 1:
         raise InputError(f"{path[SUMMARY]}: a summary has one row, but this has {len(rows)}.")

@@ -1,15 +1,23 @@
-"""File operations. A URL goes through Beam's FileSystems; a local path needs no Beam."""
+"""File operations. A URL goes to `object_stores`; a local path needs no Beam."""
 
 import contextlib
+import errno
 import glob
 import io
 import os
+import re
+import shutil
 import stat
 import uuid
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO
 
-from kcert.errors import InputError
+from kcert.errors import InputError, StorageError
+from kcert.io import object_stores
+from kcert.io.object_stores import Listed
+
+#: The clients of object stores raise errors of their own, which are no `OSError`.
+_CLIENTS = ("google.", "botocore.", "urllib3.", "requests.", "apache_beam.io.aws.")
 
 
 def is_remote(path: str) -> bool:
@@ -18,6 +26,22 @@ def is_remote(path: str) -> bool:
 
 def join(folder: str, name: str) -> str:
     return f"{folder.rstrip('/')}/{name}" if is_remote(folder) else os.path.join(folder, name)
+
+
+def split(path: str) -> tuple[str, str]:
+    """A path's folder, and its name there."""
+    folder, _, name = path.rpartition("/")
+    return (folder, name) if is_remote(path) else os.path.split(path)
+
+
+def relative(path: str, folder: str) -> str:
+    """The name of something in or below a folder, with a slash between its parts on any system."""
+    name = path[len(folder) :]
+    return (name if is_remote(folder) else name.replace(os.sep, "/")).lstrip("/")
+
+
+def is_within(path: str, folder: str) -> bool:
+    return join(real(path), "").startswith(join(real(folder), ""))
 
 
 def absolute(path: str) -> str:
@@ -32,22 +56,53 @@ def real(path: str) -> str:
 
 @contextlib.contextmanager
 def reporting(path: str, action: str) -> Iterator[None]:
-    """Turn the operating system's errors into ones that name the path and the action."""
+    """Turn the errors of the system or a store into ones that name the path and the action."""
     try:
         yield
-    except OSError as error:
-        cause = os.strerror(error.errno) if isinstance(error.errno, int) else str(error)
-        raise InputError(f"{path}: cannot {action}: {cause}.") from None
+    except Exception as error:
+        if not (isinstance(error, OSError) or is_fault_of_storage(error)):
+            raise
+        number = getattr(error, "errno", None)
+        cause = os.strerror(number) if isinstance(number, int) else str(error).rstrip(".")
+        raise StorageError(f"{path}: cannot {action}: {cause}.") from None
+
+
+def is_fault_of_storage(error: Exception) -> bool:
+    """Decoders raise `OSError` too, for damaged data, but with no number."""
+    if isinstance(error, OSError) and (error.errno or type(error) is not OSError):
+        return type(error).__module__ != "gzip"
+    return type(error).__module__.startswith(_CLIENTS)
+
+
+@contextlib.contextmanager
+def tidying() -> Iterator[None]:
+    """For removing what is harmless, where a failure is harmless too."""
+    with contextlib.suppress(InputError), reporting("", "tidy"):
+        yield
 
 
 def exists(path: str) -> bool:
-    return bool(_beam(path).exists(path)) if is_remote(path) else os.path.exists(path)
+    """Raises where it cannot tell, so that a fault is never taken for an absent file."""
+    with reporting(path, "reach it"):
+        if is_remote(path):
+            return object_stores.of(path).status(path) is not None
+        try:
+            return bool(os.stat(path))
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            return False
 
 
 def size(path: str) -> int:
-    if is_remote(path):
-        return int(_beam(path).get_filesystem(path).size(path))
-    return os.path.getsize(path)
+    return status(path).size
+
+
+def status(path: str) -> Listed:
+    if not is_remote(path):
+        found = os.stat(path)
+        return Listed(found.st_size, found.st_mtime)
+    if (listed := object_stores.of(path).status(path)) is None:
+        raise FileNotFoundError(errno.ENOENT, path)
+    return listed
 
 
 def is_pipe(path: str) -> bool:
@@ -60,39 +115,50 @@ _PIPES = (stat.S_IFIFO, stat.S_IFCHR, stat.S_IFSOCK)
 
 def is_folder(path: str) -> bool:
     if is_remote(path):
-        return path.endswith("/") or (not exists(path) and bool(_match(join(path, "**"), 1)))
+        return path.endswith("/") or (not exists(path) and bool(listing(path)))
     return os.path.isdir(path)
 
 
 def names_in(folder: str) -> list[str]:
     """The names directly in a folder, which need not exist."""
     if is_remote(folder):
-        return [path.rsplit("/", 1)[1] for path in _match(join(folder, "*"))]
+        return [name for name in listing(folder) if "/" not in name]
     return sorted(os.listdir(folder)) if os.path.isdir(folder) else []
+
+
+def listing(folder: str, prefix: str = "") -> dict[str, Listed]:
+    """Every file in or below a folder, which need not exist, by its `relative` name."""
+    if is_remote(folder):
+        found = object_stores.of(folder).listing(join(folder, prefix))
+        return {relative(path, folder): found[path] for path in sorted(found) if path[-1] != "/"}
+    listed = {}
+    for parent, folders, names in os.walk(folder, onerror=_unless_gone):
+        if parent == folder:
+            folders[:] = [name for name in folders if f"{name}/".startswith(prefix)]
+        for path in (os.path.join(parent, name) for name in names):
+            with contextlib.suppress(FileNotFoundError):
+                listed[relative(path, folder)] = status(path)
+    return {name: listed[name] for name in sorted(listed) if name.startswith(prefix)}
 
 
 def files_below(folder: str) -> list[str]:
     """Every file in or below a folder, except those that a leading . or _ marks as no data."""
-    pattern = join(folder if is_remote(folder) else glob.escape(folder), "**")
-    below = [path for path in expand(pattern) if is_remote(path) or not os.path.isdir(path)]
-    return [path for path in below if _is_data(path, folder)]
-
-
-def _is_data(path: str, folder: str) -> bool:
-    return all(part[:1] not in "._" for part in path[len(folder.rstrip("/")) + 1 :].split("/"))
-
-
-def sizes_below(folder: str) -> dict[str, int]:
-    """The size of each of `files_below` that is still there."""
     if is_remote(folder):
-        (listing,) = _beam(folder).match([join(folder, "**")])
-        sizes = {found.path: found.size_in_bytes for found in listing.metadata_list}
-        return {path: sizes[path] for path in sorted(sizes) if _is_data(path, folder)}
-    sizes = {}
-    for path in files_below(folder):
-        with contextlib.suppress(FileNotFoundError):
-            sizes[path] = size(path)
-    return sizes
+        return [join(folder, name) for name in listing(folder) if is_data(name)]
+    paths = []
+    for parent, folders, names in os.walk(folder, onerror=_unless_gone, followlinks=True):
+        folders[:] = filter(is_data, folders)
+        paths += [os.path.join(parent, name) for name in filter(is_data, names)]
+    return sorted(paths)
+
+
+def is_data(name: str) -> bool:
+    return all(part[:1] not in "._" for part in name.split("/"))
+
+
+def _unless_gone(error: OSError) -> None:
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):
+        raise error
 
 
 def below_each(folder: str, name: str) -> list[str]:
@@ -101,14 +167,14 @@ def below_each(folder: str, name: str) -> list[str]:
 
 
 def expand(pattern: str) -> list[str]:
-    return _match(pattern) if is_remote(pattern) else sorted(glob.glob(pattern, recursive=True))
+    if not is_remote(pattern):
+        return sorted(glob.glob(pattern, recursive=True))
+    store = object_stores.of(pattern)
+    return sorted(store.matching([*store.listing(re.split(r"[*?\[]", pattern)[0])], pattern))
 
 
 def open_bytes(path: str) -> IO[bytes]:
-    if not is_remote(path):
-        return open(path, "rb")
-    stream: IO[bytes] = _beam(path).open(path, compression_type="uncompressed")
-    return stream
+    return object_stores.of(path).open(path) if is_remote(path) else open(path, "rb")
 
 
 def read_bytes(path: str) -> bytes:
@@ -127,8 +193,7 @@ def create(path: str, durable: bool = True) -> Iterator[IO[bytes]]:
     if is_remote(path):
         with io.BytesIO() as buffer:
             yield buffer
-            with _beam(path).create(path, compression_type="uncompressed") as upload:
-                upload.write(buffer.getbuffer())
+            object_stores.of(path).write(path, buffer.getvalue())
         return
     folder, name = os.path.split(path)
     temporary = os.path.join(folder, f".{name}.{uuid.uuid4().hex[:8]}.partial")
@@ -144,31 +209,48 @@ def create(path: str, durable: bool = True) -> Iterator[IO[bytes]]:
 
 
 def write_bytes(path: str, data: bytes) -> None:
-    with reporting(path, "write it"), create(path) as stream:
-        stream.write(data)
-
-
-def move(source: str, target: str) -> None:
-    if is_remote(source):
-        _beam(source).rename([source], [target])
-    else:
-        os.replace(source, target)
+    """Replace a file, and make its folder if need be."""
+    with reporting(path, "write it"):
+        make_folder(split(path)[0] or ".")
+        with create(path) as stream:
+            stream.write(data)
 
 
 def remove(path: str) -> None:
     """Remove a file, if it is there."""
     if is_remote(path):
-        if exists(path):
-            _beam(path).delete([path])
+        object_stores.of(path).remove([path])
     else:
         with contextlib.suppress(FileNotFoundError):
             os.remove(path)
 
 
+def remove_folder(folder: str) -> None:
+    """Remove a folder and all below it, if it is there."""
+    if not is_remote(folder):
+        with contextlib.suppress(FileNotFoundError):
+            shutil.rmtree(folder)
+    elif paths := [join(folder, name) for name in listing(folder)]:
+        object_stores.of(folder).remove(paths)
+
+
+def sync_folder(folder: str) -> None:
+    """Make its names outlast a power cut, where the system lets a folder be opened."""
+    if hasattr(os, "O_DIRECTORY"):
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+                raise
+        finally:
+            os.close(descriptor)
+
+
 def require_writable_folder(folder: str) -> None:
     """Refuse now a folder that writing would refuse at the end of a long run."""
     if is_remote(folder):
-        _beam(folder)
+        object_stores.system_of(folder)
         return
     nearest = os.path.abspath(folder)
     while not os.path.lexists(nearest):
@@ -187,21 +269,3 @@ def prepare_for_file(path: str) -> None:
         require_writable_folder(os.path.dirname(path) or ".")
         with reporting(path, "write it"):
             make_folder(os.path.dirname(path) or ".")
-
-
-def _match(pattern: str, limit: int | None = None) -> list[str]:
-    (result,) = _beam(pattern).match([pattern], [limit])
-    return sorted(found.path for found in result.metadata_list)
-
-
-def _beam(path: str) -> Any:
-    from apache_beam.io.filesystems import FileSystems
-
-    try:
-        FileSystems.get_filesystem(path)
-    except ValueError:
-        raise InputError(
-            f"{path}: Beam has no file system for this URL. Install kcert[gcp] for gs:// or "
-            "kcert[aws] for s3://."
-        ) from None
-    return FileSystems

@@ -1,110 +1,175 @@
-"""Replacing several files of a folder together, so that it never holds a mixture.
+"""Replacing files whose names are fixed, such as a certificate's, so that no reader sees a mixture.
 
-The last of the names marks the folder as whole, and must say which of the others belong to it.
-Where Linux can exchange two folders, one step replaces everything. Elsewhere the old files are set
-aside first, marker first, and the new ones come in, marker last; `locate` finds the old ones if the
-writer died in between.
+The new files are written to a hidden *stage*, and one step commits it. From then on kcert reads the
+stage, while its files are copied to their places: the old markers go first and the new come last,
+so any other reader finds a marker only beside its own files. Where Linux can exchange the stage
+with the whole folder, that one step does everything.
+
+In a local folder, writers take turns by its lock. In an object store they race for a manifest.
 """
 
 import contextlib
 import ctypes
+import dataclasses
+import json
 import os
 import shutil
-import uuid
-from collections.abc import Callable, Mapping, Sequence
-from typing import IO
+import sys
+from collections.abc import Callable, Collection, Iterator
+from typing import TypeVar
 
-from kcert.io import files
+from kcert.errors import InputError, StorageError
+from kcert.io import conditional, files, locks
+from kcert.io.commit import Commit
 
-Writer = Callable[[IO[bytes]], object]
+_HIDDEN = _STAGES = ".kcert"
+_NEXT, _COMMITTED, _MANIFEST = ".kcert-next", ".kcert-committed", ".kcert-commit"
+_MOST_TRIES = 5
+Result = TypeVar("Result")
 
 
-def replace(
-    folder: str, names: Sequence[str], writers: Mapping[str, Writer], derived: Sequence[str] = ()
-) -> None:
-    """Replace the named files by those that have a writer, the last name among them.
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    #: The name of the file that says that its folder is whole.
+    marker: str
+    #: The files in or below a folder that give way to a stage with these names.
+    replaced: Callable[[str, Collection[str]], list[str]]
 
-    The `derived` files describe the old ones, and are removed.
+    def in_order(self, names: Collection[str]) -> list[str]:
+        """Each marker after the other files, and the outermost last."""
+        return sorted(names, key=lambda name: (name.endswith(self.marker), -name.count("/")))
+
+
+@contextlib.contextmanager
+def replacing(folder: str, layout: Layout) -> Iterator[str]:
+    """An empty stage, which is committed if the block ends well. It may raise `Conflict`.
+
+    In an object store, no file may have the same bytes as one of another stage.
     """
     with files.reporting(folder, "write there"):
-        files.make_folder(folder)
-        _roll_back(folder, names)
-        if _can_exchange(folder, [*names, *derived]) and _exchange_with_new(folder, writers):
-            return
+        swap = _in_object_store if files.is_remote(folder) else _locally
+        with swap(files.real(folder), layout) as stage:
+            yield stage
+
+
+def reading(folder: str, marker: str, read: Callable[[str], Result]) -> Result:
+    """What `read` makes of the folder that has the whole files. It runs again if they change."""
+    state = _state(folder, marker)
+    for _ in range(_MOST_TRIES):
+        before = state
         try:
-            for name, write in writers.items():
-                with files.create(_new(folder, name)) as stream:
-                    write(stream)
-            for name in reversed(names):
-                if files.exists(files.join(folder, name)):
-                    files.move(files.join(folder, name), _old(folder, name))
-            for name in derived:
-                files.remove(files.join(folder, name))
-            for name in filter(writers.__contains__, names):
-                files.move(_new(folder, name), files.join(folder, name))
-        finally:
-            _roll_back(folder, names)
+            result = read(state[0])
+        except InputError:
+            if (state := _state(folder, marker)) == before:
+                raise
+        else:
+            if (state := _state(folder, marker)) == before:
+                return result
+    raise StorageError(f"{folder}: it keeps changing while it is read. Try again.")
 
 
-def locate(folder: str, names: Sequence[str]) -> list[str] | None:
-    """The paths of the last whole set of these files, if there is one."""
-    paths = [files.join(folder, name) for name in names]
-    if files.exists(paths[-1]):
-        return paths
-    if not files.exists(_old(folder, names[-1])):
-        return None
-    aside = [_old(folder, name) for name in names]
-    return [old if files.exists(old) else path for old, path in zip(aside, paths, strict=True)]
+def _state(folder: str, marker: str) -> tuple[str, object]:
+    """Where the whole files are, and something that changes whenever they do."""
+    if files.is_remote(folder):
+        manifest = conditional.read(files.join(folder, _MANIFEST))
+        is_pending = manifest and not json.loads(manifest.data)["settled"]
+        return (_stage_of(folder, manifest.data) if manifest and is_pending else folder), manifest
+    committed = os.path.join(folder, _COMMITTED)
+    place = committed if files.exists(committed) else folder
+    with contextlib.suppress(OSError):
+        status = os.stat(os.path.join(place, marker))
+        return place, (status.st_ino, status.st_ctime_ns)
+    return place, None
 
 
-def _old(folder: str, name: str) -> str:
-    return files.join(folder, f".{name}.previous")
+@contextlib.contextmanager
+def _locally(folder: str, layout: Layout) -> Iterator[str]:
+    stage, existed = os.path.join(folder, _NEXT), os.path.exists(folder)
+    aside = os.path.join(os.path.dirname(folder), f".{os.path.basename(folder)}{_NEXT}")
+    try:
+        with locks.locked(folder):
+            files.remove_folder(aside)
+            _settle_locally(folder, layout)
+            os.mkdir(stage)
+            try:
+                yield stage
+                files.sync_folder(stage)
+                if not _exchanged(folder, layout, aside):
+                    os.replace(stage, os.path.join(folder, _COMMITTED))
+                    try:
+                        _settle_locally(folder, layout)
+                    except OSError:
+                        _settle_locally(folder, layout)
+            finally:
+                for left in (stage, aside):
+                    shutil.rmtree(left, ignore_errors=True)
+    finally:
+        with contextlib.suppress(OSError):
+            if not existed:
+                os.rmdir(folder)  # only if it is empty
 
 
-def _new(folder: str, name: str) -> str:
-    return files.join(folder, f".{name}.next")
+def _settle_locally(folder: str, layout: Layout) -> None:
+    """Put the files of a committed stage in their places, and leave no stage."""
+    committed, spare = os.path.join(folder, _COMMITTED), os.path.join(folder, _NEXT)
+    files.remove_folder(spare)
+    if not files.exists(committed):
+        return
+    files.sync_folder(folder)
+    names = files.listing(committed)
+    for name in reversed(layout.in_order(layout.replaced(folder, names))):
+        os.remove(os.path.join(folder, name))
+        with contextlib.suppress(OSError):
+            os.removedirs(os.path.dirname(os.path.join(folder, name)))
+    os.mkdir(spare)
+    for number, name in enumerate(layout.in_order(names)):
+        link(os.path.join(committed, name), copy := os.path.join(spare, str(number)))
+        os.makedirs(os.path.dirname(target := os.path.join(folder, name)), exist_ok=True)
+        os.replace(copy, target)
+    os.rmdir(spare)
+    files.sync_folder(folder)
+    os.replace(committed, spare)
+    files.remove_folder(spare)
 
 
-def _roll_back(folder: str, names: Sequence[str]) -> None:
-    """Put the last whole set in its place, and clear away what a swap leaves."""
-    for name, path in zip(names, locate(folder, names) or [], strict=False):
-        if path != files.join(folder, name):
-            files.move(path, files.join(folder, name))
-    for name in reversed(names):
-        files.remove(_old(folder, name))
-        files.remove(_new(folder, name))
+def link(source: str, target: str) -> None:
+    """A second name for a local file, or where there can be none, a copy."""
+    try:
+        os.link(source, target)
+    except OSError:
+        with open(source, "rb") as original, files.create(target) as copy:
+            shutil.copyfileobj(original, copy)
 
 
-def _can_exchange(folder: str, names: Sequence[str]) -> bool:
-    """Whether the folder can give way to another without anything else being disturbed."""
-    if files.is_remote(folder) or not hasattr(os, "sched_getaffinity"):  # Linux only
-        return False
-    folder = os.path.realpath(folder)
-    found = set(os.listdir(folder))
-    return (
-        bool(found)
-        and found <= set(names)
+def _exchanged(folder: str, layout: Layout, aside: str) -> bool:
+    """Exchange the folder with its stage, if that disturbs nothing else."""
+    stage = os.path.join(folder, _NEXT)
+    replaced = set(layout.replaced(folder, files.listing(stage)))
+    ours = {_NEXT, locks.LOCK, *(name.partition("/")[0] for name in replaced)}
+    if not (
+        sys.platform == "linux"
+        and replaced
+        and set(os.listdir(folder)) <= ours
+        and all(name in replaced for name in files.listing(folder) if not name.startswith(_HIDDEN))
         and os.access(os.path.dirname(folder), os.W_OK)
         and os.stat(folder).st_uid == os.getuid()
-        and not (os.path.ismount(folder) or os.path.samefile(folder, "."))
-    )
-
-
-def _exchange_with_new(folder: str, writers: Mapping[str, Writer]) -> bool:
-    folder = os.path.realpath(folder)
-    parent, name = os.path.split(folder)
-    stage = os.path.join(parent, f".{name}.{uuid.uuid4().hex[:8]}.partial")
+        and not (os.path.ismount(folder) or files.is_within(".", folder))
+    ):
+        return False
+    with contextlib.suppress(OSError):
+        os.chown(stage, -1, os.stat(folder).st_gid)
+        shutil.copystat(folder, stage)
     try:
-        os.mkdir(stage)
-        with contextlib.suppress(OSError):
-            os.chown(stage, -1, os.stat(folder).st_gid)
-            shutil.copystat(folder, stage)
-        for name, write in writers.items():
-            with files.create(os.path.join(stage, name)) as stream:
-                write(stream)
-        return _exchange(stage, folder)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
+        os.link(os.path.join(folder, locks.LOCK), os.path.join(stage, locks.LOCK))  # still held
+        os.replace(stage, aside)
+    except OSError:
+        is_done = False
+    else:
+        if not (is_done := _exchange(aside, folder)):
+            os.replace(aside, stage)
+    if not is_done:
+        files.remove(os.path.join(stage, locks.LOCK))
+    return is_done
 
 
 def _exchange(first: str, second: str) -> bool:
@@ -112,3 +177,64 @@ def _exchange(first: str, second: str) -> bool:
     rename = getattr(ctypes.CDLL(None), "renameat2", None)
     arguments = (working_directory, os.fsencode(first), working_directory, os.fsencode(second))
     return rename is not None and rename(*arguments, exchange) == 0
+
+
+@contextlib.contextmanager
+def _in_object_store(folder: str, layout: Layout) -> Iterator[str]:
+    commit, _ = Commit.begin(files.join(folder, _MANIFEST))
+    record = {"stage": commit.new_name("stage", "d"), "settled": False}
+    pending = json.dumps(record).encode()
+    with commit.racing():
+        yield (stage := _stage_of(folder, pending))
+        commit.finish(pending)
+
+    def is_current() -> bool:
+        return Commit.begin(commit.manifest)[1] == pending
+
+    try:
+        if _copied(stage, folder, layout, is_current):
+            settling, current = Commit.begin(commit.manifest)
+            if current == pending:
+                settled = json.dumps(record | {"settled": True}).encode()
+                conditional.replace(commit.manifest, settled, settling.base)
+    except StorageError:
+        if is_current():  # else a later writer has removed the stage
+            raise
+    with files.tidying():
+        stages = {name.split("/")[1] for name in files.listing(folder, f"{_STAGES}/")}
+        tag = Commit.begin(commit.manifest)[0].tag
+        in_use = files.split(_state(folder, layout.marker)[0])[1]
+        for name in stages - {in_use}:
+            if not name.startswith(f"stage-{tag}"):
+                files.remove_folder(files.join(folder, f"{_STAGES}/{name}"))
+
+
+def _copied(stage: str, folder: str, layout: Layout, is_current: Callable[[], bool]) -> bool:
+    """Put a stage's files in their places. False if a later commit has taken over.
+
+    A file changes only from a version that it had while this commit was current, so a writer that
+    stalls cannot undo the work of a later one.
+    """
+    names = layout.in_order(files.listing(stage))
+    old = layout.in_order(layout.replaced(folder, names))[::-1]
+    kept = {name for name in names if not name.endswith(layout.marker)}
+    removed = [name for name in old if name not in kept]
+    for name, is_new in [*((name, False) for name in removed), *((name, True) for name in names)]:
+        path = files.join(folder, name)
+        data = files.read_bytes(files.join(stage, name)) if is_new else None
+        is_done = False
+        while not is_done:
+            version = conditional.version(path)
+            if not is_current():
+                return False
+            is_done = (version, data) == (None, None) or conditional.replace(path, data, version)
+        if is_new and version is None and not is_current():
+            # The later writer may have finished before this file was made.
+            if (seen := conditional.read(path)) and seen.data == data:
+                conditional.replace(path, None, seen.version)
+            return False
+    return True
+
+
+def _stage_of(folder: str, manifest: bytes) -> str:
+    return files.join(folder, f"{_STAGES}/{json.loads(manifest)['stage']}")

@@ -4,19 +4,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
-import numpy as np
 
 from kcert.arrays import Array
 from kcert.io import batches
-from kcert.sketch.hashing import label_ids
-from kcert.states import Latest, States
-from kcert.updates import as_text
-
-
-def by_edge(states: States, keys: int) -> Iterator[tuple[int, States]]:
-    """The rows of one edge get one key, whichever end they name first."""
-    ids = (label_ids(as_text(states.labels), 0) >> 31).astype(np.uint32)
-    return states.by_key(((ids[states.u] + ids[states.v]) % keys).astype(np.uint16))
+from kcert.states import Latest, States, by_edge
 
 
 class ResolveStates(beam.PTransform):

@@ -1,14 +1,13 @@
 """A sketch as a folder: Parquet parts, and a manifest that names them. See docs/formats.md.
 
-A part is named after its checksum, so new parts never overwrite old ones, and replacing the
-manifest is the one step that changes what the folder holds.
+Replacing the manifest is the one step that changes what the folder holds: see `commit`.
 """
 
 import contextlib
 import dataclasses
 import hashlib
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +15,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kcert.arrays import narrowed, plain
-from kcert.errors import InputError
-from kcert.io import files
-from kcert.io.stored_names import MANIFEST, PART, require_known_version
+from kcert.errors import Conflict, InputError, StorageError
+from kcert.io import conditional, files
+from kcert.io.commit import Commit, sweep
+from kcert.io.stored_names import MANIFEST, require_known_version
 from kcert.sketch.block import ARRAY_TYPES, Block, Tally
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
@@ -26,6 +26,7 @@ from kcert.updates import TEXT
 
 #: A sketch has the oldest version that can hold it: 2 only if it is `filtered`.
 FORMAT_VERSION = 2
+PART_KIND = "sketch"
 _PART_BYTES = 16 * 2**20
 _SEAL_KEY, _UNSEALED = b"kcert.sha256", b"0" * 64
 _LISTS = ("depth", "length", "neighbours", "counts", "words")
@@ -52,17 +53,17 @@ class StoredSketch:
 
     @classmethod
     def open(cls, folder: str) -> "StoredSketch":
-        path = files.join(folder, MANIFEST)
-        if not files.exists(path):
+        if (seen := conditional.read(files.join(folder, MANIFEST))) is None:
             raise InputError(f"{folder}: no {MANIFEST} is there, so it holds no whole sketch.")
-        row = _read_manifest(path)
-        settings = {name: row[name] for name in _PARAMETERS}
-        parameters = Parameters(
-            **settings, capacities=tuple(row["capacities"]), filtered=row.get("filtered", False)
-        )
-        tally = Tally._make([*(row[name] for name in _COUNTS), tuple(row["origins"])])
+        return cls.of(folder, seen.data)
+
+    @classmethod
+    def of(cls, folder: str, manifest: bytes) -> "StoredSketch":
+        row = _read_manifest(files.join(folder, MANIFEST), manifest)
+        counts = (row[name] for name in _COUNTS)
+        tally = Tally._make([*counts, tuple(row["origins"]), (files.real(folder),)])
         parts = tuple(Part(**part) for part in row["parts"])
-        return cls(folder, files.absolute(folder), parameters, tally, parts)
+        return cls(folder, files.absolute(folder), parameters_of(row), tally, parts)
 
     @property
     def description(self) -> str:
@@ -80,56 +81,91 @@ class StoredSketch:
 
     def block(self, number: int) -> Block:
         """One part. The first has the tally."""
-        part = self.parts[number]
-        data = files.read_bytes(files.join(self.folder, part.name))
-        if hashlib.sha256(data).hexdigest() != part.sha256:
-            fault = "truncated" if len(data) < part.size else "damaged"
-            raise InputError(
-                f"{files.join(self.name, part.name)}: it is {fault}: its checksum is not the one "
-                f"in {MANIFEST}. Restore the folder, or sketch the input again."
-            )
-        table = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
-        columns = {name: table[name].combine_chunks() for name in table.column_names}
-        arrays = {name: columns[name].flatten().to_numpy() for name in _LISTS}
-        arrays["sketched"] = columns["sketched"].to_numpy(zero_copy_only=False)
-        arrays["counts"] = narrowed(arrays["counts"])
-        labels = columns["label"].cast(TEXT)
-        tally = self.tally if number == 0 else Tally()
-        return Block(
-            self.parameters, tally, labels, label_ids(labels, self.parameters.seed), **arrays
+        part, tally = self.parts[number], self.tally if number == 0 else Tally()
+        try:
+            return read_part(self.folder, part, self.parameters, tally, self.name)
+        except StorageError:
+            if part not in StoredSketch.open(self.folder).parts:
+                raise Conflict(
+                    f"{self.name}: another run replaced it while it was read. Try again."
+                ) from None
+            raise
+
+
+def parameters_of(row: Mapping[str, Any]) -> Parameters:
+    settings = {name: row[name] for name in _PARAMETERS}
+    return Parameters(
+        **settings, capacities=tuple(row["capacities"]), filtered=row.get("filtered", False)
+    )
+
+
+def read_part(folder: str, part: Part, parameters: Parameters, tally: Tally, name: str) -> Block:
+    table = read_table(folder, part.name, part.size, part.sha256, name)
+    columns = {name: table[name].combine_chunks() for name in table.column_names}
+    arrays = {name: columns[name].flatten().to_numpy() for name in _LISTS}
+    arrays["sketched"] = columns["sketched"].to_numpy(zero_copy_only=False)
+    arrays["counts"] = narrowed(arrays["counts"])
+    labels = columns["label"].cast(TEXT)
+    return Block(parameters, tally, labels, label_ids(labels, parameters.seed), **arrays)
+
+
+def read_table(folder: str, file: str, size: int, checksum: str, name: str) -> pa.Table:
+    """A Parquet file that a manifest names. `name` is what messages call the folder."""
+    data = files.read_bytes(files.join(folder, file))
+    if hashlib.sha256(data).hexdigest() != checksum:
+        fault = "truncated" if len(data) < size else "damaged"
+        raise InputError(
+            f"{files.join(name, file)}: it is {fault}: its checksum is not the one in the "
+            "manifest. Restore the folder, or sketch the input again."
         )
+    return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+
+
+def write_table(commit: Commit, kind: str, table: pa.Table, **options: Any) -> tuple[str, int, str]:
+    """A new Parquet file of the commit: its name, size and checksum."""
+    name, sink = commit.new_name(kind, "parquet"), pa.BufferOutputStream()
+    pq.write_table(table, sink, write_statistics=False, **options)
+    data = sink.getvalue().to_pybytes()
+    with commit.racing():
+        files.write_bytes(files.join(commit.folder, name), data)
+    return name, len(data), hashlib.sha256(data).hexdigest()
+
+
+def begin(folder: str) -> Commit:
+    return Commit.begin(files.join(files.real(folder), MANIFEST))[0]
 
 
 def write(folder: str, blocks: Sequence[Block], names: Collection[str]) -> None:
     """Replace the folder's sketch by these ascending blocks. `names` join their origins."""
-    tally = Tally.total([block.tally for block in blocks])
-    with _cleaning_up(folder):
-        parts = [write_part(folder, block) for block in _regrouped(blocks)]
-        write_manifest(folder, blocks[0].parameters, tally, parts, names)
+    tally, commit = Tally.total([block.tally for block in blocks]), begin(folder)
+    parts = [write_part(commit, block) for block in regrouped(blocks)]
+    finish(commit, blocks[0].parameters, tally, parts, names)
 
 
-def write_part(folder: str, block: Block) -> Part:
+def write_part(commit: Commit, block: Block) -> Part:
     starts = block.vertex_offsets()
     columns = {"label": block.labels, "sketched": pa.array(block.sketched)}
     for name in _LISTS:
         values = plain(getattr(block, name), np.int64 if name == "counts" else ARRAY_TYPES[name])
         columns[name] = pa.LargeListArray.from_arrays(starts[name], values)
-    sink = pa.BufferOutputStream()
     repeating = [f"{name}.list.element" for name in ("counts", "neighbours")]
-    pq.write_table(pa.table(columns), sink, use_dictionary=repeating, write_statistics=False)
-    data = sink.getvalue().to_pybytes()
-    checksum = hashlib.sha256(data).hexdigest()
-    part = Part(f"sketch-{checksum[:16]}.parquet", len(block), len(data), checksum)
-    with files.reporting(folder, "write there"):
-        files.make_folder(folder)
-    files.write_bytes(files.join(folder, part.name), data)
-    return part
+    name, size, checksum = write_table(
+        commit, PART_KIND, pa.table(columns), use_dictionary=repeating
+    )
+    return Part(name, len(block), size, checksum)
 
 
-def write_manifest(
-    folder: str, parameters: Parameters, tally: Tally, parts: Iterable[Part], names: Collection[str]
+def finish(
+    commit: Commit,
+    parameters: Parameters,
+    tally: Tally,
+    parts: Iterable[Part],
+    names: Collection[str],
 ) -> None:
-    """Make written parts the folder's sketch. An empty sketch may be added any number of times."""
+    """Make written parts the folder's sketch. An empty sketch may be added any number of times.
+
+    A sketch that was read from this folder must contain all that the folder holds now.
+    """
     origins = sorted({*tally.origins, *(names if tally.updates else ())})
     row = {
         "format_version": [2 if parameters.filtered else 1],
@@ -146,28 +182,24 @@ def write_manifest(
         writer.add_key_value_metadata({_SEAL_KEY: _UNSEALED})
     data = sink.getvalue().to_pybytes()
     seal = hashlib.sha256(data).hexdigest().encode()
-    files.write_bytes(files.join(folder, MANIFEST), seal.join(data.rsplit(_UNSEALED, 1)))
-
-
-def remove_unused_parts(folder: str) -> None:
-    """Remove the parts that the manifest does not name. They are harmless, so errors are too."""
-    with contextlib.suppress(OSError, InputError):
-        whole = files.exists(files.join(folder, MANIFEST))
-        used = {part.name for part in StoredSketch.open(folder).parts} if whole else set()
-        for name in files.names_in(folder):
-            if PART.fullmatch(name) and name not in used:
-                files.remove(files.join(folder, name))
-
-
-@contextlib.contextmanager
-def _cleaning_up(folder: str) -> Iterator[None]:
     try:
-        yield
+        if commit.folder in tally.folders and not origins_in(commit.folder) <= set(origins):
+            raise commit.conflict()
+        commit.finish(seal.join(data.rsplit(_UNSEALED, 1)))
     finally:
-        remove_unused_parts(folder)
+        sweep(
+            commit.manifest,
+            [PART_KIND],
+            lambda manifest: [part.name for part in StoredSketch.of("", manifest).parts],
+        )
 
 
-def _regrouped(blocks: Sequence[Block]) -> Iterator[Block]:
+def origins_in(folder: str) -> set[str]:
+    seen = conditional.read(files.join(folder, MANIFEST))
+    return set(StoredSketch.of(folder, seen.data).tally.origins if seen else ())
+
+
+def regrouped(blocks: Sequence[Block]) -> Iterator[Block]:
     """The same vertices in blocks of about a part's size."""
     group: list[Block] = []
     for block in blocks:
@@ -178,9 +210,8 @@ def _regrouped(blocks: Sequence[Block]) -> Iterator[Block]:
     yield Block.concat(group)
 
 
-def _read_manifest(path: str) -> dict[str, Any]:
+def _read_manifest(path: str, data: bytes) -> dict[str, Any]:
     """The manifest's row. Its checksum is that of the file with zeros in the checksum's place."""
-    data = files.read_bytes(path)
     found = re.search(re.escape(_SEAL_KEY) + rb"..([0-9a-f]{64})", data, re.DOTALL)
     unsealed = found and data[: found.start(1)] + _UNSEALED + data[found.end(1) :]
     if not found or hashlib.sha256(unsealed or b"").hexdigest().encode() != found[1]:

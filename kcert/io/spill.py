@@ -23,15 +23,23 @@ class Spilled(NamedTuple):
 
 def park(block: Block, scratch: str | None) -> Block | Spilled:
     """The block, or its place in a folder that every worker can reach."""
-    if scratch is None or block.nbytes < _LEAST_BYTES:
+    if scratch is None or is_small(block):
         return block
+    return write(block, files.join(scratch, f"block-{uuid.uuid4().hex}.arrow"))
+
+
+def is_small(block: Block) -> bool:
+    return block.nbytes < _LEAST_BYTES
+
+
+def write(block: Block, path: str) -> Spilled:
     arrays = {name: pa.array(getattr(block, name)) for name in ARRAY_TYPES} | {
         "labels": block.labels
     }
     lists = {name: pa.LargeListArray.from_arrays([0, len(a)], a) for name, a in arrays.items()}
-    row, path = pa.record_batch(lists), files.join(scratch, f"block-{uuid.uuid4().hex}.arrow")
+    row = pa.record_batch(lists)
     with files.reporting(path, "write this scratch file"):
-        files.make_folder(scratch)
+        files.make_folder(files.split(path)[0])
         with (
             files.create(path, durable=False) as stream,
             pa.ipc.new_file(stream, row.schema) as out,

@@ -12,10 +12,15 @@ WEAK_POINTS, ROLES, SKELETON = "weak_points.parquet", "roles.parquet", "skeleton
 _ANNOUNCED_BY = {WEAK_POINTS: "weak_points", ROLES: "roots", SKELETON: "skeleton"}
 ANY_CERTIFICATE = (*_ANNOUNCED_BY, *CERTIFICATE)
 TIMELINE, PERIODS = "timeline.parquet", "periods"
+#: The name of a period's folder.
+STAMP = re.compile(r"\d{8}T\d{6}(\.\d{3})?Z")
+#: A stream's own folder, beside its periods.
+CHECKPOINT = "checkpoint"
+REJECTS, SNAPSHOT = "rejects.csv", "sketch"
 REPORT = "report.html"
 MANIFEST = "sketch.parquet"
 #: A part of a sketch, or one that was being written.
-PART = re.compile(r"\.?sketch-[0-9a-f]{16}\.parquet(\.\w+\.partial)?")
+PART = re.compile(r"\.?sketch-[0-9a-f]{16,32}\.parquet(\.\w+\.partial)?")
 
 
 def certificate_files(summary: Mapping[str, Any]) -> list[str]:
@@ -25,6 +30,12 @@ def certificate_files(summary: Mapping[str, Any]) -> list[str]:
 
 def is_of_sketch(name: str) -> bool:
     return name == MANIFEST or bool(PART.fullmatch(name))
+
+
+def goes_with_sketch(name: str) -> bool:
+    """Whether a file in a sketch's folder is surely no log."""
+    is_prose = re.fullmatch(r"(?i)(readme|licen[cs]e|notes)(\.\w+)?|.*\.(md|html|pdf)", name)
+    return is_of_sketch(name) or name in (*ANY_CERTIFICATE, TIMELINE) or bool(is_prose)
 
 
 def require_known_version(path: str, version: object, newest: int) -> None:

@@ -1,17 +1,13 @@
 """Certificates over time: a folder `periods`, with a certificate's folder for each period."""
 
-import contextlib
-import os
 import re
-import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from kcert import times
-from kcert.io import certificate_store, files
-from kcert.io.stored_names import PERIODS, SUMMARY, TIMELINE
-
-_STAMP = re.compile(r"\d{8}T\d{6}(\.\d{3})?Z")
+from kcert.errors import StorageError
+from kcert.io import certificate_store, files, folder_swap
+from kcert.io.stored_names import MANIFEST, PERIODS, SNAPSHOT, STAMP, SUMMARY, TIMELINE
 
 
 def stamp(time: int) -> str:
@@ -26,46 +22,52 @@ def period_folder(folder: str, time: int) -> str:
 def written_periods(folder: str) -> list[int]:
     """The ends of the periods that have a whole certificate, in order."""
     summaries = files.below_each(files.join(folder, PERIODS), SUMMARY)
-    names = [os.path.basename(os.path.dirname(path)) for path in summaries]
-    return sorted(times.parse(name) or 0 for name in names if _STAMP.fullmatch(name))
+    return _ends(files.split(files.split(path)[0])[1] for path in summaries)
 
 
 def read_period(folder: str, time: int) -> dict[str, Any]:
-    return certificate_store.read_summaries(files.join(period_folder(folder, time), SUMMARY))[0]
+    def summary(place: str) -> dict[str, Any]:
+        return certificate_store.read_summaries(files.join(place, SUMMARY))[0]
+
+    return folder_swap.reading(period_folder(folder, time), SUMMARY, summary)
 
 
 def read(folder: str) -> list[dict[str, Any]]:
     """Each period's summary: from a replay's timeline, or from the periods of a stream."""
-    if files.exists(files.join(folder, TIMELINE)):
-        return certificate_store.read_summaries(files.join(folder, TIMELINE))
-    if files.exists(files.join(folder, SUMMARY)):
-        return []
-    return [read_period(folder, time) for time in written_periods(folder)]
+    if (rows := read_timeline(folder)) is not None:
+        return rows
+    rows = []
+    for time in written_periods(folder):
+        try:
+            rows.append(read_period(folder, time))
+        except StorageError:
+            if files.exists(files.join(period_folder(folder, time), SUMMARY)):
+                raise  # else the stream has just removed it
+    return rows
 
 
-@contextlib.contextmanager
-def replacing_periods(folder: str) -> Iterator[str]:
-    """A folder whose `periods` take the place of this one's, if the block ends well.
+def read_timeline(folder: str) -> list[dict[str, Any]] | None:
+    """A replay's summaries. A plain certificate has none, and a stream gives None."""
 
-    An object store cannot move a folder, so there each period is replaced by itself.
-    """
-    if files.is_remote(folder):
-        yield folder
-        return
-    stage = os.path.join(folder, f".{PERIODS}.partial")
-    current, existed = os.path.join(folder, PERIODS), os.path.exists(folder)
-    shutil.rmtree(stage, ignore_errors=True)
-    try:
-        yield stage
-        with files.reporting(folder, "write there"):
-            for name in files.names_in(current):
-                if not _STAMP.fullmatch(name):  # not ours, so it stays
-                    os.replace(os.path.join(current, name), os.path.join(stage, PERIODS, name))
-            with contextlib.suppress(FileNotFoundError):
-                os.replace(current, os.path.join(stage, "previous"))
-            os.replace(os.path.join(stage, PERIODS), current)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
-        if not existed:
-            with contextlib.suppress(OSError):
-                os.rmdir(folder)
+    def timeline(place: str) -> list[dict[str, Any]] | None:
+        if files.exists(files.join(place, TIMELINE)):
+            return certificate_store.read_summaries(files.join(place, TIMELINE))
+        return [] if files.exists(files.join(place, SUMMARY)) else None
+
+    return folder_swap.reading(folder, SUMMARY, timeline)
+
+
+def keep_last(folder: str, count: int) -> None:
+    """Remove all earlier periods. Each loses its marks of wholeness first."""
+    periods = files.join(folder, PERIODS)
+    with files.tidying():
+        names = files.listing(periods) if files.is_remote(folder) else files.names_in(periods)
+        for time in _ends({name.partition("/")[0] for name in names})[:-count]:
+            old = period_folder(folder, time)
+            for name in (SUMMARY, f"{SNAPSHOT}/{MANIFEST}"):
+                files.remove(files.join(old, name))
+            files.remove_folder(old)
+
+
+def _ends(names: Iterable[str]) -> list[int]:
+    return sorted(times.parse(name) or 0 for name in names if STAMP.fullmatch(name))

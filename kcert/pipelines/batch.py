@@ -7,7 +7,7 @@ import apache_beam as beam
 
 from kcert.certify.certificate import Certificate
 from kcert.certify.request import Request
-from kcert.io import certificate_store, files, sketch_store
+from kcert.io import certificate_store, files
 from kcert.io.beam import WriteSketch
 from kcert.pipelines import mail, outcome, runner
 from kcert.pipelines.job import Job
@@ -46,14 +46,11 @@ def store(job: Job, parameters: Parameters) -> None:
     """Store the sketch in the job's output."""
     assert job.output is not None
     options = runner.pipeline_options(job.beam_flags)
-    try:
-        with (
-            runner.scratch_folder(options, job.local_scratch) as scratch,
-            mail.reading(job, options, scratch) as edges,
-        ):
-            _ = _sketch(edges, job, parameters, scratch) | WriteSketch(job.output)
-    finally:
-        sketch_store.remove_unused_parts(job.output)
+    with (
+        runner.scratch_folder(options, job.local_scratch) as scratch,
+        mail.reading(job, options, scratch) as edges,
+    ):
+        _ = _sketch(edges, job, parameters, scratch) | WriteSketch(job.output)
 
 
 def _sketch(edges: Any, job: Job, parameters: Parameters, scratch: str) -> Any:

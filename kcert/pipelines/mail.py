@@ -16,8 +16,6 @@ from kcert.pipelines.job import Job
 
 
 def leave(result: Any, scratch: str, name: str = "outcome") -> None:
-    with files.reporting(scratch, "write there"):
-        files.make_folder(scratch)
     files.write_bytes(files.join(scratch, f"{name}.json"), json.dumps(result).encode())
 
 

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import difflib
 import logging
-import os
 import re
 import uuid
 import warnings
@@ -15,9 +14,11 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.options import pipeline_options as beam_options
 
 from kcert.errors import InputError, NotRun
-from kcert.io import files
+from kcert.io import files, scratch
+from kcert.limits import local_workers
 
 _LOCAL_RUNNERS = ("", "direct", "directrunner", "fnapirunner", "switchingdirectrunner")
+_OUR_ERRORS = "InputError|BadValue|TooFewVertices|UnknownLabel|StorageError|Conflict"
 #: Each local worker holds a sketch of its own, and more of them mostly wait for the GIL.
 _MOST_LOCAL_WORKERS = 4
 
@@ -51,8 +52,12 @@ def split_flags(argv: Sequence[str], ours: Collection[str]) -> tuple[list[str], 
     return mine, theirs
 
 
+def name_of(options: beam_options.PipelineOptions) -> str:
+    return str(options.view_as(beam_options.StandardOptions).runner or "").lower()
+
+
 def is_local(options: beam_options.PipelineOptions) -> bool:
-    return (options.view_as(beam_options.StandardOptions).runner or "").lower() in _LOCAL_RUNNERS
+    return name_of(options) in _LOCAL_RUNNERS
 
 
 def pipeline_options(flags: Sequence[str]) -> beam_options.PipelineOptions:
@@ -63,10 +68,7 @@ def pipeline_options(flags: Sequence[str]) -> beam_options.PipelineOptions:
         # DirectRunner would first try to download Prism.
         options.view_as(beam_options.StandardOptions).runner = "FnApiRunner"
         if not any(flag.startswith("--direct_num_workers") for flag in flags):
-            cores = (
-                len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-            )
-            workers = min(cores or 1, _MOST_LOCAL_WORKERS)
+            workers = min(local_workers(), _MOST_LOCAL_WORKERS)
             options.view_as(beam_options.DirectOptions).direct_num_workers = workers
     return options
 
@@ -77,8 +79,7 @@ def scratch_folder(options: beam_options.PipelineOptions, local: str) -> Iterato
     parent = options.view_as(beam_options.GoogleCloudOptions).temp_location
     if parent is None:
         environment = options.view_as(beam_options.PortableOptions).environment_type
-        runner = options.view_as(beam_options.StandardOptions).runner.lower()
-        if not (is_local(options) or environment == "LOOPBACK" or runner.startswith("prism")):
+        if not (is_local(options) or environment == "LOOPBACK" or "prism" in name_of(options)):
             raise InputError(
                 "This runner's workers need a scratch folder that they and this machine can all "
                 "reach. Give --temp_location, or --environment_type=LOOPBACK to work on this one."
@@ -90,8 +91,7 @@ def scratch_folder(options: beam_options.PipelineOptions, local: str) -> Iterato
         yield folder
     finally:
         if not _is_dry(options):
-            with contextlib.suppress(OSError):
-                FileSystems.delete([folder + "/"])
+            scratch.remove_shared(folder)
 
 
 @contextlib.contextmanager
@@ -113,22 +113,15 @@ def running(options: beam_options.PipelineOptions) -> Iterator[beam.Pipeline]:
         raise InputError(f"The job did not finish: its state is {state}.")
 
 
-def prepare_for_streaming(options: beam_options.PipelineOptions) -> None:
-    if not is_local(options):
-        options.view_as(beam_options.StandardOptions).streaming = True
-        return
-    from apache_beam.runners.portability.fn_api_runner import fn_runner
-
-    options.view_as(beam_options.DirectOptions).direct_num_workers = 1  # the stages are fused
-    # The local runner keeps every bundle's metrics until the job ends: about a gigabyte an hour.
-    fn_runner.consolidate_monitoring_infos = lambda _: []
+def streaming(options: beam_options.PipelineOptions) -> beam_options.PipelineOptions:
+    options.view_as(beam_options.StandardOptions).streaming = True
+    return options
 
 
 def require_reachable(options: beam_options.PipelineOptions, paths: Iterable[str | None]) -> None:
     """Dataflow's workers would look for a local path on their own disks."""
-    runner = options.view_as(beam_options.StandardOptions).runner.lower()
     for path in filter(None, paths):
-        if "dataflow" in runner and not (files.is_remote(path) or _is_dry(options)):
+        if "dataflow" in name_of(options) and not (files.is_remote(path) or _is_dry(options)):
             raise InputError(f"{path}: Dataflow's workers cannot reach it. Use a gs:// path.")
 
 
@@ -139,7 +132,7 @@ def _is_dry(options: beam_options.PipelineOptions) -> bool:
 def _unwrapped(error: Exception, local: bool) -> Exception:
     """Runners pass a worker's exception on as the text of its traceback."""
     text = f"{type(error).__name__}: {error}"
-    ours = r"(?:InputError|BadValue|TooFewVertices|UnknownLabel): (.*?)(?: \[while running '.*)?$"
+    ours = rf"(?:{_OUR_ERRORS}): (.*?)(?: \[while running '.*)?$"
     if found := re.findall(ours, text, re.MULTILINE):
         return InputError(found[-1])
     if "MemoryError" in text:

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kcert.arrays import Array, offsets, plain
-from kcert.errors import InputError
+from kcert.errors import SAME_SKETCH, InputError
 from kcert.limits import MAX_TOTAL_WEIGHT
 from kcert.sketch.parameters import Parameters
 from kcert.updates import TEXT
@@ -34,15 +34,16 @@ class Tally(NamedTuple):
     rejects: int = 0
     #: A random name for each stored sketch that is part of this one.
     origins: tuple[str, ...] = ()
+    #: The folders that those were read from. This is not stored.
+    folders: tuple[str, ...] = ()
 
     @classmethod
     def total(cls, tallies: Sequence["Tally"]) -> "Tally":
-        *counts, origins = zip(*tallies, strict=True)
-        total = cls._make([*map(sum, counts), tuple(itertools.chain(*origins))])
+        *counts, origins, folders = zip(*tallies, strict=True)
+        names = (tuple(itertools.chain(*some)) for some in (origins, folders))
+        total = cls._make([*map(sum, counts), *names])
         if len(set(total.origins)) < len(total.origins):
-            raise InputError(
-                "Both sketches contain the same stored sketch, whose updates would count twice."
-            )
+            raise InputError(SAME_SKETCH)
         if total.weight > MAX_TOTAL_WEIGHT:
             raise InputError(
                 f"The deltas' magnitudes add up to more than the limit of {MAX_TOTAL_WEIGHT:,}. "

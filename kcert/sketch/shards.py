@@ -1,5 +1,6 @@
 """A whole graph's sketch in one process, kept as blocks that each fit the processor's cache."""
 
+import heapq
 import itertools
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -10,10 +11,12 @@ import pyarrow as pa
 from kcert.settings import DEFAULT_BLOCKS
 from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.block import Block, Tally
-from kcert.sketch.greedy import GreedyAccumulator
+from kcert.sketch.greedy import GreedyAccumulator, require_insertions
 from kcert.sketch.parameters import Parameters, common_parameters
 from kcert.sketch.routing import HalfEdges, block_of, declare, route
-from kcert.updates import Updates
+from kcert.updates import BATCH_ROWS, Updates
+
+Keyed = tuple[int, HalfEdges | Block | Updates]
 
 #: A sketch stays one block up to this many rows or list entries, to spare small graphs overhead.
 _SMALL = 2**17
@@ -30,6 +33,36 @@ def by_block(block: Block, blocks: int) -> Iterator[tuple[int, Block]]:
     if len(keys) <= 1:
         return iter([(int(keys.max(initial=0)), block)])
     return zip(keys.tolist(), block.split(np.append(bounds, len(block))), strict=True)
+
+
+def keyed(item: Updates | Block | pa.Array, parameters: Parameters, blocks: int) -> Iterator[Keyed]:
+    """What some updates, a sketch or declared labels add to each block."""
+    blocks = 1 if parameters.method == "greedy" else blocks
+    if isinstance(item, Block):
+        yield from by_block(item, blocks)
+    elif not isinstance(item, Updates):
+        yield from declare(item, parameters.seed, blocks)
+    elif parameters.method == "greedy":
+        require_insertions(item)
+        for batch in item.batches():  # a slice would be encoded with its whole parent
+            yield 0, batch.copy() if len(item.delta) > BATCH_ROWS else batch
+    else:
+        for batch in item.batches():
+            yield from route(batch, parameters.seed, blocks)
+
+
+def sum_of(blocks: list[Block]) -> Block:
+    """The sum of sketches of one range of ids, the smallest first. Empties the list."""
+    heap = [(block.nbytes, i, block) for i, block in enumerate(blocks)]
+    blocks.clear()
+    heapq.heapify(heap)
+    while len(heap) > 1:
+        total = accumulator_for(heap[0][2].parameters)
+        total.add(heapq.heappop(heap)[2])
+        total.add(heap[0][2])
+        block = total.total()
+        heapq.heapreplace(heap, (block.nbytes, heap[0][1], block))
+    return heap[0][2]
 
 
 def in_order(blocks: list[Block]) -> list[Block]:

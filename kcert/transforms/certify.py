@@ -15,7 +15,7 @@ from kcert.certify import certifier
 from kcert.certify.certificate import Certificate
 from kcert.certify.request import Request
 from kcert.errors import EMPTY_INPUT, InputError
-from kcert.io import files, spill
+from kcert.io import files, panes, spill
 from kcert.sketch.block import Block
 from kcert.sketch.shards import in_order
 
@@ -34,6 +34,7 @@ class CertifyThen(beam.PTransform):
         self._request, self._scratch, self._finish = request, scratch, finish
 
     def expand(self, blocks: beam.PCollection[Block]) -> beam.PCollection[Any]:
+        panes.require_one(blocks, "Certify")
         parked = blocks | "Park" >> beam.Map(spill.park, self._scratch).with_output_types(Any)
         if blocks.windowing.is_default():
             once = blocks.pipeline | "Once" >> beam.Create([None])

@@ -10,14 +10,10 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from kcert.io import batches, objects
 from kcert.io.readers.source import Declared
-from kcert.sketch.block import Block
-from kcert.sketch.greedy import require_insertions
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.routing import HalfEdges, declare, route
-from kcert.sketch.shards import by_block
+from kcert.sketch.routing import HalfEdges
+from kcert.sketch.shards import Keyed, keyed
 from kcert.updates import BATCH_ROWS, Updates
-
-Keyed = tuple[int, HalfEdges | Block | Updates]
 
 #: Rows and small batches wait until they make a batch of this size, or their bundle ends.
 _LEAST_ROWS = BATCH_ROWS // 16
@@ -25,23 +21,13 @@ _LEAST_ROWS = BATCH_ROWS // 16
 
 def parts_of(item: batches.Item, parameters: Parameters, blocks: int) -> Iterator[Keyed]:
     """What an item adds to each block."""
-    blocks = 1 if parameters.method == "greedy" else blocks
-    if isinstance(item, Block):
-        yield from by_block(item, blocks)
-    elif isinstance(item, Declared):
-        yield from declare(item.labels, parameters.seed, blocks)
-    elif parameters.method == "greedy":
-        require_insertions(item)
+    if isinstance(item, Updates) and parameters.method == "greedy":
         Metrics.counter("kcert", "updates").inc(len(item.delta))
-        for batch in item.batches():  # a slice would be encoded with its whole parent
-            yield 0, batch.copy() if len(item.delta) > BATCH_ROWS else batch
-    else:
-        for batch in item.batches():
-            for key, parcel in route(batch, parameters.seed, blocks):
-                if parcel.tally.updates:
-                    Metrics.counter("kcert", "updates").inc(parcel.tally.updates)
-                    Metrics.counter("kcert", "self_loops").inc(parcel.tally.self_loops)
-                yield key, parcel
+    for key, part in keyed(item.labels if isinstance(item, Declared) else item, parameters, blocks):
+        if isinstance(part, HalfEdges) and part.tally.updates:
+            Metrics.counter("kcert", "updates").inc(part.tally.updates)
+            Metrics.counter("kcert", "self_loops").inc(part.tally.self_loops)
+        yield key, part
 
 
 class KeyByBlock(beam.DoFn):
@@ -71,8 +57,8 @@ class KeyByBlock(beam.DoFn):
     def finish_bundle(self) -> Iterator[WindowedValue]:
         while self._waiting:
             window, waiting = self._waiting.popitem()
-            for keyed in self._key(waiting.updates()):
-                yield WindowedValue(keyed, window.max_timestamp(), [window])
+            for pair in self._key(waiting.updates()):
+                yield WindowedValue(pair, window.max_timestamp(), [window])
 
     def _key(self, item: batches.Item) -> Iterator[Keyed]:
         return parts_of(item, self._parameters, self._blocks)

@@ -92,20 +92,18 @@ def _replay(
     output: str | None,
 ) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
-    staging = (
-        contextlib.nullcontext() if output is None else timeline_store.replacing_periods(output)
-    )
+    staging = contextlib.nullcontext() if output is None else certificate_store.replacing(output)
     with staging as stage:
         for end, certificate, is_new in _certificates(sums, parameters, request, every):
             rows.append(dataclasses.replace(certificate, time=times.to_datetime(end)).summary())
             if stage and is_new:
                 stored = StoredCertificate.of(certificate)._replace(summary=rows[-1])
-                certificate_store.write(timeline_store.period_folder(stage, end), stored)
+                certificate_store.write_files(timeline_store.period_folder(stage, end), stored)
         if all(came_too_early(row["reason"]) for row in rows):
             raise InputError(rows[-1]["reason"])
-    if output is not None:
-        timeline = certificate_store.summaries(rows)
-        certificate_store.write(output, StoredCertificate.of(certificate), timeline)
+        if stage:
+            timeline = certificate_store.summaries(rows)
+            certificate_store.write_files(stage, StoredCertificate.of(certificate), timeline)
     return rows
 
 

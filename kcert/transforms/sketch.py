@@ -8,7 +8,7 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 
 from kcert.errors import InputError
-from kcert.io import files, spill
+from kcert.io import files, panes, spill
 from kcert.limits import MAX_BLOCKS
 from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.sketch.block import Block
@@ -29,6 +29,7 @@ class SketchWith(beam.PTransform):
     def expand(self, updates: beam.PCollection[Any]) -> beam.PCollection[Block]:
         if not updates.is_bounded and updates.windowing.is_default():
             raise InputError("SketchEdges would wait for ever on an unbounded, unwindowed input.")
+        panes.require_disjoint(updates, "SketchEdges")
         keying = beam.ParDo(KeyByBlock(self._parameters, self._blocks))
         return (
             updates

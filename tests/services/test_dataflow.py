@@ -55,7 +55,7 @@ def jobs(monkeypatch):
         (["certify", EXAMPLE, "-k", 3, "--every", "1h"], "Replay/CertifyEach", "BATCH"),
         (
             ["stream", "pubsub://example-project/links?id=id", "-k", 3, "--every", "1h"],
-            "CertifyEvery/Gate",
+            "Rounds/Plan",
             "STREAMING",
         ),
     ],

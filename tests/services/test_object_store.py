@@ -1,15 +1,24 @@
 """s3:// paths, against a local S3 server."""
 
+import itertools
+import os
+
 import boto3
 import pytest
 from apache_beam.io.filesystems import FileSystems
+from botocore.client import BaseClient
+from botocore.exceptions import ClientError
+from google.api_core import exceptions
 from moto.server import ThreadedMotoServer
 
-from kcert.io import spill
+from kcert.errors import StorageError
+from kcert.io import files, spill
 from kcert.io.readers import lines
-from tests import graphs
+from kcert.pipelines import runner
+from tests import faults, graphs
 from tests.conftest import EXAMPLE, write_log
 from tests.services.conftest import free_port
+from tests.streams import Watcher, rows
 
 
 @pytest.fixture
@@ -62,6 +71,7 @@ def test_everything_in_a_bucket(run, s3, monkeypatch):
         assert run("verify", "s3://data/out", "s3://data/logs", *flags).status == 0
     assert run("report", "s3://data/out", *flags).status == 0
     names = [
+        ".kcert-commit",
         "edges.parquet",
         "report.html",
         "skeleton.parquet",
@@ -79,3 +89,101 @@ def test_a_replay_in_a_bucket(run, s3):
     )
     assert "out/periods/20260302T100000Z/summary.parquet" in keys(client)
     assert run("report", "s3://data/out", "--output", "page.html", *flags).status == 0
+
+
+class Killed(BaseException):
+    pass
+
+
+def disturb(patch, step, fault):
+    """Let `fault` make the `step`-th request that changes the bucket. Returns the step counter."""
+    real, steps, inside = BaseClient._make_api_call, itertools.count(), []
+
+    def call(client, operation, arguments):
+        if inside == [Killed]:
+            raise Killed
+        if inside or not operation.startswith(("Put", "Delete", "Complete")) or next(steps) != step:
+            return real(client, operation, arguments)
+        inside.append(fault)
+        try:
+            return fault(lambda: real(client, operation, arguments))
+        except Killed:
+            inside.insert(0, Killed)
+            raise
+        finally:
+            inside.pop()
+
+    patch.setattr(BaseClient, "_make_api_call", call)
+    return steps
+
+
+def kill(request):
+    raise Killed
+
+
+def fail(request):
+    raise ClientError({"Error": {}, "ResponseMetadata": {"HTTPStatusCode": 403}}, "a request")
+
+
+def lose_the_answer(request):
+    fail(request())
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("kind", [faults.Sketches, faults.Certificates, faults.Timelines])
+@pytest.mark.parametrize("fault", [kill, fail, lose_the_answer, "race"])
+def test_a_writer_that_is_disturbed_at_any_step_leaves_a_whole_result(s3, monkeypatch, kind, fault):
+    client, flags = s3
+    runner.pipeline_options(flags)
+    store, seen = kind("s3://data/out", 2), []
+
+    def race(request):
+        outcomes[2] = faults.attempt(store, 2)
+        return request()
+
+    # All of a timeline's steps take six minutes, so each fault has its own sixth of them.
+    stride = 6 if kind is faults.Timelines and "KCERT_EVERY_STEP" not in os.environ else 1
+    for step in itertools.count(
+        [kill, fail, lose_the_answer, "race"].index(fault) % stride, stride
+    ):
+        store.reset()
+        assert len(keys(client)) == store.expected_files() + (not store.adds)
+        outcomes = {1: None}
+        with monkeypatch.context() as patch:
+            steps = disturb(patch, step, race if fault == "race" else fault)
+            try:
+                outcomes[1] = faults.attempt(store, 1)
+            except Killed:
+                assert fault is kill
+        seen.append(faults.check_outcome(store, outcomes))
+        assert fault != "race" or any(outcomes.values())
+        if next(steps) <= step:
+            break
+    assert 1 in seen[-1]
+    assert len({*map(frozenset, seen)}) > 1
+
+
+def test_a_stream_from_a_bucket_to_a_bucket(run, s3):
+    client, flags = s3
+    places = {"source": "s3://data/in", "output": "s3://data/out"}
+    watcher = Watcher("-k", 1, "--blocks", 2, "--keep", 2, "--snapshots", 1, *flags, **places)
+    for name, text, updates in [
+        ("a", rows(0), 3),
+        ("a", rows(0, 5), 5),
+        ("b", rows(5), 8),
+        ("", "", 8),
+    ]:
+        client.put_object(Bucket="data", Key=f"in/{name}", Body=text)
+        assert (watcher.counts(), watcher.rows[-1]["k_connected"]) == ((updates, 0), True)
+    assert sum(key.endswith("summary.parquet") for key in keys(client)) == 2
+    last = "s3://data/out/periods/" + watcher.folder().name
+    assert run("verify", last, "s3://data/in/a", "s3://data/in/b", *flags).status == 0
+    assert run("certify", f"{last}/sketch", "--json", *flags).json["updates"] == 8
+
+
+def test_errors_of_cloud_storage_are_translated():
+    with (
+        pytest.raises(StorageError, match="gs://b/f: cannot read it: 404 No such object"),
+        files.reporting("gs://b/f", "read it"),
+    ):
+        raise exceptions.NotFound("No such object")

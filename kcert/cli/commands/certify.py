@@ -11,12 +11,13 @@ from kcert.errors import InputError, came_too_early
 from kcert.io import files, stored_names
 from kcert.io.readers import inputs
 from kcert.io.readers.source import FileSource, Source
+from kcert.io.scratch import local_scratch
 
 
 def run(options: argparse.Namespace) -> int:
     every = None if options.every is None else times.duration(options.every, "--every")
     in_passes = _takes_passes(options)
-    with translate.local_scratch() as scratch:
+    with local_scratch() as scratch:
         sources = translate.open_sources(options, scratch, timed=every is not None)
         sites = Sites.of(options, scratch)
         read = [*sources, *sites.sources]

@@ -8,6 +8,7 @@ from kcert.errors import InputError
 from kcert.io.readers import inputs
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.source import FileSource
+from kcert.io.scratch import local_scratch
 
 _UNSET = ("k", "method", "seed", "capacity", "failure_probability", "blocks", "rejects", "samples")
 
@@ -22,5 +23,5 @@ def run(options: argparse.Namespace) -> int:
                 f"{source.name}: it is not the folder of a stored sketch. `kcert sketch` adds logs "
                 "to sketches."
             )
-    with translate.local_scratch() as scratch:
+    with local_scratch() as scratch:
         return sketch.store(options, sources, scratch)

@@ -32,7 +32,7 @@ def _timeline_page(folder: str, periods: list[dict[str, Any]]) -> str:
     last = periods[-1]
     sections: list[Markup] = []
     if last["k_connected"] is not None:
-        if not files.exists(files.join(folder, stored_names.TIMELINE)):
+        if timeline_store.read_timeline(folder) is None:
             folder = timeline_store.period_folder(folder, times.parse(last["time"]) or 0)
         _, *sections = _draw(folder)
     question = answers.property_of(max(periods, key=lambda period: period.get("roots", 0)))

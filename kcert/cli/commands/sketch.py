@@ -7,11 +7,12 @@ from kcert.cli import answers, console, translate
 from kcert.io import files, stored_names
 from kcert.io.readers import inputs
 from kcert.io.readers.source import Source
+from kcert.io.scratch import local_scratch
 from kcert.io.sketch_store import StoredSketch
 
 
 def run(options: argparse.Namespace) -> int:
-    with translate.local_scratch() as scratch:
+    with local_scratch() as scratch:
         return store(options, translate.open_sources(options, scratch), scratch)
 
 

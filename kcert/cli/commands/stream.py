@@ -2,102 +2,213 @@
 
 import argparse
 import contextlib
+import dataclasses
+import hashlib
+import json
 import logging
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from kcert import times
+from kcert.certify.request import Request
 from kcert.cli import answers, console, translate
 from kcert.cli.sites import Sites
 from kcert.errors import InputError
-from kcert.io import files, timeline_store
+from kcert.io import checkpoint, files, timeline_store
+from kcert.io.checkpoint import Checkpoint
+from kcert.io.feeds.feed import Feed
+from kcert.io.feeds.folder import Folder, Marks
+from kcert.io.feeds.inbox import Inbox
 from kcert.io.readers import inputs
+from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.source import Source
 from kcert.io.sketch_store import StoredSketch
-from kcert.io.stored_names import SUMMARY
-from kcert.pipelines import runner, streaming
-from kcert.transforms.periodic import sources
-from kcert.transforms.periodic.gate import Schedule
+from kcert.io.stored_names import CHECKPOINT, SUMMARY
+from kcert.limits import MAX_BLOCKS
+from kcert.pipelines.stream import local, snapshots
+from kcert.pipelines.stream.job import DEFAULT_BLOCKS, Stream
+from kcert.sketch.parameters import Parameters, check_integer
+
+_BROKERS = ("kafka://", "pubsub://")
 
 
 def run(options: argparse.Namespace) -> int:
-    beam_options, from_broker = (
-        runner.pipeline_options(options.beam),
-        sources.is_broker(options.source),
-    )
-    every, delay = (
-        times.duration(options.every, "--every"),
-        times.duration(options.delay, "--delay", True),
-    )
+    runner_name = _runner(options)
+    stream, is_resumed = stream_of(options)
+    source = options.source.partition("?")[0]
+    if options.source.startswith("pubsub://") and "dataflow" not in runner_name:
+        raise InputError(f"{source}: Beam's Python reader for Pub/Sub runs only on Dataflow.")
+    if options.source.startswith("kafka://") and not runner_name:
+        stream.feed.look({}, 0, 0)  # a wrong address is refused at once
+    verb = "Resuming" if is_resumed else "Certifying"
+    ending = "Stop the job on its runner." if runner_name else "Ctrl-C stops."
+    notice = f"{verb} {source} every {options.every} into {options.output}. {ending}"
+    if not runner_name:
+        logging.getLogger("kcert").warning("%s", notice)
+        local.run(stream, lambda row: _show(options, row))
+
+    from kcert.pipelines import runner
+    from kcert.pipelines.stream import cluster
+
+    beam_options = runner.streaming(runner.pipeline_options(options.beam))
+    with _printing_periods(options, stream), runner.running(beam_options) as pipeline:
+        cluster.build(pipeline, stream, options.source)
+        logging.getLogger("kcert").warning("%s", notice)
+    return 0
+
+
+def _runner(options: argparse.Namespace) -> str:
+    """Its name in lower case, or nothing for a local run, which needs no Beam."""
+    if not options.beam:
+        return ""
+    from kcert.pipelines import runner
+
+    beam_options = runner.pipeline_options(options.beam)
+    paths = [options.source, options.output, options.start, options.vertices]
+    runner.require_reachable(beam_options, paths)
+    return "" if runner.is_local(beam_options) else runner.name_of(beam_options)
+
+
+def stream_of(options: argparse.Namespace) -> tuple[Stream, bool]:
+    """The stream that the flags describe, and whether its output has a checkpoint to go on from."""
+    every = times.duration(options.every, "--every")
+    delay = times.duration(options.delay, "--delay", True)
+    output, reading = files.absolute(options.output), translate.read_options(options, timed=True)
+    is_broker = options.source.startswith(_BROKERS)
+    source = options.source.partition("?")[0] if is_broker else files.real(options.source)
+    _, stored = checkpoint.begin(files.join(output, CHECKPOINT))
+    start = _start(options, stored)
+    own = [_as_sketch(options.output, stored)] if stored and stored.settings["--from"] else []
+    if stored is not None and options.k is None:
+        options.k = stored.settings["-k"]
+    parameters = translate.choose_parameters(options, start or own)
+    request = translate.request(options, Sites.of(options))
+    request = dataclasses.replace(request, k=request.question(parameters).k)
+    _check_places(options, is_broker, stored)
+
+    blocks = check_integer("The number of blocks", options.blocks or DEFAULT_BLOCKS, 1, MAX_BLOCKS)
+    settings = {
+        "SOURCE": source,
+        "--every": every,
+        "--delay": delay,
+        "--blocks": blocks,
+        "--from": options.start and files.real(options.start),
+        "--vertices": options.vertices and _digest(files.read_bytes(options.vertices)),
+        **_flags(request, parameters, reading),
+    }
+    if stored is None:
+        shares, position, marks = snapshots.start_from(start, source)
+        keys = blocks if reading.latest else 0
+        first = Checkpoint(snapshots.new_name(source), settings, parameters, [[]] * blocks)
+        first = first.but(shown=[[]] * keys, states=[[]] * keys)
+    else:
+        _require_same(
+            options.output, stored.settings, settings | {"--from": stored.settings["--from"]}
+        )
+        shares, position = [], {}
+        marks = snapshots.marks_of(stored.tally.origins) if stored.written is None else Marks()
+        first = Checkpoint(stored.stream, stored.settings, stored.parameters, [[]] * blocks)
+        first = first.but(shown=[[]] * len(stored.shown), states=[[]] * len(stored.shown))
+    feed, began = _feed(options.source, output, reading, marks), time.time_ns() // 1000
+    rest = first, shares, position, options.snapshots, options.keep
+    return Stream(feed, request, every, delay, output, began, *rest), stored is not None
+
+
+def _start(options: argparse.Namespace, stored: Checkpoint | None) -> list[Source]:
+    """What a new stream starts from. One that resumes has it already."""
+    if stored is not None:
+        is_other = options.start and files.real(options.start) != stored.settings["--from"]
+        if is_other and stored.stream not in StoredSketch.open(options.start).tally.origins:
+            raise InputError(
+                f"{options.output}: its stream did not start from {options.start}. Leave out "
+                "--from to resume it, or write elsewhere."
+            )
+        return []
     start: list[Source] = [] if options.start is None else [StoredSketch.open(options.start)]
     if options.latest:
         inputs.require_states(start)
     if options.vertices is not None:
         start.append(inputs.open_vertices(options.vertices, options.encoding))
-    parameters = translate.choose_parameters(options, start)
-    request = translate.request(options, Sites.of(options))
-    request.question(parameters)
-    runner.require_reachable(
-        beam_options, [options.source, options.output, options.start, options.vertices]
-    )
-    _check_places(options, from_broker, runner.is_local(beam_options))
-
-    runner.prepare_for_streaming(beam_options)
-    schedule = Schedule(every, delay, live=True, by_watermark=from_broker)
-    stream = streaming.Stream(
-        options.source,
-        translate.read_options(options, timed=True),
-        start,
-        schedule,
-        options.output,
-        options.snapshots,
-        options.blocks,
-        options.expansion_service,
-    )
-    with _printing_periods(options, schedule), runner.running(beam_options) as pipeline:
-        streaming.build(pipeline, stream, parameters, request)
-        source = options.source.partition("?")[0]
-        notice = f"Certifying {source} every {options.every} into {options.output}."
-        ending = "Ctrl-C stops." if runner.is_local(beam_options) else "Stop the job on its runner."
-        logging.getLogger("kcert").warning("%s %s", notice, ending)
-    return 0
+    return start
 
 
-def _check_places(options: argparse.Namespace, from_broker: bool, local: bool) -> None:
-    files.require_writable_folder(options.output)
-    if files.exists(files.join(options.output, SUMMARY)):
-        raise InputError(f"{options.output}: it holds a batch job's certificate. Write elsewhere.")
-    if from_broker and local:
+def _as_sketch(name: str, stored: Checkpoint) -> StoredSketch:
+    return StoredSketch(name, name, stored.parameters, stored.tally, ())
+
+
+def _flags(request: Request, parameters: Parameters, reading: ReadOptions) -> dict[str, Any]:
+    """What decides the answers, by flag, as it comes back from JSON."""
+    named = vars(request) | vars(reading)
+    named |= {name: _digest(repr(sorted(named[name])).encode()) for name in ("roots", "terminals")}
+    named |= {"method": parameters.method, "seed": parameters.seed, "samples": parameters.samples}
+    named |= {"vertex": request.question(parameters).by_vertex}
+    named |= {"capacity": [*parameters.capacities, parameters.samplers]}
+    del named["timed"]
+    flags = {"-" * min(len(name), 2) + name.replace("_", "-"): named[name] for name in named}
+    return dict(json.loads(json.dumps(flags)))
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _require_same(output: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+    if changed := [flag for flag in old if new.get(flag) != old[flag]]:
         raise InputError(
-            "Kafka and Pub/Sub need a streaming runner: give --runner, for Flink or Dataflow."
+            f"{output}: its stream was started with another {' and '.join(changed)}. Give the same "
+            "command to resume it, or write elsewhere, perhaps --from a snapshot."
         )
-    if from_broker:
-        return
-    if not (files.is_remote(options.source) or os.path.isdir(options.source)):
-        raise InputError(f"{options.source}: no such folder to watch.")
-    source, output = (files.real(path) + "/" for path in (options.source, options.output))
-    if output.startswith(source):
-        raise InputError(f"{options.output}: it is inside the watched folder. Write elsewhere.")
+
+
+def _feed(source: str, output: str, reading: ReadOptions, marks: Marks) -> Feed:
+    if source.startswith("kafka://"):
+        from kcert.io.feeds.kafka import Topic
+
+        return Topic.at(source, reading)
+    if source.startswith("pubsub://"):
+        return Inbox(files.join(output, f"{CHECKPOINT}/inbox"), source.partition("?")[0], reading)
+    return Folder(files.absolute(source), reading, marks)
+
+
+def _check_places(options: argparse.Namespace, is_broker: bool, stored: Checkpoint | None) -> None:
+    output, source = options.output, options.source
+    files.require_writable_folder(output)
+    if not (is_broker or files.is_remote(source) or os.path.isdir(source)):
+        raise InputError(f"{source}: no such folder to watch.")
+    if not is_broker and files.is_within(output, source):
+        raise InputError(f"{output}: it is inside the watched folder. Write elsewhere.")
+    if files.exists(files.join(output, SUMMARY)):
+        raise InputError(f"{output}: it holds a batch job's certificate. Write elsewhere.")
+    if stored is None and options.start is None and timeline_store.written_periods(output):
+        raise InputError(
+            f"{output}: it holds periods but no checkpoint, so this stream would go on from an "
+            "empty graph. Give --from with its last snapshot, or write elsewhere."
+        )
+
+
+def _show(options: argparse.Namespace, row: Mapping[str, Any]) -> None:
+    console.say(options, row, [answers.describe_period(row)])
 
 
 @contextlib.contextmanager
-def _printing_periods(options: argparse.Namespace, schedule: Schedule) -> Iterator[None]:
+def _printing_periods(options: argparse.Namespace, stream: Stream) -> Iterator[None]:
     """Print each period, in order, once it is written. Its worker may be on another machine."""
-    stopped, began = threading.Event(), time.time_ns() // 1000 - schedule.delay
+    stopped = threading.Event()
 
     def follow() -> None:
-        end = None
-        while not stopped.wait(2 if files.is_remote(options.output) else 0.05):
-            with contextlib.suppress(InputError, OSError):  # a retry may be replacing the files
-                if end is None:
-                    written = timeline_store.written_periods(options.output)
-                    end = next((end for end in written if end > began), None)
-                while end is not None:
-                    row = timeline_store.read_period(options.output, end)
-                    console.say(options, row, [answers.describe_period(row)])
-                    end += schedule.every
+        shown, written = stream.began - stream.delay, None
+        while not stopped.wait(2 if files.is_remote(stream.output) else 0.1):
+            with files.tidying():  # the files may be being replaced
+                _, state = checkpoint.begin(stream.folder)
+                if state is not None and state.written != written:
+                    for end in timeline_store.written_periods(stream.output):
+                        if end > shown:
+                            _show(options, timeline_store.read_period(stream.output, end))
+                            shown = end
+                    written = state.written
 
     threading.Thread(target=follow, daemon=True).start()
     try:

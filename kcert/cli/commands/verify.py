@@ -17,6 +17,7 @@ from kcert.io.certificate_store import StoredCertificate
 from kcert.io.readers import notes, rejects
 from kcert.io.readers.notes import Notes
 from kcert.io.readers.source import Declared, FileSource, Reject
+from kcert.io.scratch import local_scratch
 from kcert.states import Latest, States
 from kcert.updates import Updates
 from kcert.verify import Finding, Rejected, verify
@@ -26,7 +27,7 @@ def run(options: argparse.Namespace) -> int:
     translate.reach_object_stores(options)
     certificate = certificate_store.read(options.folder)
     until = times.parse(certificate.summary.get("time", ""))
-    with translate.local_scratch() as scratch:
+    with local_scratch() as scratch:
         sources = translate.open_sources(options, scratch, timed=until is not None)
         logs = [source for source in sources if isinstance(source, FileSource)]
         for source in sources:

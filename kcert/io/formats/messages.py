@@ -5,42 +5,154 @@ itself, so nothing is guessed from a sample, and a bad one affects no other.
 """
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from kcert.errors import InputError
 from kcert.io.formats import json_values
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.rejects import Row
 from kcert.io.readers.source import BadRow, Batch, Item, meaning_of
-from kcert.io.tables import columns, names, operations
+from kcert.io.tables import columns, conversion, names, operations
 from kcert.io.tables.columns import Columns
 from kcert.io.tables.dialect import PADDING, WHITESPACE, Dialect, parse_delimiter
 from kcert.io.tables.rows import Rows
 from kcert.io.tables.sample import Sample
+from kcert.updates import TEXT
 
 _ROLES = ("src", "dst", "op", "time")
+_WHERE = "the message"
+_MOST_SHAPES = 8
+#: JSON values whose text is their field, as patterns that capture it.
+_PLAIN = r"[\w.-]+"
+_INNER = r'[^\x00-\x20"\\\p{{Z}}\p{{C}}]'
+_STRING = rf'"(?P<f{{}}>{_INNER}+(?: +{_INNER}+)*)"'
+_INTEGER = r"(?P<f{}>0|-?[1-9][0-9]*)"
+_NUMBER = r"(?P<f{}>(?:0|-?[1-9][0-9]*)(?:\.[0-9]+)?)"
 
 
 def parse(
-    messages: Iterable[bytes], source: str, options: ReadOptions, order: int = 0
+    messages: Sequence[bytes], place: Callable[[int], str], options: ReadOptions, order: int = 0
 ) -> tuple[list[Item], list[Row]]:
-    """What the good lines say, and the bad ones. `order` is that of the first line."""
-    # Lines differ in their keys, so each is rearranged to one of two tables: timed or not.
-    tables = {timed: Rows(source, _common(options, timed)) for timed in (True, False)}
+    """What the good lines say, and the bad ones, which `place` names by their message's index.
+
+    Lines differ in their keys, so each is rearranged to one of two tables: timed or not. `order`
+    is that of the first line.
+    """
+    batches, rejected = _parse_quickly(messages, options), list[Row]()
+    if batches is None:
+        batches, rejected = _parse_slowly(messages, place, options)
+    return [item for batch in batches for item in meaning_of(batch, options, order)], rejected
+
+
+def _parse_slowly(
+    messages: Sequence[bytes], place: Callable[[int], str], options: ReadOptions
+) -> tuple[list[Batch], list[Row]]:
+    tables = {timed: Rows(_WHERE, _common(options, timed)) for timed in (True, False)}
     rejected = []
-    for message in messages:
+    for index, message in enumerate(messages):
         for number, raw in enumerate(message.splitlines(), 1):
             try:
-                line = raw.decode(options.encoding or "utf-8-sig").strip(PADDING.replace("\t", ""))
-                if line:
-                    own, fields = (_of_object if line[0] == "{" else _of_row)(line, options)
+                if line := _decoded(raw, options):
+                    own, fields = _of_line(line, options)
                     tables[own.time is not None].add(_rearranged(own, fields))
             except (BadRow, InputError, UnicodeError) as bad:
                 text = raw.decode(errors="backslashreplace")
-                rejected.append(Row(source, number, str(bad), text))
-    batches = [b for rows in tables.values() for b in rows.parsed() if isinstance(b, Batch)]
-    return [item for batch in batches for item in meaning_of(batch, options, order)], rejected
+                rejected.append(Row(place(index), number, str(bad), text))
+    return [b for rows in tables.values() for b in rows.parsed() if isinstance(b, Batch)], rejected
+
+
+def _parse_quickly(messages: Sequence[bytes], options: ReadOptions) -> list[Batch] | None:
+    """Lines of one shape are parsed together. None if they have many shapes, or one is bad."""
+    data = b"\n".join(messages)
+    if options.encoding or b"\r" in data:
+        return None
+    tables: dict[bool, list[pa.Table]] = {True: [], False: []}
+    try:
+        lines = pc.split_pattern(pa.array([data.decode()], TEXT), "\n").values
+        left = pa.table({"line": lines, "number": np.arange(len(lines))})
+        left = left.filter(pc.not_equal(lines, ""))
+        for _ in range(_MOST_SHAPES):
+            if not len(left) or (shape := _shape(left["line"].chunk(0), options)) is None:
+                break
+            own, is_alike, fields = shape
+            places = _places_in_common(own)
+            blank = [pa.repeat(pa.scalar(text, TEXT), len(fields[0])) for text in ("", "1")]
+            table = [blank[i == 2] if p is None else fields[p] for i, p in enumerate(places)]
+            table.append(left["number"].filter(is_alike))
+            tables[own.time is not None].append(pa.table(table, [*map(str, range(len(table)))]))
+            left = left.filter(pc.invert(is_alike)).combine_chunks()
+        if len(left):
+            return None
+        batches = []
+        for timed, parts in tables.items():
+            if parts:
+                whole, common = pa.concat_tables(parts), _common(options, timed)
+                whole = whole.sort_by(whole.column_names[-1]) if len(parts) > 1 else whole
+                values = {i: whole[i].combine_chunks() for i in common.wanted}
+                batches.append(conversion.convert(_WHERE, common, values))
+        return batches
+    except (BadRow, InputError, UnicodeError):
+        return None
+
+
+def _shape(
+    lines: pa.Array, options: ReadOptions
+) -> tuple[Columns, pa.Array, list[pa.Array]] | None:
+    """The first line's columns, the lines that would get the same, and the fields of those."""
+    first = lines[0].as_py()
+    if not first.strip(PADDING):
+        return None
+    own, fields = _of_line(first, options)
+    if first[0] == "{":
+        record = json_values.parse_line(first)
+        if not all(re.fullmatch(_PLAIN, key, re.ASCII) for key in record) or "\\" in first:
+            return None
+        members = []
+        for i, (key, value) in enumerate(record.items()):
+            is_text, is_used = type(value) is str, i in (own.src, own.dst, own.op, *dict(own.where))
+            form = _STRING if is_text else _INTEGER if is_used else _NUMBER
+            members.append(rf'"{re.escape(key)}": ?' + form.format(i))
+        pattern, keys = rf"^\{{{', ?'.join(members)}\}}$", list(record)
+    else:
+        delimiter = re.escape(_delimiter(first, options).replace(WHITESPACE, " "))
+        field = rf"(?P<f{{}}>[^\x00-\x20\x7f-\x{{{{10ffff}}}}\",{{{{{delimiter}]+)"
+        pattern, keys = "^" + delimiter.join(map(field.format, range(len(fields)))) + "$", []
+    found = pc.extract_regex(lines, pattern)
+    if not found[0].is_valid:
+        return None
+    is_alike = found.is_valid()
+    columns = found.filter(is_alike).flatten()
+    columns += [pa.repeat(pa.scalar("", TEXT), len(columns[0]))] * (len(fields) - len(columns))
+    if not keys and _may_have_header(columns):
+        return None
+    for i, key in enumerate(keys):
+        if _may_be_operation(keys, key, options):
+            values = columns[i].unique().to_pylist()
+            if len({_is_operation(value, options) for value in values}) > 1:
+                return None
+    for watch in own.watches:
+        for value in columns[watch.place].unique().to_pylist():
+            watch.check(_WHERE, [value])
+    return own, is_alike, columns
+
+
+def _may_have_header(columns: Sequence[pa.Array]) -> bool:
+    words = (c.filter(pc.match_substring_regex(c, "[A-Za-z]")).unique() for c in columns)
+    return names.is_certain([word for some in words for word in some.to_pylist()])
+
+
+def _decoded(raw: bytes, options: ReadOptions) -> str:
+    return raw.decode(options.encoding or "utf-8-sig").strip(PADDING.replace("\t", ""))
+
+
+def _of_line(line: str, options: ReadOptions) -> tuple[Columns, list[str]]:
+    return (_of_object if line[0] == "{" else _of_row)(line, options)
 
 
 @lru_cache(16)
@@ -61,14 +173,30 @@ def _common(options: ReadOptions, timed: bool) -> Columns:
     )
 
 
-def _rearranged(own: Columns, fields: Sequence[str]) -> list[str]:
-    for watch in own.watches:
-        watch.check("the message", [fields[watch.place]])
+def _places_in_common(own: Columns) -> list[int | None]:
+    """Where a line has each column of the common table."""
     if own.op is None and own.options.has_words:
         raise BadRow("it has no operation for --insert and --delete. Give --op.")
-    op = "1" if own.op is None else fields[own.op]
-    times = ("" if place is None else fields[place] for place in (own.time, own.until))
-    return [fields[own.src], fields[own.dst], op, *times, *(fields[i] for i, _ in own.where)]
+    return [own.src, own.dst, own.op, own.time, own.until, *(i for i, _ in own.where)]
+
+
+def _rearranged(own: Columns, fields: Sequence[str]) -> list[str]:
+    for watch in own.watches:
+        watch.check(_WHERE, [fields[watch.place]])
+    places = _places_in_common(own)
+    return ["1" * (i == 2) if place is None else fields[place] for i, place in enumerate(places)]
+
+
+def _may_be_operation(keys: Iterable[str], key: str, options: ReadOptions) -> bool:
+    """Whether its value decides if a key is the operation."""
+    is_open = options.op is None and not any(names.normal(k) in names.OPERATIONS for k in keys)
+    return is_open and names.normal(key) in names.POSSIBLE_OPERATIONS
+
+
+def _is_operation(value: str, options: ReadOptions) -> bool:
+    if options.has_words:
+        return bool(_common(options, True).vocabulary.delta_of(value))
+    return operations.is_word(value)
 
 
 def _of_object(line: str, options: ReadOptions) -> tuple[Columns, list[str]]:
@@ -77,16 +205,13 @@ def _of_object(line: str, options: ReadOptions) -> tuple[Columns, list[str]]:
         if key == options.until or any(key == column for column, _ in options.conditions):
             is_there = names.normal(key) in map(names.normal, record)
             record |= {} if is_there else {key: None}
-    fields, op = [*map(json_values.as_text, record.values())], options.op
-    if op is None and not any(names.normal(key) in names.OPERATIONS for key in record):
-        is_one = (
-            _common(options, True).vocabulary.delta_of if options.has_words else operations.is_word
-        )
-        pairs = zip(record, fields, strict=True)
-        op = next(
-            (k for k, v in pairs if names.normal(k) in names.POSSIBLE_OPERATIONS and is_one(v)),
-            None,
-        )
+    fields = [*map(json_values.as_text, record.values())]
+    found = (
+        key
+        for key, value in zip(record, fields, strict=True)
+        if _may_be_operation(record, key, options) and _is_operation(value, options)
+    )
+    op = next(found, options.op)
     own, values = _columns_of(tuple(record), options, op), list(record.values())
     for end in (own.src, own.dst):
         fields[end] = json_values.as_label(own.titles[end], values[end])
@@ -97,13 +222,17 @@ def _of_object(line: str, options: ReadOptions) -> tuple[Columns, list[str]]:
 def _columns_of(keys: tuple[str, ...], options: ReadOptions, op: str | None) -> Columns:
     if not (names.end_pairs(keys) or (options.src and options.dst)):
         raise BadRow('it names no ends, such as "src" and "dst".')
-    sample = Sample("the message", keys, [[] for _ in keys])
+    sample = Sample(_WHERE, keys, [[] for _ in keys])
     return columns.choose(sample, dataclasses.replace(options, op=op))
 
 
-def _of_row(line: str, options: ReadOptions) -> tuple[Columns, list[str]]:
+def _delimiter(line: str, options: ReadOptions) -> str:
     marks = (mark for mark in ",\t" if mark in line)
-    delimiter = parse_delimiter(options.delimiter) if options.delimiter else next(marks, WHITESPACE)
+    return parse_delimiter(options.delimiter) if options.delimiter else next(marks, WHITESPACE)
+
+
+def _of_row(line: str, options: ReadOptions) -> tuple[Columns, list[str]]:
+    delimiter = _delimiter(line, options)
     dialect = Dialect(delimiter, "")
     fields = dialect.split(" ".join(line.split()) if delimiter == WHITESPACE else line)
     if names.is_certain(fields):
@@ -120,7 +249,7 @@ def _places(width: int, options: ReadOptions) -> Columns:
         return Columns(
             _ROLES, 0, 1, 2 if width > 2 else None, 3 if width > 3 else None, options=options
         )
-    own = columns.choose(Sample("the message", None, [[]] * width), options)
+    own = columns.choose(Sample(_WHERE, None, [[]] * width), options)
     if options.op is None and width > len(own.used):
         raise BadRow("it has a field that no flag names. Give --op COL, or --op none.")
     return own

@@ -91,6 +91,8 @@ def opened(file: InputFile, **options: Any) -> Iterator[pq.ParquetFile]:
             with pq.ParquetFile(pa.OSFile(file.path) if local else data, **options) as table:
                 yield table
         except (pa.ArrowException, OSError, UnicodeError) as error:
+            if files.is_fault_of_storage(error):
+                raise
             cause = str(error).strip().rstrip(".")
             raise InputError(
                 f"{file.name}: it is truncated, damaged or not Parquet ({cause})."

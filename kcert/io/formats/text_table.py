@@ -15,6 +15,7 @@ from pyarrow import csv
 
 from kcert.io.readers import lines
 from kcert.io.readers.lines import Chunk, Span
+from kcert.io.readers.notes import Notes
 from kcert.io.readers.source import BadRow, Batch, Declared, FileSource, Parsed
 from kcert.io.tables import conversion
 from kcert.io.tables.columns import Columns
@@ -25,6 +26,10 @@ from kcert.limits import MAX_LINE_BYTES
 from kcert.updates import BadValue, Updates, as_text
 
 _PIECE_BYTES = 2**16
+_WIDE_NUMBER = re.compile(rb'(?m)(?:^|[\t ",;|])(?:\xef\xbc[\x90-\x99])+(?:$|[\t ",;|])')
+_WIDE_REMARK = (
+    "Some numbers are in full-width digits. As labels, they differ from those in ordinary digits."
+)
 _CODED = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -51,6 +56,8 @@ class TextTable(FileSource):
         for chunk in lines.chunks(self.file, split, self.skip):
             data = self._prepare(chunk.data)
             chunk = chunk._replace(data=data)
+            if not data.isascii() and _WIDE_NUMBER.search(data):
+                yield Notes([_WIDE_REMARK])
             if unfinished:
                 chunk, unfinished = unfinished._replace(data=unfinished.data + data), None
             if (batch := self._parse_quickly(chunk.data)) is not None:

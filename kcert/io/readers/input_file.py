@@ -25,7 +25,7 @@ _MAGIC = {
     "lz4": rb"\x04\x22\x4d\x18",
     "zip": rb"PK\x03\x04",
 }
-_COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zstd?|lz4|zip)$")
+COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zstd?|lz4|zip)$")
 
 
 #: Unpacking may go on for this long without a row, and less long if the data is all repetition.
@@ -80,6 +80,8 @@ class InputFile:
     compression: str | None = None
     encoding: str | None = None
     meter: Meter = dataclasses.field(default_factory=Meter, compare=False, repr=False)
+    #: Where its text is taken to end, if it may be growing.
+    end: int | None = dataclasses.field(default=None, kw_only=True)
 
     @classmethod
     def at(cls, path: str, name: str) -> "InputFile":
@@ -87,6 +89,9 @@ class InputFile:
             start, size = stream.read(16), files.size(path)
         compression = next((kind for kind, magic in _MAGIC.items() if re.match(magic, start)), None)
         return cls(name, files.absolute(path), size, compression)
+
+    def cut_at(self, end: int) -> "InputFile":
+        return dataclasses.replace(self, size=end, end=end)
 
     @property
     def is_splittable(self) -> bool:
@@ -96,7 +101,7 @@ class InputFile:
     @property
     def suffix(self) -> str:
         """The extension under any compression's, in lower case and without its dot."""
-        name = _COMPRESSION_SUFFIX.sub("", self.name.lower().rsplit("/", 1)[-1])
+        name = COMPRESSION_SUFFIX.sub("", files.split(self.name.lower())[1])
         return name.rpartition(".")[2] if "." in name else ""
 
     @contextlib.contextmanager
@@ -113,6 +118,8 @@ class InputFile:
                 with self._decompressed(raw) as stream:
                     yield io.BufferedReader(_Metered(self, raw, stream, whole))
             except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+                if files.is_fault_of_storage(error):
+                    raise
                 raise InputError(
                     f"{self.name}: its {self.compression} data is truncated or damaged ({error})."
                 ) from None

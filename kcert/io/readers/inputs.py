@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import os
 import shutil
 import sys
 import tempfile
@@ -29,18 +28,17 @@ def open_all(
     """A source for each file and stored sketch. Pipes are first copied into the folder `spool`."""
     paths = [path for pattern in patterns for path in _expand(pattern)]
     seen: dict[str, str] = {}
-    for path in paths:
+    for path, _ in paths:
         real = files.real(path)
         if real in seen:
             also = "" if seen[real] == path else f" (also as {seen[real]})"
-            name = path.rstrip("/")
-            raise InputError(f"{name}: it is given twice{also}, so its updates would count twice.")
+            raise InputError(f"{path}: it is given twice{also}, so its updates would count twice.")
         seen[real] = path
     sources = [
         _open_sketch(path)
-        if path.endswith("/")
+        if is_sketch
         else dataclasses.replace(detection.inspect(_file(path, spool), options), rank=rank)
-        for rank, path in enumerate(paths)
+        for rank, (path, is_sketch) in enumerate(paths)
     ]
     if options.latest:
         require_states(sources)
@@ -117,11 +115,11 @@ def require_not_input(outputs: Sequence[str], sources: Sequence[Source]) -> None
 def _open_sketch(folder: str) -> Source:
     from kcert.io.sketch_store import StoredSketch
 
-    return StoredSketch.open(folder.rstrip("/"))
+    return StoredSketch.open(folder)
 
 
-def _expand(pattern: str) -> Iterator[str]:
-    """The files that a name stands for. The folder of a stored sketch ends with a slash."""
+def _expand(pattern: str) -> Iterator[tuple[str, bool]]:
+    """The files and stored sketches that a name stands for, and whether each is a sketch."""
     with files.reporting(pattern, "read it"):
         literal = pattern == STANDARD_INPUT or files.exists(pattern) or files.is_folder(pattern)
         matches = [pattern] if literal else files.expand(pattern)
@@ -131,27 +129,43 @@ def _expand(pattern: str) -> Iterator[str]:
             )
             raise InputError(f"{pattern}: {cause}.")
         for path in matches:
-            is_folder = path != STANDARD_INPUT and files.is_folder(path)
-            below = files.files_below(path) if is_folder else [path]
-            if not below:
-                raise InputError(f"{path}: the folder is empty.")
-            yield from _with_sketches_whole(below, is_folder)
+            folder, name = files.split(path)
+            if path != STANDARD_INPUT and files.is_folder(path):
+                yield from _in_folder(path)
+            elif stored_names.PART.fullmatch(name):
+                raise InputError(f"{path}: it is part of a sketch. Give its folder.")
+            elif name == stored_names.MANIFEST and _has_parts(folder or "."):
+                yield folder or ".", True
+            else:
+                yield path, False
 
 
-def _with_sketches_whole(paths: list[str], from_folder: bool) -> Iterator[str]:
-    for folder, group in itertools.groupby(paths, os.path.dirname):
-        inside = list(group)
-        names = [os.path.basename(path) for path in inside]
-        if from_folder and any(map(stored_names.is_of_sketch, names)):
-            yield folder + "/"
-        elif from_folder and set(names) >= set(stored_names.CERTIFICATE):
+def _has_parts(folder: str) -> bool:
+    return any(map(stored_names.PART.fullmatch, files.names_in(folder)))
+
+
+def _in_folder(top: str) -> list[tuple[str, bool]]:
+    """Logs, or stored sketches. A sketch among logs may or may not be the sketch of those logs."""
+    by_folder: dict[str, list[str]] = {}
+    for folder, name in map(files.split, files.files_below(top)):
+        by_folder.setdefault(folder, []).append(name)
+    sketches, logs = [], []
+    for folder, names in by_folder.items():
+        if any(map(stored_names.is_of_sketch, names)):
+            sketches.append(folder)
+            names = [name for name in names if not stored_names.goes_with_sketch(name)]
+        elif set(names) >= set(stored_names.CERTIFICATE):
             raise InputError(f"{folder}: it holds a certificate, which is no input.")
-        elif part := next(filter(stored_names.PART.fullmatch, names), None):
-            raise InputError(
-                f"{os.path.join(folder, part)}: it is part of a sketch. Give its folder."
-            )
-        else:
-            yield from inside
+        logs += [files.join(folder, name) for name in names]
+    if sketches and logs:
+        raise InputError(
+            f"{top}: it holds a stored sketch and other files, such as {logs[0]}, which that may "
+            "already contain. Name what is to be read: the logs, the sketch as "
+            f"{files.join(sketches[0], stored_names.MANIFEST)}, or both."
+        )
+    if not (sketches or logs):
+        raise InputError(f"{top}: the folder is empty.")
+    return [(path, bool(sketches)) for path in sorted(sketches or logs)]
 
 
 def _file(path: str, spool: str | None) -> InputFile:

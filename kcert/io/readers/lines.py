@@ -174,8 +174,10 @@ def lines_before(file: InputFile, offsets: list[int]) -> dict[int, int]:
     """For each start of a span, how many lines precede it. One pass serves all."""
     before = {0: 0}
     for start, end in itertools.pairwise(sorted({0, *offsets})):
-        counts = (count_lines(chunk.data) for chunk in chunks(file, Span(start, end)))
-        before[end] = before[start] + sum(counts)
+        before[end] = before[start]
+        for chunk in chunks(file, Span(start, end)):
+            before[end] += count_lines(chunk.data)
+            file.meter.reset()
     return before
 
 
@@ -212,12 +214,15 @@ def _whole_lines(file: InputFile, span: Span, size: int) -> Iterator[bytes | Non
 
 def _blocks(file: InputFile, span: Span, size: int, whole: bool = False) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(file.encoding)() if file.encoding else None
-    position = span.start
+    position, end = span.start, file.end if span.end is None else span.end
     with file.open(whole) as stream:
-        if position:
+        if position and not file.compression:
             stream.seek(position)
+        for skipped in range(0, position if file.compression else 0, size):
+            stream.read(min(size, position - skipped))
+            file.meter.reset()
         while True:
-            block = stream.read(size if span.end is None else min(size, span.end - position))
+            block = stream.read(size if end is None else min(size, end - position))
             try:
                 yield decoder.decode(block, not block).encode() if decoder else block
             except UnicodeError as error:

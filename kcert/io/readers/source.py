@@ -1,6 +1,7 @@
 """What every reader is given, and what it gives back."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -74,7 +75,7 @@ class Batch(NamedTuple):
 
 
 #: What a format's parser yields, and what that means under the reader flags.
-Parsed = Batch | Updates | Declared | Reject
+Parsed = Batch | Updates | Declared | Reject | Notes
 Item = Updates | States | Declared | Reject | Notes
 
 
@@ -137,7 +138,7 @@ class FileSource:
                 order += len(parsed.updates.delta)
             else:
                 yield parsed
-            if not isinstance(parsed, Reject):
+            if not isinstance(parsed, Reject | Counter):
                 self.file.meter.reset()
 
 

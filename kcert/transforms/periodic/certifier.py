@@ -9,25 +9,13 @@ from apache_beam.transforms import userstate
 
 from kcert import times
 from kcert.certify import certifier
-from kcert.certify.certificate import Certificate
 from kcert.certify.request import Request
 from kcert.errors import InputError
-from kcert.io.readers.rejects import Row
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.shards import in_order
 from kcert.transforms.certify import counted
 from kcert.transforms.periodic.messages import CODER, Sent
-
-
-class Sink:
-    """What becomes of a period, in the step that certifies it. This one outputs the certificate."""
-
-    def keep(self, end: int, snapshot: list[Block], rejected: list[Row]) -> None:
-        """Sees the snapshot before the certifier uses it up."""
-
-    def finish(self, certificate: Certificate) -> Any:
-        return certificate
 
 
 class CertifyPeriod(beam.DoFn):
@@ -37,16 +25,9 @@ class CertifyPeriod(beam.DoFn):
     LEDGER = userstate.ReadModifyWriteStateSpec("ledger", CODER)
     PIECES = userstate.BagStateSpec("pieces", CODER)
 
-    def __init__(
-        self,
-        parameters: Parameters,
-        blocks: int,
-        every: int,
-        request: Request,
-        sink: Sink,
-    ) -> None:
-        self._parameters, self._blocks, self._every = parameters, blocks, every
-        self._request, self._sink = request, sink
+    def __init__(self, parameters: Parameters, blocks: int, every: int, request: Request) -> None:
+        self._parameters, self._blocks = parameters, blocks
+        self._every, self._request = every, request
 
     def process(
         self,
@@ -66,13 +47,7 @@ class CertifyPeriod(beam.DoFn):
         received = [Block.empty(self._parameters), *pieces.read()]
         state.clear()
         pieces.clear()
-        yield self._sink.finish(counted(self._certify((period + 1) * self._every, received, late)))
-
-    def _certify(self, end: int, received: list[Any], late: int) -> Certificate:
-        rejected = [row for rows in received if isinstance(rows, list) for row in rows]
-        snapshot = in_order([piece for piece in received if isinstance(piece, Block)])
-        received.clear()
-        self._sink.keep(end, snapshot, rejected)
         # A deletion may have overtaken its insertion, which a later period will put right.
-        certificate = certifier.certify(snapshot, self._request, tolerate=(InputError,))
-        return dataclasses.replace(certificate, time=times.to_datetime(end), late=late)
+        certificate = certifier.certify(in_order(received), self._request, tolerate=(InputError,))
+        end = times.to_datetime((period + 1) * self._every)
+        yield counted(dataclasses.replace(certificate, time=end, late=late))

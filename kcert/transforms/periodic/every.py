@@ -1,8 +1,9 @@
 """`CertifyEvery`: the stages put together."""
 
+import dataclasses
 import datetime as dt
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import apache_beam as beam
@@ -14,14 +15,12 @@ from kcert import times
 from kcert.certify.certificate import Certificate
 from kcert.certify.request import Request
 from kcert.io import batches, objects
-from kcert.io.readers.source import Source
 from kcert.io.sketch_store import StoredSketch
 from kcert.limits import MAX_BLOCKS
 from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.sketch.parameters import Parameters, check_integer, common_parameters
-from kcert.transforms.periodic.certifier import CertifyPeriod, Sink
+from kcert.transforms.periodic.certifier import CertifyPeriod
 from kcert.transforms.periodic.gate import Gate, Schedule
-from kcert.transforms.periodic.latest import RunningStates
 from kcert.transforms.periodic.messages import Arrival
 from kcert.transforms.periodic.running import RunningSketch
 from kcert.updates import Updates
@@ -31,43 +30,8 @@ _KEYED = tuple[int, Any]
 _MOST_ROWS = 2**16
 
 
-class CertifyArrivals(beam.PTransform):
-    """From `Arrival`s to certificates. Internal: use `CertifyEvery`."""
-
-    def __init__(
-        self,
-        parameters: Parameters,
-        blocks: int,
-        schedule: Schedule,
-        request: Request,
-        start: Sequence[Source],
-        sink: Sink,
-        latest: bool = False,
-    ) -> None:
-        super().__init__()
-        blocks = check_integer("The number of blocks", blocks, 1, MAX_BLOCKS)
-        self._gate = Gate(parameters, blocks, schedule, start)
-        self._states = RunningStates(parameters, blocks, schedule.every) if latest else None
-        self._running = RunningSketch(parameters, senders=blocks if latest else 1)
-        self._certifier = CertifyPeriod(parameters, blocks, schedule.every, request, sink)
-
-    def expand(self, arrivals: beam.PCollection[Any]) -> beam.PCollection[Certificate]:
-        parcels = (
-            arrivals
-            | "OneKey" >> beam.WithKeys(0).with_output_types(_KEYED)
-            | "Gate" >> beam.ParDo(self._gate).with_output_types(_KEYED)
-        )
-        if self._states is not None:
-            parcels |= "RunningStates" >> beam.ParDo(self._states).with_output_types(_KEYED)
-        return (
-            parcels
-            | "RunningSketch" >> beam.ParDo(self._running).with_output_types(_KEYED)
-            | "Certify" >> beam.ParDo(self._certifier)
-        )
-
-
 @beam.typehints.with_output_types(Certificate)
-class CertifyEvery(CertifyArrivals):
+class CertifyEvery(beam.PTransform):
     """Outputs a `kcert.Certificate` for each period, of all updates before the period's end.
 
     The input may be unbounded, and its elements are those of `SketchEdges`. An update's time is
@@ -77,10 +41,16 @@ class CertifyEvery(CertifyArrivals):
     it or of a later period has come. An update for a closed period enters the next certificate,
     whose `late` counts it. A period is undecided if it has fewer than two vertices, lacks a root or
     a terminal, or has an edge that sums below zero. Certificates may come out of order: each has
-    its `time`.
+    its `time`. On an unbounded input, no period closes before the clock has reached its end, so a
+    drain certifies none that is still to come.
 
-    Metrics, in the namespace "kcert": `updates`, `self_loops`, `late`, `certificates` and
-    `undecided`.
+    An update that the sketch cannot take is logged, and counted in `rejects`: a deletion under the
+    greedy method, or a delta past the limit on their total. The whole sketch lies in Beam state,
+    which suits one of up to a gigabyte or so. `kcert stream` keeps a larger one in files. A job
+    that is restored with other `blocks`, `every` or sketch settings raises `InputError`.
+
+    Metrics, in the namespace "kcert": `updates`, `self_loops`, `late`, `rejects`, `certificates`
+    and `undecided`.
 
     Args:
         every, delay: Seconds, a `timedelta`, or text such as "1h".
@@ -130,12 +100,25 @@ class CertifyEvery(CertifyArrivals):
             terminals=terminals,
         )
         request.question(parameters)
-        super().__init__(parameters, blocks, schedule, request, stored, Sink())
-        self._collect = _Collect(parameters)
+        super().__init__()
+        self._blocks = check_integer("The number of blocks", blocks, 1, MAX_BLOCKS)
+        self._parameters, self._schedule = parameters, schedule
+        self._request, self._start = request, stored
 
     def expand(self, updates: beam.PCollection[Any]) -> beam.PCollection[Certificate]:
-        updates |= "Global" >> beam.WindowInto(GlobalWindows())
-        return super().expand(updates | "Collect" >> beam.ParDo(self._collect))
+        parameters, blocks = self._parameters, self._blocks
+        schedule = dataclasses.replace(self._schedule, by_clock=not updates.is_bounded)
+        gate = Gate(parameters, blocks, schedule, self._start)
+        return (
+            updates
+            | "Global" >> beam.WindowInto(GlobalWindows())
+            | "Collect" >> beam.ParDo(_Collect(parameters))
+            | "OneKey" >> beam.WithKeys(0).with_output_types(_KEYED)
+            | "Gate" >> beam.ParDo(gate).with_output_types(_KEYED)
+            | "RunningSketch" >> beam.ParDo(RunningSketch(parameters)).with_output_types(_KEYED)
+            | "Certify"
+            >> beam.ParDo(CertifyPeriod(parameters, blocks, schedule.every, self._request))
+        )
 
 
 class _Collect(beam.DoFn):

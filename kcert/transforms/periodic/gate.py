@@ -1,6 +1,7 @@
 """The gate: which period each update belongs to, and when a period is closed."""
 
 import dataclasses
+import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,33 +14,31 @@ from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.utils.timestamp import Timestamp
 
-from kcert.io.latest import by_edge
-from kcert.io.readers import rejects
-from kcert.io.readers.source import Reject, Source
+from kcert.errors import InputError
+from kcert.io.sketch_store import StoredSketch
+from kcert.sketch import admission
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
-from kcert.states import UNTIMED, States
 from kcert.transforms.keying import parts_of
-from kcert.transforms.periodic.messages import CODER, Arrival, Close, Parcel, Tick
+from kcert.transforms.periodic.messages import CODER, Arrival, Close, Parcel
 from kcert.updates import Updates
 
 #: The parcels that come before every period bear this number.
 START = -(2**62)
 
 
+#: How far a source's clock may be ahead of a worker's, in microseconds.
+_SKEW = 10**6
+
+
 @dataclasses.dataclass(frozen=True)
 class Schedule:
-    """Times are in microseconds.
-
-    A `live` stream starts with the period in which something first arrives, and goes on through
-    quiet ones. Any other runs from the period of its earliest update to that of its latest.
-    """
+    """The periods run from that of the earliest update to that of the latest. In microseconds."""
 
     every: int
     delay: int = 0
-    live: bool = False
-    #: Whether the watermark closes periods. If not, the source sends ticks.
-    by_watermark: bool = True
+    #: Whether a period must have ended by the clock too.
+    by_clock: bool = False
 
     def due(self, period: int) -> int:
         return (period + 1) * self.every + self.delay
@@ -53,16 +52,19 @@ class _Ledger:
     latest: int = START
     parcels: Counter[tuple[int, int]] = dataclasses.field(default_factory=Counter)
     late: int = 0
+    weight: int = 0
+    #: What the state in all stages was made with.
+    settings: tuple[Parameters, int, int] | None = None
 
 
 class Gate(beam.DoFn):
-    """`start` is what the sketch holds at first: stored sketches and declared vertices."""
+    """`start` is what the sketch holds at first: stored sketches."""
 
     LEDGER = userstate.ReadModifyWriteStateSpec("ledger", CODER)
     DUE = userstate.TimerSpec("due", TimeDomain.WATERMARK)
 
     def __init__(
-        self, parameters: Parameters, blocks: int, schedule: Schedule, start: Sequence[Source]
+        self, parameters: Parameters, blocks: int, schedule: Schedule, start: Sequence[StoredSketch]
     ) -> None:
         self._parameters, self._blocks = parameters, blocks
         self._schedule, self._start = schedule, start
@@ -73,20 +75,18 @@ class Gate(beam.DoFn):
         state: Any = beam.DoFn.StateParam(LEDGER),
         timer: Any = beam.DoFn.TimerParam(DUE),
     ) -> Iterator[Any]:
-        ledger, content = state.read(), element[1].content
+        ledger, content = self._checked(state.read()), element[1].content
         if ledger is None:
-            if isinstance(content, Tick) and not self._start:
-                return  # there is nothing to certify yet
-            ledger = _Ledger()
-            yield from self._begin(ledger)
-        if isinstance(content, Tick):
-            while ledger.open is not None and self._schedule.due(ledger.open) <= content.time:
-                yield from self._close(ledger, ledger.open)
-        elif isinstance(content, Updates | States) and content.time is not None:
+            ledger = _Ledger(settings=self._settings)
+            for sketch in self._start:
+                for split in sketch.splits():
+                    yield from self._send(
+                        ledger, START, sketch.block(split).under(self._parameters)
+                    )
+        if isinstance(content, Updates) and content.time is not None:
             yield from self._admit(ledger, content)
         else:
-            fixed = ledger.any_closed or self._schedule.live
-            yield from self._send(ledger, ledger.open if fixed else START, content)
+            yield from self._send(ledger, ledger.open if ledger.any_closed else START, content)
         state.write(ledger)
         self._set(timer, ledger)
 
@@ -97,46 +97,49 @@ class Gate(beam.DoFn):
         timer: Any = beam.DoFn.TimerParam(DUE),
         fired: Any = beam.DoFn.TimestampParam,
     ) -> Iterator[Any]:
-        ledger = state.read()
-        if self._schedule.due(ledger.open) <= fired.micros:
+        ledger, schedule = self._checked(state.read()), self._schedule
+        if schedule.by_clock and (ledger.open + 1) * schedule.every > _now() + _SKEW:
+            return  # a drain, or else the next update sets the timer again
+        if schedule.due(ledger.open) <= fired.micros:
             yield from self._close(ledger, ledger.open)
         state.write(ledger)
         self._set(timer, ledger)
 
-    def _begin(self, ledger: _Ledger) -> Iterator[Any]:
-        if self._schedule.live:
-            ledger.open = (_now() - self._schedule.delay) // self._schedule.every
-        for source in self._start:
-            for item in (item for split in source.splits() for item in source.read(split)):
-                content = rejects.as_rows([item]) if isinstance(item, Reject) else item
-                yield from self._send(ledger, START, content)
+    @property
+    def _settings(self) -> tuple[Parameters, int, int]:
+        return self._parameters, self._blocks, self._schedule.every
 
-    def _admit(self, ledger: _Ledger, updates: Updates | States) -> Iterator[Any]:
-        every = self._schedule.every
-        if isinstance(updates, States) and ledger.open is not None:
-            # A state with no time is newer than those of earlier periods.
-            time = np.where(updates.time == UNTIMED, ledger.open * every, updates.time)
-            updates = updates._replace(time=time)
+    def _checked(self, ledger: Any) -> Any:
+        if ledger is not None and ledger.settings not in (None, self._settings):
+            raise InputError(
+                "CertifyEvery's restored state was made with other `blocks`, `every` or sketch "
+                "settings. Restore it with the same ones, or start a new job."
+            )
+        return ledger
+
+    def _admit(self, ledger: _Ledger, updates: Updates) -> Iterator[Any]:
         assert updates.time is not None
-        periods = updates.time // every
-        if ledger.open is not None and (ledger.any_closed or self._schedule.live):
+        periods = updates.time // self._schedule.every
+        if ledger.open is not None and ledger.any_closed:
             late = int(np.count_nonzero(periods < ledger.open))
             Metrics.counter("kcert", "late").inc(late)
             ledger.late, periods = ledger.late + late, np.maximum(periods, ledger.open)
         for period, some in updates.by_key(periods):
             ledger.open = period if ledger.open is None else min(ledger.open, period)
+            room = admission.MOST_WEIGHT - ledger.weight
+            some, weight, refused = admission.admit(some, self._parameters, room)
+            ledger.weight += weight
             yield from self._send(ledger, period, some)
+            if refused:
+                logging.getLogger("kcert").warning("Rejected %s: %s", *refused[0][::-1])
+                Metrics.counter("kcert", "rejects").inc(len(refused))
+                counting = Block.empty(self._parameters, Tally(rejects=len(refused)))
+                yield from self._send(ledger, period, counting)
 
     def _send(self, ledger: _Ledger, period: int, content: Any) -> Iterator[Any]:
-        parts: list[tuple[int, Any]]
-        if isinstance(content, list):
-            parts = [(0, content), (0, Block.empty(self._parameters, Tally(rejects=len(content))))]
-        elif isinstance(content, States):
-            parts = list(by_edge(content, self._blocks))
-        else:
-            parts = list(parts_of(content, self._parameters, self._blocks))
         ledger.latest = max(ledger.latest, period)
-        for block, part in parts:
+        ledger.weight += content.tally.weight if isinstance(content, Block) else 0
+        for block, part in parts_of(content, self._parameters, self._blocks):
             ledger.parcels[period, block] += 1
             yield block, Parcel(period, part)
 
@@ -148,10 +151,8 @@ class Gate(beam.DoFn):
 
     def _set(self, timer: Any, ledger: _Ledger) -> None:
         """Timers stop at the last period, or a watermark at infinity would fire them for ever."""
-        schedule = self._schedule
-        last = _now() // schedule.every + 1 if schedule.live else ledger.latest
-        if schedule.by_watermark and ledger.open is not None and ledger.open <= last:
-            timer.set(Timestamp(micros=schedule.due(ledger.open)))
+        if ledger.open is not None and ledger.open <= ledger.latest:
+            timer.set(Timestamp(micros=self._schedule.due(ledger.open)))
 
 
 def _now() -> int:

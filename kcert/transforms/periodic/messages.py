@@ -10,22 +10,15 @@ CODER = coders.PickleCoder()
 
 
 @dataclasses.dataclass(frozen=True)
-class Tick:
-    """A source's word that it has sent everything that it had by this time."""
-
-    time: int
-
-
-@dataclasses.dataclass(frozen=True)
 class Arrival:
-    """Updates, declared vertices, a block, a list of rejected rows, or a `Tick`."""
+    """Updates, declared vertices, or a block."""
 
     content: Any
 
 
 @dataclasses.dataclass(frozen=True)
 class Parcel:
-    """To a block: half-edges, a block to add, or rejected rows."""
+    """To a block: half-edges, or a block to add."""
 
     period: int
     content: Any

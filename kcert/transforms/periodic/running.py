@@ -24,101 +24,77 @@ class _Ledger:
     #: The next period to pass on, once the first is known.
     open: int = START
     received: Counter[int] = dataclasses.field(default_factory=Counter)
-    closes: dict[int, list[Close]] = dataclasses.field(default_factory=dict)
+    closes: dict[int, Close] = dataclasses.field(default_factory=dict)
     #: The size of the inbox now, and when it was last added up.
     inbox_bytes: int = 0
     settled_bytes: int = 0
 
 
-class PeriodByPeriod(beam.DoFn):
-    """Holds parcels back until their period is whole, in whatever order they are delivered.
-
-    A period is whole when each of the `senders` has closed it, and its parcels have all come.
-    """
+class RunningSketch(beam.DoFn):
+    """Parcels and closes in; for each closed period, the block's pieces and then a `Sent`."""
 
     LEDGER = userstate.ReadModifyWriteStateSpec("ledger", CODER)
-    #: What the closed periods have left, in pieces.
-    KEPT = userstate.BagStateSpec("sketch", CODER)
+    #: The sum of all closed periods, in pieces.
+    SKETCH = userstate.BagStateSpec("sketch", CODER)
     #: The parcels of the other periods.
     INBOX = userstate.BagStateSpec("inbox", CODER)
 
-    def __init__(self, senders: int) -> None:
-        self._senders = senders
-
-    def close(self, key: int, close: Close, contents: list[Any], kept: Any) -> Iterator[Any]:
-        """Add a period's contents to the bag `kept`, and give the period's output."""
-        raise NotImplementedError
-
-    def merged(self, contents: list[Any]) -> Iterator[Any]:
-        """Some contents of one period, in less room."""
-        raise NotImplementedError
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
 
     def process(
         self,
         element: tuple[int, Parcel | Close],
         state: Any = beam.DoFn.StateParam(LEDGER),
-        kept: Any = beam.DoFn.StateParam(KEPT),
+        sketch: Any = beam.DoFn.StateParam(SKETCH),
         inbox: Any = beam.DoFn.StateParam(INBOX),
     ) -> Iterator[Any]:
-        ledger, (key, message) = state.read() or _Ledger(), element
+        ledger, message = state.read() or _Ledger(), element[1]
         if isinstance(message, Close):
-            ledger.closes.setdefault(message.period, []).append(message)
+            ledger.closes[message.period] = message
             ledger.open = message.period if message.is_first else ledger.open
         else:
             ledger.received[message.period] += 1
             _put(inbox, ledger, message)
-        while len(closes := ledger.closes.get(period := ledger.open, [])) == self._senders:
-            count = ledger.received[period] + ledger.received[START]
-            if count != sum(close.parcels for close in closes):
-                break
-            contents = []
-            for parcel in _take_all(inbox, ledger) if count else ():
-                if parcel.period > period:
-                    _put(inbox, ledger, parcel)
-                else:
-                    contents.append(parcel.content)
-            ledger.settled_bytes = ledger.inbox_bytes
-            yield from self.close(key, closes[0], contents, kept)
-            del ledger.closes[period], ledger.received[period], ledger.received[START]
-            ledger.open = period + 1
+        while (close := ledger.closes.get(ledger.open)) and (
+            ledger.received[close.period] + ledger.received[START] == close.parcels
+        ):
+            pieces = self._pieces_at(close, ledger, sketch, inbox)
+            yield from ((close.period, piece) for piece in [*pieces, Sent(len(pieces), close.late)])
+            del ledger.closes[close.period], ledger.received[close.period], ledger.received[START]
+            ledger.open = close.period + 1
         if ledger.inbox_bytes > 2 * ledger.settled_bytes + _INBOX_BYTES:
             self._settle(ledger, inbox)
         state.write(ledger)
 
-    def _settle(self, ledger: _Ledger, inbox: Any) -> None:
-        by_period: dict[int, list[Any]] = {}
-        for parcel in _take_all(inbox, ledger):
-            by_period.setdefault(parcel.period, []).append(parcel.content)
-        for period, contents in by_period.items():
-            for content in self.merged(contents):
-                _put(inbox, ledger, Parcel(period, content))
-        ledger.settled_bytes = ledger.inbox_bytes
-
-
-class RunningSketch(PeriodByPeriod):
-    """For each closed period: the block's pieces, any rejected rows, and then a `Sent`."""
-
-    def __init__(self, parameters: Parameters, senders: int = 1) -> None:
-        super().__init__(senders)
-        self._parameters = parameters
-
-    def close(self, key: int, close: Close, contents: list[Any], kept: Any) -> Iterator[Any]:
-        pieces = list(self.merged([*kept.read(), *contents]) if contents else kept.read())
-        if contents:
-            kept.clear()
-            for piece in pieces:
-                if not isinstance(piece, list):
-                    kept.add(piece)
-        yield from ((close.period, piece) for piece in [*pieces, Sent(len(pieces), close.late)])
-
-    def merged(self, contents: list[Any]) -> Iterator[Any]:
+    def _pieces_at(self, close: Close, ledger: _Ledger, sketch: Any, inbox: Any) -> list[Any]:
+        """Move the period's parcels into the sketch. Returns its pieces."""
+        if close.parcels == 0:
+            return list(sketch.read())
         total = accumulator_for(self._parameters)
-        for content in contents:
-            if isinstance(content, list):
-                yield content
+        for piece in sketch.read():
+            total.add(piece)
+        for parcel in _take_all(inbox, ledger):
+            if parcel.period > close.period:
+                _put(inbox, ledger, parcel)
             else:
-                total.add(content)
-        yield from total.total().pieces(PIECE_BYTES)
+                total.add(parcel.content)
+        ledger.settled_bytes = ledger.inbox_bytes
+        pieces = list(total.total().pieces(PIECE_BYTES))
+        sketch.clear()
+        for piece in pieces:
+            sketch.add(piece)
+        return pieces
+
+    def _settle(self, ledger: _Ledger, inbox: Any) -> None:
+        """Replace each open period's parcels by their sum."""
+        totals: dict[int, Any] = {}
+        for parcel in _take_all(inbox, ledger):
+            totals.setdefault(parcel.period, accumulator_for(self._parameters)).add(parcel.content)
+        for period, total in totals.items():
+            for piece in total.total().pieces(PIECE_BYTES):
+                _put(inbox, ledger, Parcel(period, piece))
+        ledger.settled_bytes = ledger.inbox_bytes
 
 
 def _put(inbox: Any, ledger: _Ledger, parcel: Parcel) -> None:

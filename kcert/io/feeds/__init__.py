@@ -1,0 +1,1 @@
+"""The unbounded sources of `kcert stream`. Each says what is new since a position of its own."""

@@ -1,0 +1,299 @@
+"""A watched folder. A text log is read on from its last whole line, and any other file once."""
+
+import dataclasses
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from kcert.errors import InputError, StorageError
+from kcert.io import files, stored_names
+from kcert.io.feeds import found, logs
+from kcert.io.feeds.feed import Learned, Look, Lot, Moved, Position, Share
+from kcert.io.feeds.found import Found
+from kcert.io.feeds.logs import Log
+from kcert.io.feeds.tracking import SETTLING_SECONDS, Tracking
+from kcert.io.formats import detection
+from kcert.io.formats.json_lines import JsonLines
+from kcert.io.formats.text_table import TextTable
+from kcert.io.readers import lines, rejects
+from kcert.io.readers.input_file import InputFile
+from kcert.io.readers.lines import Span
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.rejects import Row
+from kcert.io.readers.source import FileSource, Reject
+from kcert.updates import Updates
+
+#: A new text file that does not stand still is read after this long.
+_RESTLESS_SECONDS = 2
+#: A last line with no line end may be half written. It is read after standing still this long.
+OPEN_LINE_SECONDS = 10
+
+
+@dataclasses.dataclass(frozen=True)
+class Marks:
+    """What a snapshot with no position holds: of these files, all but the rows from `time` on.
+
+    A mark is a digest of a file's name in the folder, and of its content.
+    """
+
+    marks: Collection[str] = frozenset()
+    time: int = 0
+
+    def bytes_read(self, name: str, path: str) -> int:
+        digest, size = hashlib.sha256(os.fsencode(name) + b"\0"), 0
+        with files.reporting(path, "read it"), files.open_bytes(path) as stream:
+            known = 0
+            for line in stream:
+                digest.update(line)
+                size += len(line)
+                known = size if digest.hexdigest()[:32] in self.marks else known
+        return known
+
+
+@dataclasses.dataclass(frozen=True)
+class Folder:
+    folder: str
+    options: ReadOptions
+    earlier: Marks = dataclasses.field(default_factory=Marks)
+
+    def look(self, position: Position, budget: int, now: float) -> Look:
+        listed, before = found.files_in(self.folder), {k: Log(**e) for k, e in position.items()}
+        try:
+            tracking = Tracking(self.folder, before, listed, now)
+        except (StorageError, FileNotFoundError):
+            if self._has_shifted(listed, before):
+                return Look(is_all=False)
+            raise
+        look, after = Look(), tracking.logs
+        look.rejected = [Row(self._path(name), None, why, "") for name, why in tracking.faults]
+        live = {key: log for key, log in after.items() if log.gone is None}
+        read_from = [log for log in live.values() if log.offset]
+        is_full, unfinished = False, [key for key, log in live.items() if not log.is_done]
+        for key in sorted(unfinished, key=lambda key: (live[key].stamp[1], live[key].name)):
+            log = live[key]
+            if is_full := is_full or look.is_full(budget):
+                if key not in before and not log.is_growing:
+                    del after[key]  # nothing is known of it yet, and there may be very many
+                continue
+            try:
+                after[key] = self._go_on(key, log, listed[log.name], read_from, now, look)
+            except InputError as error:
+                row = Row(self._path(log.name), None, str(error), "")
+                if isinstance(error, StorageError):
+                    look.unread += [row] * files.exists(row.file)
+                else:
+                    look.rejected += [row] * (row.cause != log.refused)
+                    after[key] = log.but(is_done=True, refused=row.cause)
+        look.changes = dict.fromkeys(before.keys() - after.keys())
+        look.changes |= {key: vars(log) for key, log in after.items() if before.get(key) != log}
+        if (look.changes or look.lots) and self._has_shifted(listed, before):
+            return Look(is_all=False)
+        return look
+
+    def _path(self, name: str) -> str:
+        return files.join(self.folder, name)
+
+    def _has_shifted(self, listed: Mapping[str, Found], known: Mapping[str, Log]) -> bool:
+        """Whether a rotation came between the listing and now, which would mislead both."""
+        again = found.files_in(self.folder)
+        for name in listed.keys() & again.keys():
+            if again[name].inode != listed[name].inode or again[name].size < listed[name].size:
+                return True
+        live = [log for log in known.values() if log.gone is None]
+        inodes = {file.inode for file in listed.values()} | {log.stamp[2] for log in live}
+        return any(
+            (again[name].inode and again[name].inode in inodes)
+            or any(log.is_rotated_as(name) for log in live if log.is_growing or log.in_lines)
+            for name in again.keys() - listed.keys()
+        )
+
+    def _go_on(
+        self, key: str, log: Log, file: Found, read_from: Sequence[Log], now: float, look: Look
+    ) -> Log:
+        """Add a lot for what is new in a file. Returns its log for as long as that is unread."""
+        path, idle = self._path(log.name), abs(now - file.modified)
+        if not file.size or (log.offset and not log.in_lines):
+            return log.but(is_done=True)
+        if not log.offset and idle < SETTLING_SECONDS:
+            if not log.is_growing and now - log.seen < _RESTLESS_SECONDS:
+                return log
+            log = log.but(is_growing=True)
+        if stored_names.is_of_sketch(files.split(path)[1]):
+            raise InputError("it is part of a stored sketch, which only --from can add.")
+        raw = dataclasses.replace(InputFile.at(path, path), size=file.size)
+        if raw.compression and idle < SETTLING_SECONDS:
+            return log
+        originals = [self._path(o.name) for o in read_from if o.is_rotated_as(log.name)]
+        if not log.offset and any(logs.is_copy(path, original) for original in originals):
+            return log.but(is_done=True)
+        if log.offset and raw.compression:  # it was rotated, and has no more to come
+            rest = detection.inspect(raw, self.options)
+            self._add(look, key, log, rest, [Span(log.offset)], file.size, in_lines=False)
+            return log
+        if file.size < log.offset:  # a copy, which lacks the last lines that were read
+            self._add(look, key, log, None, [], file.size, in_lines=True)
+            return log
+
+        known = self.earlier.marks and not log.offset and self.earlier.bytes_read(log.name, path)
+        end = known or file.size
+        if not (known or raw.compression or self._is_finished(log, file, idle)):
+            end = logs.last_line_end(path, log.offset, file.size)
+        if end == log.offset and log.offset:
+            return log.but(is_done=end == file.size)
+        source = self._in_lines(raw, end, log)
+        if source is not None:
+            if end > log.offset and source.has_edges:
+                self._add_lines(look, key, log, source, end, bool(known))
+            return log.but(is_done=end == file.size and not source.has_edges)
+        if idle >= SETTLING_SECONDS:
+            source = detection.inspect(raw, self.options)
+            since = self.earlier.time if known == file.size else None
+            self._add(look, key, log, source, source.splits(), file.size, False, since)
+        return log
+
+    def _is_finished(self, log: Log, file: Found, idle: float) -> bool:
+        """Whether a last line with no line end is whole."""
+        if file.inode is None:
+            return True
+        if log.is_growing:
+            return log.name != log.first_name and idle >= OPEN_LINE_SECONDS
+        return idle >= (SETTLING_SECONDS if file.is_delivered else OPEN_LINE_SECONDS)
+
+    def _in_lines(self, raw: InputFile, end: int, log: Log) -> FileSource | None:
+        """The source for a file's first bytes, if more lines can be added to it."""
+        if raw.compression:
+            return None
+        try:
+            source = detection.inspect(raw.cut_at(end or raw.size), self.options)
+        except InputError as error:
+            if log.offset or isinstance(error, StorageError):
+                raise
+            return None
+        is_bytewise = "\n".encode(source.file.encoding or "ascii") == b"\n"
+        is_plain = type(source) in (FileSource, TextTable, JsonLines)
+        if is_plain and is_bytewise and type(source.file) is InputFile:
+            if log.layout in (None, _layout(source)):
+                return source
+        elif not log.offset:
+            return None
+        raise InputError(
+            "with its new lines, its columns no longer seem to be those that were read. The new "
+            "lines are not counted. Name the columns with flags, and start a new stream."
+        )
+
+    def _add_lines(
+        self, look: Look, key: str, log: Log, source: FileSource, end: int, is_known: bool
+    ) -> None:
+        start, path = log.offset, source.file.path
+        if start and logs.read_range(path, start - 1, start) not in b"\r\n":
+            rest = logs.read_range(path, start, min(end, start + lines.HEAD_BYTES)).splitlines()[0]
+            start += len(rest)
+            cause = "its last line was read as whole, and then went on. This rest is not counted."
+            row = Row(path, None, cause, rest.decode(errors="backslashreplace"))
+            look.rejected += [row] * bool(rest)
+        spans = [
+            Span(max(span.start, start), span.end or end)
+            for span in source.splits()
+            if start < (span.end or end)
+        ]
+        since = self.earlier.time if is_known else None
+        look.is_all &= not is_known
+        self._add(look, key, log, source, spans, end, True, since)
+
+    def _add(
+        self,
+        look: Look,
+        key: str,
+        log: Log,
+        source: FileSource | None,
+        splits: Sequence[Any],
+        end: int,
+        in_lines: bool,
+        since: int | None = None,
+    ) -> None:
+        path = self._path(log.name)
+        after = log.but(offset=end, in_lines=in_lines, refused=None, is_done=end == log.stamp[0])
+        after = after.but(edge=logs.edge_of(path, end))
+        if in_lines and source is not None:
+            after = after.but(head=logs.head_of(path, end), layout=_layout(source))
+        start, crc = (log.offset, log.crc) if in_lines and source else (0, 0)
+        size = (end - start) // max(len(splits), 1)
+        shares: list[Share] = [_Digest(path, after, start, crc)]
+        shares += [_Rows(path, after, source, split, size, since) for split in splits if source]
+        is_news = source is not None and not log.offset and since is None
+        notice = f"Read {path}: {source.description}." if source and is_news else None
+        look.lots.append(Lot(key, path, shares, vars(after), vars(log.but(is_done=True)), notice))
+
+
+def _layout(source: FileSource) -> list[Any] | None:
+    if isinstance(source, TextTable):
+        columns = source.columns
+        return [source.dialect.delimiter, source.skip, source.drops_decimals, *columns.used]
+    if isinstance(source, JsonLines):
+        return [source.columns.titles[end] for end in (source.columns.src, source.columns.dst)]
+    return None
+
+
+@dataclasses.dataclass(frozen=True)
+class _OfFile:
+    """A share that is of use only if the file is the same after it was read."""
+
+    path: str
+    after: Log
+
+    def read(self) -> Iterator[Any]:
+        try:
+            yield from self._items()
+        except InputError:
+            self._require_same()
+            raise
+        self._require_same()
+
+    def _items(self) -> Iterator[Any]:
+        raise NotImplementedError
+
+    def _require_same(self) -> None:
+        log = self.after
+        with files.reporting(self.path, "read it"):
+            try:
+                file = found.at(self.path)
+                is_same = file.inode == log.stamp[2] and found.birth(self.path) == log.birth
+            except FileNotFoundError:
+                raise Moved from None
+        is_same &= log.in_lines or file.size == log.offset
+        if not (is_same and logs.edge_of(self.path, log.offset) == log.edge):
+            raise Moved
+
+
+@dataclasses.dataclass(frozen=True)
+class _Digest(_OfFile):
+    start: int
+    crc: int
+    size: int = 0
+
+    def _items(self) -> Iterator[Any]:
+        yield Learned({"crc": logs.crc_of(self.path, self.start, self.after.offset, self.crc)})
+
+
+@dataclasses.dataclass(frozen=True)
+class _Rows(_OfFile):
+    source: FileSource
+    split: Any
+    size: int
+    #: If given, only the rows from this time on are wanted.
+    since: int | None
+
+    def _items(self) -> Iterator[Any]:
+        bad = []
+        for item in self.source.read(self.split):
+            if self.since is None and isinstance(item, Reject):
+                bad.append(item)
+            elif self.since is None or isinstance(item, Counter):
+                yield item
+            elif isinstance(item, Updates) and item.time is not None:
+                yield item.take(np.flatnonzero(item.time >= self.since))
+        yield from rejects.as_rows(bad)

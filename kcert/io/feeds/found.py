@@ -1,0 +1,71 @@
+"""The files of a watched folder, and what tells one from another."""
+
+import contextlib
+import ctypes
+import functools
+import os
+import struct
+import sys
+from typing import NamedTuple
+
+from kcert.io import files
+
+_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "~")
+
+
+class Found(NamedTuple):
+    size: int
+    modified: float
+    #: The same for as long as the file is, under any name. An object has none.
+    inode: int | None = None
+    #: Whether it came under this name whole, by an upload or a rename.
+    is_delivered: bool = True
+
+    @property
+    def stamp(self) -> list[float | None]:
+        return [self.size, self.modified, self.inode]
+
+
+def files_in(folder: str) -> dict[str, Found]:
+    """By name in the folder."""
+    with files.reporting(folder, "list it"):
+        if files.is_remote(folder):
+            found = {name: Found(*file) for name, file in files.listing(folder).items()}
+        else:
+            os.stat(folder)  # an unmounted disk is not an empty folder
+            found = {}
+            for path in files.files_below(folder):
+                with contextlib.suppress(FileNotFoundError):
+                    found[files.relative(path, folder)] = at(path)
+    return {
+        name: file
+        for name, file in found.items()
+        if files.is_data(name) and not name.endswith(_UNFINISHED)
+    }
+
+
+def at(path: str) -> Found:
+    if files.is_remote(path):
+        return Found(*files.status(path))
+    status = os.stat(path)
+    was_renamed = status.st_ctime_ns > status.st_mtime_ns
+    return Found(status.st_size, status.st_mtime, status.st_ino, was_renamed)
+
+
+def birth(path: str) -> float | None:
+    """When a local file was made, if the system says. Inodes are often used again."""
+    if files.is_remote(path):
+        return None
+    if sys.platform != "linux" or (statx := getattr(_libc(), "statx", None)) is None:
+        return getattr(os.stat(path), "st_birthtime", None)
+    working_directory, birth_time, offset = -100, 0x800, 80  # AT_FDCWD, STATX_BTIME and stx_btime
+    result = ctypes.create_string_buffer(256)
+    if statx(working_directory, os.fsencode(path), 0, birth_time, result):
+        return None
+    seconds, nanoseconds = struct.unpack_from("qI", result, offset)
+    return seconds + nanoseconds / 1e9 if struct.unpack_from("I", result)[0] & birth_time else None
+
+
+@functools.cache
+def _libc() -> ctypes.CDLL:
+    return ctypes.CDLL(None)

@@ -1,0 +1,57 @@
+"""Messages that were pushed, as Pub/Sub's are, and wait in files until they are committed."""
+
+import dataclasses
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from kcert.io import files
+from kcert.io.feeds.feed import Look, Lot, Position
+from kcert.io.formats import messages
+from kcert.io.readers.options import ReadOptions
+
+_NAME = re.compile(r"\d{20}-[0-9a-f]{32}\.txt")
+#: A runner that retries may write a file again after it was read. Its name is kept this long.
+_REMEMBERED_SECONDS = 3600
+
+
+@dataclasses.dataclass(frozen=True)
+class Inbox:
+    folder: str
+    source: str
+    options: ReadOptions
+
+    def put(self, time: int, unique: str, payloads: Sequence[bytes]) -> None:
+        """A second call with the same arguments adds nothing."""
+        data = b"".join(line + b"\n" for payload in payloads for line in payload.splitlines())
+        files.write_bytes(files.join(self.folder, f"{time:020}-{unique}.txt"), data)
+
+    def look(self, position: Position, budget: int, now: float) -> Look:
+        look = Look()
+        with files.reporting(self.folder, "list it"):
+            listed = files.listing(self.folder)
+        for name in filter(_NAME.fullmatch, listed):
+            path = files.join(self.folder, name)
+            if name in position:
+                with files.tidying():
+                    files.remove(path)
+            elif look.is_all and not look.is_full(budget):
+                share = _Messages(path, listed[name].size, self.source, self.options)
+                look.lots.append(Lot(name, self.source, [share], {"read": now}))
+        for name, entry in position.items():
+            if name not in listed and entry["read"] < now - _REMEMBERED_SECONDS:
+                look.changes[name] = None
+        return look
+
+
+@dataclasses.dataclass(frozen=True)
+class _Messages:
+    path: str
+    size: int
+    source: str
+    options: ReadOptions
+
+    def read(self) -> Iterator[Any]:
+        lines = files.read_bytes(self.path).splitlines()
+        items, rejected = messages.parse(lines, lambda _: self.source, self.options)
+        yield from (*items, *rejected)

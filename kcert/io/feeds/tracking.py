@@ -1,0 +1,152 @@
+"""Matching a folder's logs with its files of today, through growth, rotation and removal."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from kcert.errors import InputError, StorageError
+from kcert.io import files
+from kcert.io.feeds import found
+from kcert.io.feeds.found import Found
+from kcert.io.feeds.logs import Log
+
+#: A file is finished once it has stood still for this many seconds.
+SETTLING_SECONDS = 0.5
+CHANGED = (
+    "it changed after it was read, and not by growing. The change is not counted. If it is a new "
+    "log, give it a new name."
+)
+REPEATED = "a file of this name and content was read before. It is skipped."
+#: Removed files are remembered, up to this many, in case they are delivered again.
+_MOST_GONE = 10_000
+
+
+class Tracking:
+    """`logs` becomes the position for these files. Nothing is read but to compare it."""
+
+    def __init__(
+        self, folder: str, logs: Mapping[str, Log], listed: Mapping[str, Found], now: float
+    ) -> None:
+        self._folder, self._listed, self._now = folder, listed, now
+        self.logs = dict(logs)
+        #: Each file that will not be read, and why.
+        self.faults: list[tuple[str, str]] = []
+        #: The files that no log has claimed yet, and the logs that have no file.
+        self._free = dict(listed)
+        self._loose = {key: log for key, log in logs.items() if log.offset and log.gone is None}
+        self._growing: set[str] = set()
+
+        self._claim(lambda log: self._named(log, unchanged=True), lambda *_: True)
+        if self._loose or self._free:
+            self._follow()
+        self._note_the_rest()
+        gone = sorted((log.gone, key) for key, log in self.logs.items() if log.gone is not None)
+        for _, key in gone[:-_MOST_GONE]:
+            del self.logs[key]
+
+    def _follow(self) -> None:
+        by_inode = {file.inode: name for name, file in self._free.items() if file.inode}
+
+        def renamed(log: Log) -> list[str]:
+            name = by_inode.get(log.stamp[2], "")
+            is_it = name in self._free and log.is_file(self._path(name), self._free[name])
+            return [name] * is_it
+
+        def rotated(log: Log) -> list[str]:
+            return [name for name in self._free if log.is_rotated_as(name)]
+
+        for candidates in (renamed, self._named, rotated):
+            self._claim(candidates, lambda log, path, file: log.is_start_of(path, file))
+        self._claim(rotated, lambda log, path, _: log.is_more_than(path))
+        for key, log in self._loose.items():
+            # A changed file stays refused when it is rotated, or its old rows would count again.
+            names = [name for name in renamed(log) if log.refused and log.is_rotated_as(name)]
+            self._lose(key, log, next(iter(names or self._named(log)), None))
+        self._loose = {
+            key: log for key, log in self.logs.items() if log.gone not in (None, self._now)
+        }
+        self._claim(renamed, lambda log, path, file: log.is_start_of(path, file))
+        for key in self._claim(self._named, self._is_again):
+            self.faults.append((self.logs[key].name, REPEATED))
+
+    def _named(self, log: Log, unchanged: bool = False) -> list[str]:
+        file = self._free.get(log.name)
+        return [log.name] if file and (file.stamp == log.stamp or not unchanged) else []
+
+    def _is_again(self, log: Log, path: str, file: Found) -> bool:
+        return file.size == log.offset and log.is_start_of(path, file)
+
+    def _claim(
+        self, candidates: Callable[[Log], Iterable[str]], fits: Callable[[Log, str, Found], bool]
+    ) -> list[str]:
+        claimed = []
+        for key, log in self._loose.items():
+            for name in candidates(log):
+                if _unless_damaged(fits, log, self._path(name), self._free[name]):
+                    self._settle(key, log, name)
+                    claimed.append(key)
+                    break
+        for key in claimed:
+            del self._loose[key]
+        return claimed
+
+    def _settle(self, key: str, log: Log, name: str) -> None:
+        file = self._free.pop(name)
+        if (name, file.stamp, log.gone) == (log.name, log.stamp, None):
+            return
+        is_rotated = log.is_rotated_as(name)
+        self._growing |= {log.name} if is_rotated else set()
+        self.logs[key] = log.but(
+            name=name,
+            stamp=file.stamp,
+            birth=found.birth(self._path(name)),
+            is_growing=log.is_growing or is_rotated or file.size > log.stamp[0],
+            is_done=False,
+            refused=None if log.refused == CHANGED else log.refused,
+            gone=None,
+        )
+
+    def _lose(self, key: str, log: Log, name: str | None) -> None:
+        """No file carries the log on. `name` is that of one which has taken its place."""
+        if name is None:
+            self.logs[key] = log.but(gone=self._now)
+            return
+        file, path = self._free[name], self._path(name)
+        is_still = abs(self._now - file.modified) >= SETTLING_SECONDS
+        is_shorter, is_short = file.size < log.offset, file.size < (log.head or [1])[0]
+        starts_alike = _unless_damaged(log.has_head_of, path)
+        if not file.size or (not is_still and (is_short or (is_shorter and starts_alike))):
+            del self._free[name]  # it may be being written again as it was
+            self.logs[key] = log.but(is_done=True)
+        elif log.is_growing and is_shorter and not starts_alike and log.refused != CHANGED:
+            self.logs[key] = log.but(gone=self._now)  # it was rotated out of sight
+            self._growing.add(name)
+        else:
+            del self._free[name]
+            self.faults += [(name, CHANGED)] * (log.refused != CHANGED)
+            where = {"name": name, "stamp": file.stamp, "birth": found.birth(path)}
+            self.logs[key] = log.but(**where, is_done=True, refused=CHANGED)
+
+    def _note_the_rest(self) -> None:
+        """A file of which nothing was read has a log too, which stays with its name."""
+        unread = {log.name: key for key, log in self.logs.items() if not log.offset}
+        for name in unread.keys() - self._free.keys():
+            del self.logs[unread[name]]
+        for name, file in self._free.items():
+            key = unread.get(name, f"{name}@{self._now}")
+            log = self.logs.get(key) or Log(name, name, self._now, [])
+            if log.stamp != file.stamp:
+                is_growing = log.is_growing or name in self._growing
+                born = found.birth(self._path(name))
+                log = log.but(stamp=file.stamp, birth=born, is_growing=is_growing, is_done=False)
+            self.logs[key] = log
+
+    def _path(self, name: str) -> str:
+        return files.join(self._folder, name)
+
+
+def _unless_damaged(test: Callable[..., bool], *arguments: object) -> bool:
+    try:
+        return test(*arguments)
+    except StorageError:
+        raise
+    except InputError:
+        return False

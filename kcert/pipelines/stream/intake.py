@@ -1,0 +1,254 @@
+"""A round's tasks. Each reads files that never change and writes new ones, so it may run twice."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from kcert import states
+from kcert.errors import InputError, StorageError
+from kcert.io import checkpoint, files, row_store, sketch_store, spill
+from kcert.io.checkpoint import Layer, Layers
+from kcert.io.commit import Commit
+from kcert.io.feeds.feed import Entry, Learned, Moved, Share
+from kcert.io.readers.notes import Notes
+from kcert.io.readers.rejects import Row
+from kcert.io.readers.source import Declared
+from kcert.io.sketch_store import Part
+from kcert.sketch import admission
+from kcert.sketch.block import Block, Tally
+from kcert.sketch.parameters import Parameters
+from kcert.sketch.shards import accumulator_for, keyed, sum_of
+from kcert.states import UNTIMED, Latest, States
+from kcert.times import NEVER
+from kcert.updates import Updates
+
+Run = Block | spill.Spilled
+Rows = TypeVar("Rows", Updates, States)
+
+_FILE_BYTES = 32 * 2**20
+#: A layer is added to the one before it when that is less than this many times as large.
+_LAYER_RATIO = 4
+_READ_TRIES = 3
+
+
+@dataclasses.dataclass(frozen=True)
+class Terms:
+    """What all of a round's tasks share."""
+
+    commit: Commit
+    parameters: Parameters
+    blocks: int
+    every: int
+    #: The open period's end, and the start of the period that a row with no time enters.
+    end: int
+    arrival: int
+    #: The weight that one task may add.
+    room: int
+    #: Whether the tasks share one process, so that small blocks need no files.
+    is_local: bool
+
+
+@dataclasses.dataclass
+class Intake:
+    """What one task has made of its rows."""
+
+    #: By block, and for states by key.
+    runs: dict[int, Run] = dataclasses.field(default_factory=dict)
+    states: dict[int, Layer] = dataclasses.field(default_factory=dict)
+    waiting: list[tuple[int, Part]] = dataclasses.field(default_factory=list)
+    rejected: list[Part] = dataclasses.field(default_factory=list)
+    late: int = 0
+    learned: Entry = dataclasses.field(default_factory=dict)
+    said: Notes = dataclasses.field(default_factory=Notes)
+    #: Why the share could not be read.
+    fault: InputError | Moved | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Waiting:
+    """A share of rows that were put by for their periods."""
+
+    folder: str
+    parts: Sequence[Part]
+
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in self.parts)
+
+    def read(self) -> Iterator[Updates | States]:
+        return (row_store.read(self.folder, part) for part in self.parts)
+
+
+def read(terms: Terms, name: str, share: Share, order: int) -> Intake:
+    """`order` is that of the share's first row."""
+    for _ in range(_READ_TRIES):
+        sorter, items = _Sorter(terms, name, None if isinstance(share, Waiting) else order), None
+        while True:
+            try:
+                item = next(items := items or share.read())
+            except StopIteration:
+                return sorter.finish()
+            except (InputError, Moved) as error:
+                fault = error
+                break
+            sorter.add(item)
+        if not isinstance(fault, StorageError):
+            break
+    return Intake(fault=fault)
+
+
+class _Sorter:
+    """Adds up what belongs before the open period's end, and puts the rest by."""
+
+    def __init__(self, terms: Terms, name: str, order: int | None) -> None:
+        self._terms, self._name, self._order, self._room = terms, name, order, terms.room
+        self._intake, self._rejected = Intake(), list[Row]()
+        self._sums: dict[int, Any] = {}
+        self._latest: dict[int, Latest] = {}
+        self._later: dict[tuple[type, int], list[Any]] = {}
+
+    def add(self, item: Any) -> None:
+        if isinstance(item, States):
+            if self._order is not None:
+                item = item._replace(order=np.arange(self._order, self._order + item.size))
+                self._order += item.size
+            time = np.where(item.time == UNTIMED, self._terms.arrival, item.time)
+            for due in self._due(item._replace(time=time)):
+                for key, some in states.by_edge(due, self._terms.blocks):
+                    self._latest.setdefault(key, Latest()).add(some)
+        elif isinstance(item, Updates):
+            if item.time is None:
+                item = item._replace(time=np.broadcast_to(self._terms.arrival, len(item.delta)))
+            for updates in self._due(item):
+                self.add_updates(updates)
+        elif isinstance(item, Block | Declared):
+            parameters = self._terms.parameters
+            self._sum(item.labels if isinstance(item, Declared) else item.under(parameters))
+        elif isinstance(item, Row):
+            self._rejected.append(item)
+        elif isinstance(item, Learned):
+            self._intake.learned |= item.fields
+        elif isinstance(item, Counter):
+            self._intake.said.update(item)
+
+    def add_updates(self, updates: Updates) -> None:
+        updates, weight, refused = admission.admit(updates, self._terms.parameters, self._room)
+        self._room -= weight
+        self._rejected += [Row(self._name, None, cause, text) for cause, text in refused]
+        self._sum(updates._replace(time=None))
+
+    def finish(self) -> Intake:
+        terms, intake = self._terms, self._intake
+        while self._sums:
+            key, total = self._sums.popitem()
+            block = total.total()
+            path = files.join(
+                terms.commit.folder, terms.commit.new_name(checkpoint.RUN_KIND, "arrow")
+            )
+            is_kept = terms.is_local and spill.is_small(block)
+            intake.runs[key] = block if is_kept else spill.write(block, path)
+        for key, latest in self._latest.items():
+            intake.states[key] = _write_states(terms.commit, latest.total())
+        for bucket in list(self._later):
+            self._put_by(bucket)
+        if self._rejected:
+            intake.rejected.append(row_store.write_rejected(terms.commit, self._rejected))
+        return intake
+
+    def _sum(self, item: Any) -> None:
+        parameters = self._terms.parameters
+        for key, part in keyed(item, parameters, self._terms.blocks):
+            if key not in self._sums:
+                self._sums[key] = accumulator_for(parameters)
+            self._sums[key].add(part)
+
+    def _due(self, rows: Rows) -> Iterator[Rows]:
+        """Later rows are filed by how far off they are, so each is rewritten only a few times."""
+        terms, time = self._terms, rows.time
+        assert time is not None
+        self._intake.late += int(np.count_nonzero(time < terms.end - terms.every))
+        if len(time) and time.max() < terms.end:
+            yield rows
+        elif len(time):
+            ahead = np.maximum((time - terms.end) // terms.every + 1, 0)
+            for distance, some in rows.by_key(np.frexp(ahead)[1]):
+                if not distance:
+                    yield some
+                    continue
+                waiting = self._later.setdefault(bucket := (type(rows), distance), [])
+                waiting.append(some)
+                if sum(part.nbytes for part in waiting) > _FILE_BYTES:
+                    self._put_by(bucket)
+
+    def _put_by(self, bucket: tuple[Any, int]) -> None:
+        rows = bucket[0].concat(self._later.pop(bucket))
+        self._intake.waiting.append(
+            (int(rows.time.min()), row_store.write(self._terms.commit, rows))
+        )
+
+
+class Resolved(NamedTuple):
+    shown: Layer
+    layers: Layers
+    expiry: int
+    intake: Intake
+
+
+def keep_states(terms: Terms, shown: Layer, layers: Layers, new: Layer) -> Resolved:
+    """Add a key's new states to those that wait for the period's end."""
+    kept, merged = _to_merge(layers, sum(part.size for part in new))
+    latest = Latest()
+    for part in (*merged, *new):
+        latest.add(_read_states(terms, part))
+    return Resolved(shown, [*kept, _write_states(terms.commit, latest.total())], NEVER, Intake())
+
+
+def show_states(terms: Terms, shown: Layer, shown_at: int, new: Layer) -> Resolved:
+    """Turn a key's states into the updates that bring the sketch to the period's end."""
+    old, fresh = ([_read_states(terms, part) for part in parts] for parts in (shown, new))
+    last, updates = states.advance(old, fresh, shown_at, terms.end)
+    sorter = _Sorter(terms, "--latest", None)
+    sorter.add_updates(updates)
+    expiry = int(last.until[last.until >= terms.end].min(initial=NEVER))
+    return Resolved(
+        _write_states(terms.commit, last) if new else shown, [], expiry, sorter.finish()
+    )
+
+
+def _read_states(terms: Terms, part: Part) -> States:
+    rows = row_store.read(terms.commit.folder, part)
+    assert isinstance(rows, States)
+    return rows
+
+
+def _write_states(commit: Commit, rows: States | None) -> Layer:
+    return [] if rows is None else [row_store.write(commit, p) for p in rows.pieces(_FILE_BYTES)]
+
+
+def add_up(terms: Terms, layers: Layers, runs: Sequence[Run]) -> tuple[Layers, Tally]:
+    """A block's layers with the runs in them, and what that adds to the tally."""
+    new = sum_of([spill.fetch(run) for run in runs])
+    kept, _ = _to_merge(layers, new.nbytes)
+    total = sum_of([new, *read_layers(terms.commit.folder, terms.parameters, layers[len(kept) :])])
+    pieces = sketch_store.regrouped([total]) if len(total) else ()
+    layer = [sketch_store.write_part(terms.commit, piece) for piece in pieces]
+    return [*kept, *[layer] * bool(layer)], total.tally
+
+
+def read_layers(folder: str, parameters: Parameters, layers: Layers) -> Iterator[Block]:
+    def block(part: Part) -> Block:
+        return sketch_store.read_part(folder, part, parameters, Tally(), folder)
+
+    for layer in layers:
+        yield block(layer[0]) if len(layer) == 1 else Block.concat([*map(block, layer)])
+
+
+def _to_merge(layers: Layers, size: int) -> tuple[Layers, Layer]:
+    """The layers that stay beside something new of this size, and the parts of the others."""
+    kept, merged = list(layers), list[Part]()
+    while kept and (last := sum(part.size for part in kept[-1])) < _LAYER_RATIO * size:
+        merged, size = [*kept.pop(), *merged], size + last
+    return kept, merged
