@@ -20,6 +20,8 @@ NAMES = (
     "undecided",
     "startup",
     "streaming",
+    "kafka",
+    "large_stream",
     "gather",
     "vertex",
     "filter",

@@ -143,7 +143,7 @@ def _shape(
 
 
 def _may_have_header(columns: Sequence[pa.Array]) -> bool:
-    words = (c.filter(pc.match_substring_regex(c, "[A-Za-z]")).unique() for c in columns)
+    words = (c.filter(pc.invert(pc.ascii_is_decimal(c))).unique() for c in columns)
     return names.is_certain([word for some in words for word in some.to_pylist()])
 
 
