@@ -77,7 +77,7 @@ def _leave(keyed: tuple[int, pa.Table], folder: str) -> None:
 
 def _census_table(census: tuple[pa.Array, Tally]) -> tuple[int, pa.Table]:
     return 0, pa.table(
-        [census[0]], ["label"], metadata={"tally": " ".join(map(str, census[1][:-1]))}
+        [census[0]], ["label"], metadata={"tally": " ".join(map(str, census[1].counts))}
     )
 
 
@@ -96,7 +96,7 @@ class _PassOracle(Oracle):
             )
         super().__init__(len(census))
         self.labels, self._passes = census["label"].combine_chunks(), passes
-        self.tally = Tally._make([*map(int, census.schema.metadata[b"tally"].split()), ()])
+        self.tally = Tally._make([*map(int, census.schema.metadata[b"tally"].split()), (), ()])
 
     def answer(self, kind: str, queries: Round) -> Array:
         answers = self._count(queries)

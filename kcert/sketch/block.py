@@ -37,6 +37,10 @@ class Tally(NamedTuple):
     #: The folders that those were read from. This is not stored.
     folders: tuple[str, ...] = ()
 
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return self[:5]
+
     @classmethod
     def total(cls, tallies: Sequence["Tally"]) -> "Tally":
         *counts, origins, folders = zip(*tallies, strict=True)
