@@ -14,6 +14,9 @@ NAMES = (
     "ingest",
     "size",
     "pipeline",
+    "sparse",
+    "cores",
+    "bounded",
     "readers",
     "certify",
     "weak_points",
@@ -22,7 +25,6 @@ NAMES = (
     "streaming",
     "kafka",
     "large_stream",
-    "gather",
     "vertex",
     "filter",
     "queries",
@@ -33,6 +35,7 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", metavar="NAME", nargs="*", help=f"{', '.join(NAMES)} (all)")
     parser.add_argument("--graphzeppelin", metavar="PATH", help="its process_stream program")
+    parser.add_argument("--earlier", metavar="PATH", help="the kcert program of another release")
     parser.add_argument("--graphs", metavar="DIR", help="has C250.9.clq and c-fat500-10.clq")
     parser.add_argument("--data", metavar="DIR", type=Path, help="keep generated streams here")
     parser.add_argument("--plot", metavar="SVG", type=Path, help="draw size against k here")

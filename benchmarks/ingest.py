@@ -1,4 +1,4 @@
-"""library ingest of dense13, in updates per CPU second, beside GraphZeppelin"""
+"""dense13 ingested and certified in the library, in updates per CPU second, beside GraphZeppelin"""
 
 import statistics
 import time
@@ -8,7 +8,7 @@ import kcert
 from benchmarks import measure
 
 ROUNDS = 7
-SETTINGS = [(8, "peeling"), (1, "peeling"), (64, "peeling"), (8, "doubling")]
+SETTINGS = [(8, "peeling"), (1, "peeling"), (64, "peeling")]
 PEER = "GraphZeppelin, k=1"
 
 
@@ -17,11 +17,14 @@ def run(options: Namespace) -> None:
 
     def ours(k: int, method: str) -> float:
         sketch = kcert.GraphSketch(k, method)
-        # nbytes makes the sketch take in everything that still waits.
-        return measure.seconds(lambda: (sketch.update(*columns), sketch.nbytes), time.process_time)
+        cost = measure.seconds(
+            lambda: (sketch.update(*columns), sketch.certify()), time.process_time
+        )
+        assert sketch.certify().k_connected
+        return cost
 
     def theirs() -> float:
-        """One worker and one reader. Its whole process counts, final flush included."""
+        """One worker and one reader. Its whole process counts, final flush and query included."""
         path = measure.stream_file(options.data, "dense13.bin", "dense13")
         return measure.process(options.graphzeppelin, path, 1, 1, 1).cpu_seconds
 
@@ -38,7 +41,7 @@ def run(options: Namespace) -> None:
     )
     if options.graphzeppelin:
         measure.target(
-            "ingest over GraphZeppelin's", rate["kcert peeling, k=8"] / rate[PEER], least=1.5
+            "the rate over GraphZeppelin's", rate["kcert peeling, k=8"] / rate[PEER], least=3.5
         )
     else:
         print("GraphZeppelin was not run: give --graphzeppelin.")

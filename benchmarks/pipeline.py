@@ -32,9 +32,9 @@ def run(options: Namespace) -> None:
         path = measure.stream_file(data, name, *stream)
         return (*KCERT, "certify", path, "-k", 8, "--json", "--output", data / "out")
 
-    commands = {"Beam job, 100 M": job("large.parquet", "dense", "-n", 32768, "--degree", 5090)}
-    commands["library, 100 M"] = (sys.executable, "-c", LIBRARY, data / "large.parquet")
-    commands["DuckDB, 100 M"] = (sys.executable, "-c", DUCKDB, data / "large.parquet")
+    commands = {"Beam job, 100 M": job("dense.parquet", "dense", "-n", 32768, "--degree", 5090)}
+    commands["library, 100 M"] = (sys.executable, "-c", LIBRARY, data / "dense.parquet")
+    commands["DuckDB, 100 M"] = (sys.executable, "-c", DUCKDB, data / "dense.parquet")
     commands["Beam job, dense13"] = job("dense13.parquet", "dense13")
     commands["Beam job, dense13 ten times"] = job("tenfold.parquet", "dense13", "--passes", 10)
     commands["Beam job, sparse"] = job("sparse.parquet", "regular", "-n", 10**6)

@@ -25,5 +25,10 @@ if __name__ == "__main__":
     for batch in generators.stream("ring-of-cliques", vertices=300, degree=59, cut=1, churn=0):
         sketch.update(batch)
     sketch.certify(weak_points=True)
+    sketch = GraphSketch(1)
+    for batch in generators.stream("cycle", vertices=2**16, churn=0):  # its half-edges are loose
+        sketch.update(batch)
+        sketch.update(*(end.cast("string") for end in batch.columns[:2]))
+    sketch.certify()
     queries.deterministic_forest(queries.EdgeOracle(2, [0], [1]), 1)
     CutFinder(2, Edges.with_room(0), 1).add(Edges.of([0], [1], [1]))  # small graphs rarely need it

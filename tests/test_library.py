@@ -41,7 +41,10 @@ def test_the_docstring_example():
         ("from kcert.cli.main import main; main(['--help'])", "apache_beam"),
         ("from kcert.cli.main import main; main(['certify', '--help'])", "numba"),
         ("import kcert.cli.commands.verify", "kcert.sketch"),
-        ("from kcert.pipelines import batch, deterministic, streaming", "kcert.cli"),
+        (
+            "from kcert.pipelines import batch, deterministic; import kcert.pipelines.stream.cluster",
+            "kcert.cli",
+        ),
     ],
 )
 def test_what_is_not_imported(code, absent):

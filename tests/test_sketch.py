@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import kcert
-from kcert.sketch import accumulator, capacity, power_sums, recovery, shards
+from kcert.sketch import accumulator, capacity, power_sums, recovery, routing, shards
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
 from tests import graphs, twin
@@ -59,6 +59,34 @@ def test_recovery_decodes_up_to_its_capacity_and_no_further(limit):
         assert recover(np.array(sums), out) == (size if size <= limit else -1)
         if size <= limit:
             assert dict(zip(out.locators[:size], out.values[:size], strict=True)) == terms
+
+
+def test_an_integer_has_the_id_of_its_text():
+    rng = np.random.default_rng(0)
+    edges = [
+        sign * (10**digits + step) for digits in range(19) for step in (-1, 0) for sign in (1, -1)
+    ]
+    numbers = pa.array(
+        [*edges, -(2**63), 2**63 - 1, *range(20_000), *rng.integers(2 * 10**7, size=10**5)]
+    )
+    for seed in range(8):
+        assert (label_ids(numbers, seed) == label_ids(numbers.cast(pa.large_string()), seed)).all()
+
+
+@pytest.mark.parametrize("spell", [int, str, "0{}".format, lambda u: u * 10**12 - 10**14])
+@pytest.mark.parametrize("scale", [1, 9])
+def test_loose_half_edges_give_the_same_sketch(monkeypatch, spell, scale):
+    monkeypatch.setattr(routing, "_SAMPLE", 1)
+    monkeypatch.setattr(shards, "_SMALL", 100)
+    stream = graphs.dynamic("multigraph", 1, 2)
+    src, dst = ([spell(u) for u in [*end.tolist(), 1]] for end in stream[:2])
+    (sketch := kcert.GraphSketch(2, capacity=2)).update(
+        src, dst, np.append(stream.delta, 1) * scale
+    )
+    counts = {(spell(u), spell(v)): scale * count for (u, v), count in stream.net().items()}
+    expected = twin.of_graph(sketch._shards.parameters, {*src, *dst}, counts)
+    assert twin.of_blocks(sketch._blocks()) == expected
+    assert sketch._shards.tally().self_loops == 1 + sum(stream.src == stream.dst)
 
 
 def test_an_edge_with_the_wrong_fingerprint_is_not_believed():

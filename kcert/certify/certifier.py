@@ -1,11 +1,13 @@
 """The certifier: gather a sketch's blocks, run its method, and label what it finds."""
 
 import dataclasses
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from kcert.arrays import Array
 from kcert.certify import parallel, questions
 from kcert.certify.certificate import Certificate
 from kcert.certify.evidence import NO_EDGES, Question
@@ -16,8 +18,8 @@ from kcert.certify.request import Request
 from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError, TooFewVertices
 from kcert.graph.edges import Edges
 from kcert.limits import MOST_PIECE_SIZES
-from kcert.sketch.block import Block, Tally
-from kcert.sketch.support import Gathered
+from kcert.sketch.block import Piece, Tally
+from kcert.sketch.gathered import Gathered
 
 COLLISION = "Two labels have the same hash. Sketch the graph again with another --seed."
 
@@ -31,33 +33,40 @@ class Run(NamedTuple):
     sketch_bytes: int
 
 
-def gather(blocks: list[Block], request: Request) -> Gathered:
-    """A private copy of ascending blocks, in one piece. Empties the list."""
-    block = Block.concat(blocks)
-    if len(block) == 0:
+#: Given the vertices, the listed edges and k: what makes the arrays of zeros for the cells.
+RoomFor = Callable[[int, int, int], Callable[[int], Array]]
+
+
+def gather(pieces: Sequence[Piece], request: Request) -> Gathered:
+    """The sketch of ascending pieces. It changes none of them."""
+    if not any(piece.id_range for piece in pieces):
         raise TooFewVertices(f"{EMPTY_INPUT} {TWO_NEEDED}")
-    if request.ignore_isolated:
-        block = block.without_isolated(request.names(block.labels))
-    if len(block) < 2:
+    sketch = Gathered(pieces, request.names if request.ignore_isolated else None)
+    if sketch.n < 2:
         everything = request.ignore_isolated
         cause = "Every vertex is isolated" if everything else "The graph has only one vertex"
         raise TooFewVertices(f"{cause}. {TWO_NEEDED}")
-    return Gathered(block)
+    return sketch
 
 
 def certify(
-    blocks: list[Block], request: Request, tolerate: tuple[type[InputError], ...] = ()
+    pieces: Sequence[Piece],
+    request: Request,
+    tolerate: tuple[type[InputError], ...] = (),
+    room_for: RoomFor | None = None,
 ) -> Certificate:
-    """The certificate for a whole sketch, given as ascending blocks. Empties the list.
+    """The certificate for a whole sketch, given as ascending pieces.
 
     An error that is to be tolerated gives an undecided certificate, with its text as the reason.
     """
-    parameters, texts = blocks[0].parameters, [block.labels for block in blocks]
-    question, tally = request.question(parameters), Tally.total([b.tally for b in blocks])
-    run = Run(tally, parameters.method, parameters.seed, sum(block.nbytes for block in blocks))
+    parameters = pieces[0].parameters
+    question, tally = request.question(parameters), Tally.total([piece.tally for piece in pieces])
+    run = Run(tally, parameters.method, parameters.seed, sum(piece.nbytes for piece in pieces))
     try:
-        sketch = gather(blocks, request)
-        labels, method = Labels(sketch.block.labels), method_for(sketch, question)
+        sketch = gather(pieces, request)
+        if room_for is not None:
+            sketch.zeros = room_for(sketch.n, sketch.least_edges, question.k)
+        labels, method = Labels(sketch.head.labels), method_for(sketch, question)
         if tally.collisions:
             return assemble(Findings(), labels, request, question, run, COLLISION)
         if request.needs_every_cut:
@@ -71,6 +80,7 @@ def certify(
             certificate = dataclasses.replace(certificate, _remarks=remarks)
         return certificate
     except tolerate as error:
+        texts = [piece.load(lists=False, cells=False).labels for piece in pieces]
         labels = Labels(texts[0][:0] if request.ignore_isolated else pa.concat_arrays(texts))
         return assemble(Findings(), labels, request, question, run, str(error))
 

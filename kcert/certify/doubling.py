@@ -17,8 +17,9 @@ from kcert.graph.edges import Edges
 from kcert.graph.maximum_adjacency import sparsify, tight_groups
 from kcert.graph.minimum_cut import Cut, CutFinder, smallest_component, worst_bridge
 from kcert.graph.union_find import UnionFind
+from kcert.sketch.gathered import Gathered
 from kcert.sketch.parameters import doubling_targets
-from kcert.sketch.support import Gathered, Support
+from kcert.sketch.support import Support
 
 
 def verdict(sketch: Gathered, question: Question) -> Verdict:
@@ -31,7 +32,7 @@ def verdict(sketch: Gathered, question: Question) -> Verdict:
         return Verdict(False, 0, known, smallest_component(parts.labels()))
 
     for target, table in zip(doubling_targets(k), parameters.support_tables, strict=False):
-        support = sketch.support(table)
+        support = Support(sketch, table)
         support.remove(known)
         subgraph = _Subgraph(n, [known, support.listed.without(known)], question, target)
         smallest = None

@@ -12,14 +12,15 @@ from kcert.arrays import Array
 from kcert.graph.edges import Edges
 from kcert.graph.maximum_adjacency import sparsify
 from kcert.graph.sides import Sides
-from kcert.sketch.support import Gathered
+from kcert.sketch.gathered import Gathered
+from kcert.sketch.support import Support
 
 #: Where at most one vertex in this many has cells, they are all decoded as far as they go.
 _FEW = 16
 
 
 class Filtered:
-    """A `kcert.certify.separators.Subgraph`. Making it uses the sketch up."""
+    """A `kcert.certify.separators.Subgraph`."""
 
     learns = True
 
@@ -28,7 +29,7 @@ class Filtered:
         self._known_degree = np.zeros(sketch.n, np.int64)
         self.edges = Edges.with_room(0)
         self._found: list[Edges] = []
-        self._support = sketch.support(0, lambda parts: (self._add(parts), None))
+        self._support = Support(sketch, 0, lambda parts: (self._add(parts), None))
         self._support.listed = Edges.with_room(0)
         self._learn(self._peeled(enough=2 * k + 8))
 

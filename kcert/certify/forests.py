@@ -12,7 +12,8 @@ from kcert.arrays import Array
 from kcert.certify.evidence import Question, Skeleton
 from kcert.graph.edges import Edges
 from kcert.graph.union_find import UnionFind
-from kcert.sketch.support import Gathered
+from kcert.sketch.gathered import Gathered
+from kcert.sketch.support import Support
 
 
 class Forest(NamedTuple):
@@ -26,7 +27,7 @@ def spanning_forest(sketch: Gathered, samplers: range, parts: UnionFind, used: E
     """Edges outside `used` that join `parts` as far as the graph allows. They are united too."""
     forest = []
     for sampler in samplers:
-        support = sketch.support(sampler)
+        support = Support(sketch, sampler)
         support.remove(used)
         support.merge(parts.labels())
         found = [support.listed.without(used)]

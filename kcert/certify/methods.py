@@ -8,7 +8,7 @@ from kcert.certify import doubling, filtering, forests, peeling, sampling, separ
 from kcert.certify.evidence import Question, Skeleton, Surveyor, Verdict
 from kcert.errors import InputError
 from kcert.graph.survey import Survey
-from kcert.sketch.support import Gathered
+from kcert.sketch.gathered import Gathered
 
 TOO_SMALL = (
     "The sketch was too small to read what this graph needs. Sketch it again with a larger "
@@ -23,7 +23,7 @@ Starter = Callable[[Gathered, int], separators.Subgraph]
 
 
 class Method(NamedTuple):
-    """Either function uses the sketch up."""
+    """Either function may release the sketch."""
 
     #: Is the whole graph k-connected?
     verdict: Callable[[Gathered, Question], Verdict]

@@ -16,18 +16,20 @@ from kcert.graph.components import edge_components
 from kcert.graph.edges import Edges
 from kcert.graph.greedy_forests import thin_out
 from kcert.graph.maximum_adjacency import tight_groups
-from kcert.sketch.support import Gathered, Support
+from kcert.sketch.gathered import Gathered
+from kcert.sketch.support import Support
 
 
 def skeleton(sketch: Gathered, question: Question) -> Skeleton:
     """Sweep the levels, thinnest first, until nothing is unknown or a sweep gains nothing."""
     table = 0 if sketch.is_exact else sketch.parameters.support_tables[-1]
-    support = sketch.support(
-        table, lambda parts: thin_out(sketch.n, map(question.weigh, parts), question.k)
+    support = Support(
+        sketch, table, lambda parts: thin_out(sketch.n, map(question.weigh, parts), question.k)
     )
-    if not support.unread_levels().any():
+    if support.is_all_listed():
         return Skeleton(support.listed, np.zeros(sketch.n, np.bool_), support.supernode)
     known = _Known(support, question)
+    known.merge_if_worthwhile()  # before the cells are read, which then take little room
     while levels := int(support.unread_levels().max()):
         before = (known.size, support.supernodes)
         for level in reversed(range(levels)):

@@ -16,7 +16,8 @@ from kcert.graph.maximum_adjacency import sparsify
 from kcert.graph.sides import Sides
 from kcert.graph.union_find import connected_components
 from kcert.sketch import witness
-from kcert.sketch.support import Gathered
+from kcert.sketch.gathered import Gathered
+from kcert.sketch.support import Support
 
 
 class Sampled:
@@ -26,16 +27,15 @@ class Sampled:
 
     def __init__(self, sketch: Gathered, k: int) -> None:
         self._sketch, self._larger = sketch, _subgraphs(sketch, k)
-        self.edges, self.hidden = next(self._larger), sketch.block.sketched
-        lengths = sketch.block.length[sketch.segments.first_segment[:-1]]
+        self.edges, self.hidden = next(self._larger), sketch.head.sketched
+        lengths = sketch.head.length[sketch.segments.first_segment[:-1]]
         self.degree = np.where(self.hidden, 2**30, lengths)
 
     def seals(self, sides: Sides) -> Array:
         """It stops at the first that is not sealed."""
-        block, segments = self._sketch.block, self._sketch.segments
         is_sealed = np.zeros(len(sides.start), np.bool_)
         for i, separator in enumerate(sides.separators):
-            is_sealed[i] = witness.is_sealed(block, segments, sides.side(i), separator)
+            is_sealed[i] = witness.is_sealed(self._sketch, sides.side(i), separator)
             if not is_sealed[i]:
                 break
         return is_sealed
@@ -66,7 +66,7 @@ def _subgraphs(sketch: Gathered, k: int) -> Iterator[Edges]:
 
 def _spanning_edges(sketch: Gathered, sample: int) -> Iterator[Edges]:
     """Edges that span the sample's components: peeling, for k = 1."""
-    support = sketch.support(sample)
+    support = Support(sketch, sample)
     fresh = support.listed
     while True:
         levels = reversed(range(support.unread_levels().max()))

@@ -44,9 +44,9 @@ class SmallCuts:
 
     def __init__(self, blocks: list[Block], question: Question) -> None:
         sketch = certifier.gather(blocks, Request())
-        if sketch.block.tally.collisions:
+        if sketch.head.tally.collisions:
             raise UndecidedError(certifier.COLLISION)
-        self._n, self._k, self._labels = sketch.n, question.k, Labels(sketch.block.labels)
+        self._n, self._k, self._labels = sketch.n, question.k, Labels(sketch.head.labels)
         method = method_for(sketch, question)
         survey = method.survey(sketch, question, Surveying(Request(), question, self._labels))
         if survey is None:

@@ -29,9 +29,9 @@ class SmallSeparators:
 
     def __init__(self, blocks: list[Block], question: Question) -> None:
         sketch = certifier.gather(blocks, Request())
-        if sketch.block.tally.collisions:
+        if sketch.head.tally.collisions:
             raise UndecidedError(certifier.COLLISION)
-        self._n, self._k, self._labels = sketch.n, question.k, Labels(sketch.block.labels)
+        self._n, self._k, self._labels = sketch.n, question.k, Labels(sketch.head.labels)
         self._method = methods.method_for(sketch, question)
         assert self._method.subgraph is not None
         self._subgraph = self._method.subgraph(sketch, self._k)

@@ -62,6 +62,7 @@ def _certify(parser: Parser) -> None:
     )
     rounds = "for --method deterministic: a larger R takes more passes and less memory (3)"
     parser.add_argument("--rounds", metavar="R", type=_count, help=rounds)
+    _memory(parser)
     _question(parser)
     _sketching(parser, (*METHODS, "deterministic"))
     _reading(parser)
@@ -102,6 +103,7 @@ def _sketch(parser: Parser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="DIR", required=True, help="store the sketch here"
     )
+    _memory(parser)
     _json(parser)
     _sketching(parser)
     _reading(parser)
@@ -110,6 +112,7 @@ def _sketch(parser: Parser) -> None:
 def _merge(parser: Parser) -> None:
     parser.add_argument("inputs", metavar="SKETCH", nargs="+", help="folders of stored sketches")
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="store their sum here")
+    _memory(parser)
     _json(parser)
 
 
@@ -143,6 +146,11 @@ def _k(parser: Parser, meaning: str, required: bool = False) -> None:
     parser.add_argument("-k", metavar="K", type=int, required=required, help=meaning)
 
 
+def _memory(parser: Parser) -> None:
+    meaning = "the most for each worker, as 500MB or 2GB (half of its machine's)"
+    parser.add_argument("--memory", metavar="SIZE", help=meaning)
+
+
 def _json(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
 
@@ -174,7 +182,7 @@ def _sketching(parser: Parser, methods: tuple[str, ...] = METHODS) -> None:
     )
     add("--seed", metavar="N", type=int, help="keys the hashes (0)")
     _sizing(group)
-    add("--blocks", metavar="N", type=int, help="how many keys Beam sums by (up to 32)")
+    add("--blocks", metavar="N", type=int, help="how many keys Beam sums by (by the input's size)")
     add("--force-sums", action="store_true", help="for tests: use no exact lists")
 
 

@@ -11,6 +11,7 @@ from kcert.io import files
 from kcert.io.readers import inputs, room
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.source import FileSource, Source
+from kcert.memory import Budget
 from kcert.pipelines.job import Job
 from kcert.settings import DEFAULT_METHOD
 
@@ -95,4 +96,6 @@ def request(options: argparse.Namespace, sites: Sites) -> "Request":
 
 
 def job(options: argparse.Namespace, sources: Sequence[Source], scratch: str) -> Job:
-    return Job(sources, options.beam, scratch, options.output, options.rejects, options.blocks)
+    budget = Budget.parse(options.memory)
+    places = scratch, options.output, options.rejects
+    return Job(sources, options.beam, *places, options.blocks, budget)

@@ -1,65 +1,124 @@
-"""Blocks parked in scratch files, so that Beam moves their paths and not their bytes."""
+"""Blocks and half-edges parked in scratch files, so that Beam moves only their places.
 
+A file is arrays, one after another. Only the `Spilled` that its writer returns says what they are.
+"""
+
+import dataclasses
 import uuid
-from typing import NamedTuple
+from collections.abc import Collection, Iterable
+from typing import IO
 
+import numpy as np
 import pyarrow as pa
 
+from kcert.arrays import Array
+from kcert.errors import StorageError
 from kcert.io import files
-from kcert.sketch.block import ARRAY_TYPES, Block, Tally
+from kcert.sketch.block import ARRAY_TYPES, CELL_ARRAYS, LIST_ARRAYS, Block, Tally
+from kcert.sketch.hashing import text_arrays
 from kcert.sketch.parameters import Parameters
+from kcert.sketch.routing import HalfEdges
+from kcert.updates import TEXT
 
 #: A smaller block travels as it is.
 _LEAST_BYTES = 2**18
 
 
-class Spilled(NamedTuple):
-    """A block in an Arrow file of one row, with a list for each array."""
-
+@dataclasses.dataclass(frozen=True)
+class Spilled:
     path: str
-    parameters: Parameters
+    offset: int
+    #: The name, type and length of each array.
+    arrays: tuple[tuple[str, str, int], ...]
     tally: Tally
+    nbytes: int
+
+    def _read(self, skipped: Collection[str] = ()) -> dict[str, Array]:
+        arrays, offset = {}, self.offset
+        with (
+            files.reporting(self.path, "read this scratch file, which every worker must reach"),
+            files.open_bytes(self.path) as stream,
+        ):
+            for name, kind, length in self.arrays:
+                array = arrays[name] = np.empty(0 if name in skipped else length, kind)
+                stream.seek(offset)
+                if stream.readinto(array.data) != array.nbytes:  # type: ignore[attr-defined]
+                    raise StorageError(f"{self.path}: this scratch file is truncated.")
+                offset += length * array.itemsize
+        return arrays
 
 
-def park(block: Block, scratch: str | None) -> Block | Spilled:
+@dataclasses.dataclass(frozen=True)
+class SpilledHalves(Spilled):
+    def load(self) -> HalfEdges:
+        arrays = self._read()
+        return HalfEdges(_labels(arrays), **arrays, tally=self.tally)
+
+
+@dataclasses.dataclass(frozen=True)
+class SpilledBlock(Spilled):
+    """A `kcert.sketch.block.Piece`."""
+
+    parameters: Parameters
+    id_range: tuple[int, int] | None
+
+    def load(self, lists: bool = True, cells: bool = True) -> Block:
+        arrays = self._read(LIST_ARRAYS * (not lists) + CELL_ARRAYS * (not cells))
+        return Block(self.parameters, self.tally, _labels(arrays), **arrays)
+
+
+def park(block: Block, scratch: str | None) -> Block | SpilledBlock:
     """The block, or its place in a folder that every worker can reach."""
-    if scratch is None or is_small(block):
+    if scratch is None or is_small(block.nbytes):
         return block
-    return write(block, files.join(scratch, f"block-{uuid.uuid4().hex}.arrow"))
+    return write_block(block, new_path(scratch))
 
 
-def is_small(block: Block) -> bool:
-    return block.nbytes < _LEAST_BYTES
+def is_small(nbytes: int) -> bool:
+    return nbytes < _LEAST_BYTES
 
 
-def write(block: Block, path: str) -> Spilled:
-    arrays = {name: pa.array(getattr(block, name)) for name in ARRAY_TYPES} | {
-        "labels": block.labels
-    }
-    lists = {name: pa.LargeListArray.from_arrays([0, len(a)], a) for name, a in arrays.items()}
-    row = pa.record_batch(lists)
+def new_path(scratch: str) -> str:
+    return files.join(scratch, f"run-{uuid.uuid4().hex}")
+
+
+def write_block(block: Block, path: str) -> SpilledBlock:
+    (spilled,) = write([block], path)
+    assert isinstance(spilled, SpilledBlock)
+    return spilled
+
+
+def write(parts: Iterable[Block | HalfEdges], path: str) -> list[SpilledBlock | SpilledHalves]:
     with files.reporting(path, "write this scratch file"):
         files.make_folder(files.split(path)[0])
-        with (
-            files.create(path, durable=False) as stream,
-            pa.ipc.new_file(stream, row.schema) as out,
-        ):
-            out.write_batch(row)
-    return Spilled(path, block.parameters, block.tally)
+        with files.create(path, durable=False) as stream:
+            return [_append(stream, part, path) for part in parts]
 
 
-def fetch(parked: Block | Spilled) -> Block:
-    """The block again. A local file is mapped, so it takes memory only while it is being read."""
-    if isinstance(parked, Block):
-        return parked
-    path = parked.path
-    with files.reporting(path, "read this scratch file, which every worker must reach"):
-        data = (
-            pa.BufferReader(files.read_bytes(path))
-            if files.is_remote(path)
-            else pa.memory_map(path)
-        )
-        row = pa.ipc.open_file(data).get_batch(0)
-    arrays = {name: row[name].values.to_numpy(zero_copy_only=False) for name in ARRAY_TYPES}
-    labels = pa.concat_arrays([row["labels"].values])  # a copy: they outlive the rest of the file
-    return Block(parked.parameters, parked.tally, labels, **arrays)
+def _append(stream: IO[bytes], part: Block | HalfEdges, path: str) -> SpilledBlock | SpilledHalves:
+    names = ARRAY_TYPES if isinstance(part, Block) else HalfEdges._fields[1:-1]
+    arrays = _label_arrays(part.labels) | {name: getattr(part, name) for name in names}
+    layout = tuple((name, array.dtype.str, len(array)) for name, array in arrays.items())
+    common = path, stream.tell(), layout, part.tally, part.nbytes
+    for array in arrays.values():
+        stream.write(np.ascontiguousarray(array).data)
+    if isinstance(part, Block):
+        return SpilledBlock(*common, part.parameters, part.id_range)
+    return SpilledHalves(*common)
+
+
+def _label_arrays(labels: pa.Array) -> dict[str, Array]:
+    if labels.type != TEXT or not len(labels):
+        return {"numbers": labels.to_numpy() if len(labels) else np.empty(0, np.int64)}
+    return dict(zip(("bounds", "text"), text_arrays(labels), strict=True))
+
+
+def _labels(arrays: dict[str, Array]) -> pa.Array:
+    """Takes them out of the arrays."""
+    if "numbers" in arrays:
+        numbers = arrays.pop("numbers")
+        return pa.array(numbers) if len(numbers) else pa.array([], TEXT)
+    bounds, text = arrays.pop("bounds"), arrays.pop("text")
+    return pa.Array.from_buffers(
+        TEXT, len(bounds) - 1, [None, pa.py_buffer(bounds), pa.py_buffer(text)]
+    )

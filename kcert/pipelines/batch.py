@@ -22,18 +22,18 @@ _REPLAY_BLOCKS = 4
 
 def certify(job: Job, parameters: Parameters, request: Request) -> dict[str, Any]:
     """Run the main job, and return its outcome."""
-    options = runner.pipeline_options(job.beam_flags)
+    options = runner.pipeline_options(job.beam_flags, job.budget.threads)
     with runner.scratch_folder(options, job.local_scratch) as scratch:
         with mail.reading(job, options, scratch) as edges:
             blocks = _sketch(edges, job, parameters, scratch)
             finish = partial(_finish, job.output and files.absolute(job.output), scratch)
-            _ = blocks | "Certify" >> CertifyThen(request, scratch, finish)
+            _ = blocks | "Certify" >> CertifyThen(request, scratch, job.budget, finish)
         return dict(mail.collect(scratch))
 
 
 def replay(job: Job, parameters: Parameters, request: Request, every: int) -> list[dict[str, Any]]:
     """Certify a log period by period, and return each period's summary."""
-    options = runner.pipeline_options(job.beam_flags)
+    options = runner.pipeline_options(job.beam_flags, job.budget.threads)
     blocks, output = job.choose_blocks(_REPLAY_BLOCKS), job.output and files.absolute(job.output)
     with runner.scratch_folder(options, job.local_scratch) as scratch:
         with mail.reading(job, options, scratch, every) as edges:
@@ -45,7 +45,7 @@ def replay(job: Job, parameters: Parameters, request: Request, every: int) -> li
 def store(job: Job, parameters: Parameters) -> None:
     """Store the sketch in the job's output."""
     assert job.output is not None
-    options = runner.pipeline_options(job.beam_flags)
+    options = runner.pipeline_options(job.beam_flags, job.budget.threads)
     with (
         runner.scratch_folder(options, job.local_scratch) as scratch,
         mail.reading(job, options, scratch) as edges,
@@ -54,7 +54,7 @@ def store(job: Job, parameters: Parameters) -> None:
 
 
 def _sketch(edges: Any, job: Job, parameters: Parameters, scratch: str) -> Any:
-    return edges | "SketchEdges" >> SketchWith(parameters, job.choose_blocks(), scratch)
+    return edges | "SketchEdges" >> SketchWith(parameters, job.choose_blocks(), scratch, job.budget)
 
 
 def _finish(output: str | None, scratch: str, certificate: Certificate) -> None:

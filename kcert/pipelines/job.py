@@ -5,7 +5,10 @@ from collections.abc import Sequence
 
 from kcert.io.readers import inputs
 from kcert.io.readers.source import FileSource, Source
+from kcert.memory import Budget
 from kcert.settings import DEFAULT_BLOCKS
+
+_BLOCK_HALF_EDGES, _MOST_BLOCKS = 2**19, 4096
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,13 +22,25 @@ class Job:
     #: The file to set bad rows aside in. Without one, a bad row stops the job.
     rejects: str | None = None
     blocks: int | None = None
+    budget: Budget = dataclasses.field(default_factory=Budget)
     #: What the readers noticed. The job fills it.
     notices: list[str] = dataclasses.field(default_factory=list)
 
-    def choose_blocks(self, most: int = DEFAULT_BLOCKS) -> int:
-        """One block for a small input, which spares it the overhead of many."""
+    def choose_blocks(self, most: int | None = None) -> int:
+        """One block for a small input, and else so many that each is added up in the cache."""
         if self.blocks is not None:
             return self.blocks
-        sizes = [source.file.size for source in self.sources if isinstance(source, FileSource)]
-        sizes += [p.size for sketch in inputs.stored_sketches(self.sources) for p in sketch.parts]
-        return 1 if sum(sizes) < 2**20 else most
+        logs = [source for source in self.sources if isinstance(source, FileSource)]
+        stored = sum(
+            p.size for sketch in inputs.stored_sketches(self.sources) for p in sketch.parts
+        )
+        if stored + sum(log.file.size for log in logs) < 2**20:
+            return 1
+        half_edges = 2 * sum(log.estimated_rows for log in logs) + stored // 9
+        return most or blocks_for(half_edges, self.budget)
+
+
+def blocks_for(half_edges: int, budget: Budget) -> int:
+    """A block's half-edges should fit the cache, and must fit the memory."""
+    wanted = max(min(half_edges // _BLOCK_HALF_EDGES, 128), half_edges * 100 // budget.share)
+    return min(max(wanted, DEFAULT_BLOCKS), _MOST_BLOCKS)

@@ -19,8 +19,6 @@ from kcert.limits import local_workers
 
 _LOCAL_RUNNERS = ("", "direct", "directrunner", "fnapirunner", "switchingdirectrunner")
 _OUR_ERRORS = "InputError|BadValue|TooFewVertices|UnknownLabel|StorageError|Conflict"
-#: Each local worker holds a sketch of its own, and more of them mostly wait for the GIL.
-_MOST_LOCAL_WORKERS = 4
 
 
 def split_flags(argv: Sequence[str], ours: Collection[str]) -> tuple[list[str], list[str]]:
@@ -60,7 +58,9 @@ def is_local(options: beam_options.PipelineOptions) -> bool:
     return name_of(options) in _LOCAL_RUNNERS
 
 
-def pipeline_options(flags: Sequence[str]) -> beam_options.PipelineOptions:
+def pipeline_options(
+    flags: Sequence[str], threads: int | None = None
+) -> beam_options.PipelineOptions:
     """The user's options, which also tell Beam's file systems how to reach object stores."""
     options = beam_options.PipelineOptions(list(flags), save_main_session=False)
     FileSystems.set_options(options)
@@ -68,7 +68,7 @@ def pipeline_options(flags: Sequence[str]) -> beam_options.PipelineOptions:
         # DirectRunner would first try to download Prism.
         options.view_as(beam_options.StandardOptions).runner = "FnApiRunner"
         if not any(flag.startswith("--direct_num_workers") for flag in flags):
-            workers = min(local_workers(), _MOST_LOCAL_WORKERS)
+            workers = threads or local_workers()
             options.view_as(beam_options.DirectOptions).direct_num_workers = workers
     return options
 

@@ -1,6 +1,7 @@
 """A block that takes additions, and adds them up when enough are waiting."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,12 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kcert.arrays import Array, frozen, narrowed, offsets, plain
-from kcert.jit import kernel
+from kcert.jit import int64, kernel, prefetch
 from kcert.sketch.absorb import MAX_LEVELS, Entries, Output, Scratch, absorb
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.field import P
+from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.routing import COUNT_BITS, HalfEdges
+from kcert.updates import as_text
+
+#: A parcel, and if it was loose, each half-edge's place among its labels.
+_Runs = tuple[HalfEdges, Array | None]
 
 _LEAST_WAITING = 2**18
 #: A waiting label and a waiting parcel cost about as much as this many half-edges.
@@ -26,27 +32,33 @@ class Accumulator:
     Adding up rewrites the block, so half-edges wait until they are about as large as it is.
     """
 
-    def __init__(self, parameters: Parameters) -> None:
-        self._block = Block.empty(parameters)
+    def __init__(self, parameters: Parameters, least_waiting: int | None = None) -> None:
+        self._block, self._least_waiting = Block.empty(parameters), least_waiting or _LEAST_WAITING
         self._waiting: list[HalfEdges] = []
         self._waiting_size = 0
 
     def add(self, part: HalfEdges | Block) -> None:
-        if isinstance(part, Block):
-            smaller, larger = sorted([self._block, part], key=len)
-            if len(smaller):
-                self._block = add_up(larger, smaller, [])
-            else:
-                tally = Tally.total([smaller.tally, larger.tally])
-                self._block = dataclasses.replace(larger, tally=tally)
-            return
-        self._waiting.append(part)
-        self._waiting_size += (
-            len(part.packed) + len(part.counts) + _LABEL_COST * len(part.ids) + _PARCEL_COST
-        )
-        block = self._block
-        if self._waiting_size >= _LEAST_WAITING + 2 * len(block.counts) + len(block.words) // 4:
+        self.add_all([part])
+        if self.excess >= 0:
             self.total()
+
+    def add_all(self, parts: Sequence[HalfEdges | Block]) -> None:
+        """Half-edges then wait, however many they are."""
+        if blocks := [part for part in parts if isinstance(part, Block)]:
+            self._block = sum_of([self._block, *blocks])
+        for part in parts:
+            if isinstance(part, HalfEdges):
+                self._waiting.append(part)
+                self._waiting_size += len(part.packed) + len(part.counts) + _PARCEL_COST
+                self._waiting_size += _LABEL_COST * len(part.ids)
+
+    @property
+    def excess(self) -> int:
+        """How many more half-edges wait than it takes to make adding up worthwhile."""
+        block = self._block
+        return (
+            self._waiting_size - self._least_waiting - 2 * len(block.counts) - len(block.words) // 4
+        )
 
     def total(self) -> Block:
         """The sum of everything added so far."""
@@ -56,14 +68,33 @@ class Accumulator:
         return self._block
 
 
+def sum_of(blocks: list[Block]) -> Block:
+    """The sum of some blocks, which are laid end to end if they can be. Empties the list."""
+    tally, last = Tally.total([block.tally for block in blocks]), blocks[-1]
+    filled = sorted(filter(len, blocks), key=lambda block: int(block.ids[0]))
+    blocks.clear()
+    if len(filled) > 1 and all(a.ids[-1] < b.ids[0] for a, b in itertools.pairwise(filled)):
+        filled = [Block.concat(filled)]
+    collisions = -sum(block.tally.collisions for block in filled)
+    while len(filled) > 1:  # the smallest first, so that no vertex is rewritten often
+        filled.sort(key=lambda block: -len(block.counts) - len(block.words))
+        filled.append(add_up(filled.pop(), filled.pop(), []))
+    collisions += tally.collisions + sum(block.tally.collisions for block in filled)
+    return dataclasses.replace((filled or [last])[0], tally=tally._replace(collisions=collisions))
+
+
 def add_up(left: Block, right: Block, parcels: Sequence[HalfEdges]) -> Block:
     """The sum of two blocks and some half-edges."""
-    parts: list[Block | HalfEdges] = [left, right, *parcels]
+    loose = HalfEdges.joined([parcel for parcel in parcels if parcel.is_loose])
+    runs: list[_Runs] = [(parcel, None) for parcel in parcels if not parcel.is_loose]
+    runs += [_with_distinct_labels(parcel, left.parameters.seed) for parcel in loose]
+    parts: list[Block | HalfEdges] = [left, right, *(parcel for parcel, _ in runs)]
     ids, labels, numbers, collisions = _unite_vertices(parts)
     tally = Tally.total([Tally(collisions=collisions), *(part.tally for part in parts)])
     position = np.full((2, len(ids)), -1, np.int64)
     position[0, numbers[0]], position[1, numbers[1]] = np.arange(len(left)), np.arange(len(right))
-    heap, first_in_heap = _heap_by_vertex(parcels, numbers[2:], len(ids))
+    heap, first_in_heap = _heap_by_vertex(runs, numbers[2:], len(ids))
+    del runs, parts
 
     layout = left.parameters.layout
     longest = [np.diff(first_in_heap), left.length, right.length]
@@ -90,6 +121,15 @@ def add_up(left: Block, right: Block, parcels: Sequence[HalfEdges]) -> Block:
     )
 
 
+def _with_distinct_labels(loose: HalfEdges, seed: int) -> _Runs:
+    numbers = frozen(loose.labels.to_numpy())
+    places, distinct, bits = np.empty(len(numbers), np.int32), np.empty(len(numbers), np.int64), 15
+    while (count := _number(numbers, np.full(1 << bits, -1, np.int32), bits, distinct, places)) < 0:
+        bits += 2
+    labels = pa.array(distinct[:count])
+    return loose._replace(labels=as_text(labels), ids=label_ids(labels, seed)), places
+
+
 def _unite_vertices(parts: list[Block | HalfEdges]) -> tuple[Array, pa.Array, list[Array], int]:
     """Sorted ids, their labels, each part's vertices as positions there, and label collisions."""
     all_ids = np.concatenate([part.ids for part in parts])
@@ -106,17 +146,23 @@ def _unite_vertices(parts: list[Block | HalfEdges]) -> tuple[Array, pa.Array, li
 
 
 def _heap_by_vertex(
-    parcels: Sequence[HalfEdges], numbers: list[Array], vertices: int
+    runs: Sequence[_Runs], numbers: list[Array], vertices: int
 ) -> tuple[Entries, Array]:
     """The parcels' half-edges sorted by vertex, and where each vertex's run starts."""
     degree = np.zeros(vertices, np.int64)
-    for parcel, number in zip(parcels, numbers, strict=True):
-        np.add.at(degree, number, plain(parcel.degrees))
+    for (parcel, places), number in zip(runs, numbers, strict=True):
+        if places is None:
+            np.add.at(degree, number, plain(parcel.degrees))
+        else:
+            _count_loose(places, number, degree)
     first = offsets(degree)
     heap, cursor = Entries.with_room(first[-1]), first.copy()
-    for parcel, number in zip(parcels, numbers, strict=True):
-        runs = Entries(frozen(parcel.packed), frozen(parcel.counts))
-        _unpack(runs, plain(parcel.degrees, np.int32), number, cursor, heap)
+    for (parcel, places), number in zip(runs, numbers, strict=True):
+        halves = Entries(frozen(parcel.packed), frozen(parcel.counts))
+        if places is None:
+            _unpack(halves, plain(parcel.degrees, np.int32), number, cursor, heap)
+        else:
+            _deal_loose(halves, places, cursor, heap)
     return heap, first
 
 
@@ -155,6 +201,47 @@ def _earliest_occurrences(ids: Array, slots: Array) -> Array:
             slots[slot] = i
         earliest[i] = slots[slot]
     return earliest
+
+
+@kernel
+def _number(values: Array, slots: Array, bits: int, distinct: Array, places: Array) -> int:
+    """Each value's place among the distinct ones. Returns how many, or -1 if `slots` is full."""
+    count, mask = 0, len(slots) - 1
+    for i in range(len(values)):
+        value = values[i]
+        slot = int64(np.uint64(value * 0x2545F4914F6CDD1D) >> np.uint64(64 - bits))
+        place = int64(slots[np.uint64(slot)])
+        while place >= 0 and distinct[np.uint64(place)] != value:
+            slot = (slot + 1) & mask
+            place = int64(slots[np.uint64(slot)])
+        if place < 0:
+            if 4 * count > mask:
+                return -1
+            place = slots[slot] = count
+            distinct[count], count = value, count + 1
+        places[i] = place
+    return count
+
+
+@kernel
+def _count_loose(places: Array, number: Array, degree: Array) -> None:
+    """Make each place a vertex, and count it."""
+    for i in range(len(places)):
+        places[i] = number[np.uint64(places[i])]
+        degree[np.uint64(places[i])] += 1
+
+
+@kernel
+def _deal_loose(runs: Entries, vertices: Array, cursor: Array, heap: Entries) -> None:
+    for i in range(len(vertices)):
+        ahead = cursor[np.uint64(vertices[min(i + 16, len(vertices) - 1)])]
+        prefetch(heap.neighbours, ahead)
+        prefetch(heap.counts, ahead)
+        target = np.uint64(cursor[np.uint64(vertices[i])])
+        cursor[np.uint64(vertices[i])] += 1
+        heap.neighbours[target] = runs.neighbours[i] >> COUNT_BITS & P
+        count = runs.neighbours[i] << 64 - COUNT_BITS >> 64 - COUNT_BITS
+        heap.counts[target] = runs.counts[i] if len(runs.counts) else count
 
 
 @kernel

@@ -8,7 +8,7 @@ edges of all thinner levels as a list. Segments, lists and cells all lie in vert
 import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -69,6 +69,26 @@ class Segments(NamedTuple):
     words: Array
 
 
+class Piece(Protocol):
+    """A block, which may lie elsewhere until it is needed."""
+
+    @property
+    def parameters(self) -> Parameters: ...
+
+    @property
+    def tally(self) -> Tally: ...
+
+    @property
+    def nbytes(self) -> int: ...
+
+    @property
+    def id_range(self) -> tuple[int, int] | None:
+        """Its first and last ids, if it has a vertex."""
+
+    def load(self, lists: bool = True, cells: bool = True) -> "Block":
+        """The block. The arrays of whatever is not wanted are empty."""
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Block:
     """The sketches of some vertices, in order of id. Its arrays are never changed."""
@@ -121,6 +141,14 @@ class Block:
         # Not Arrow's own count, which depends on whether it happens to keep a null bitmap.
         labels = 8 * len(self) + (pc.sum(pc.binary_length(self.labels)).as_py() or 0)
         return int(labels + sum(getattr(self, name).nbytes for name in ARRAY_TYPES))
+
+    @property
+    def id_range(self) -> tuple[int, int] | None:
+        return (int(self.ids[0]), int(self.ids[-1])) if len(self) else None
+
+    def load(self, lists: bool = True, cells: bool = True) -> "Block":
+        skipped = LIST_ARRAYS * (not lists) + CELL_ARRAYS * (not cells)
+        return dataclasses.replace(self, **{name: getattr(self, name)[:0] for name in skipped})
 
     def is_exact(self) -> bool:
         """Whether every vertex is a plain list."""
@@ -195,6 +223,7 @@ class Block:
         return offsets(self.depth * self.parameters.layout.width[table])
 
 
+LIST_ARRAYS, CELL_ARRAYS = ("neighbours", "counts"), ("words",)
 #: A block's arrays. `counts` widens to the narrowest type that holds them.
 ARRAY_TYPES: dict[str, type] = {
     "ids": np.int64,

@@ -3,35 +3,57 @@
 A block is a range of ids. Ids are hashes, so blocks hold about equally many vertices.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array, offsets
-from kcert.jit import kernel
+from kcert.arrays import Array, frozen, offsets
+from kcert.jit import int64, kernel, prefetch
 from kcert.sketch.block import Tally
-from kcert.sketch.hashing import label_ids
+from kcert.sketch.hashing import label_ids, text_arrays
 from kcert.updates import Numbered, Updates, as_text, number_labels
 
 #: An id has 61 bits, which leaves three for a signed count.
 COUNT_BITS = 3
 
 
+#: A batch is grouped by vertex unless nearly all of this many of its labels differ.
+_SAMPLE = 2**13
+_NONE = np.empty(0, np.int64)
+
+
 class HalfEdges(NamedTuple):
     """Updates as seen from one end: a run of `degrees[i]` for each label, which may repeat.
 
-    A packed half-edge is the other end's id above the count. If a count does not fit there, all
-    are in `counts`, which is otherwise empty.
+    Where labels seldom repeat, they are *loose*: an integer label for each half-edge, with no ids
+    or degrees. A packed half-edge is the other end's id above the count. If a count does not fit
+    there, all are in `counts`, which is otherwise empty.
     """
 
-    labels: pa.LargeStringArray
+    labels: pa.Array
     ids: Array
     degrees: Array
     packed: Array
     counts: Array
     tally: Tally
+
+    @classmethod
+    def joined(cls, parcels: Sequence["HalfEdges"]) -> Iterator["HalfEdges"]:
+        """Copies, with the parcels of each form made one."""
+        alike: dict[tuple[pa.DataType, bool], list[HalfEdges]] = {}
+        for parcel in parcels:
+            alike.setdefault((parcel.labels.type, len(parcel.counts) > 0), []).append(parcel)
+        for some in alike.values():
+            labels, *arrays, tallies = zip(*some, strict=True)
+            yield cls._make(
+                [pa.concat_arrays(labels), *map(np.concatenate, arrays), Tally.total(tallies)]
+            )
+
+    @property
+    def is_loose(self) -> bool:
+        return len(self.ids) < len(self.labels)
 
     @property
     def nbytes(self) -> int:
@@ -43,10 +65,64 @@ def block_of(ids: Array, blocks: int) -> Array:
 
 
 def route(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
-    """Each update as two half-edges, keyed by the block of their vertex."""
+    """Each update as two half-edges, keyed by the block of their vertex.
+
+    The parcels are views of one batch, which lives for as long as any of them does.
+    """
+    if (ends := _scattered_integers(updates)) is not None:
+        return _loose(ends, updates.delta, seed, blocks)
+    return _grouped(updates, seed, blocks)
+
+
+def _scattered_integers(updates: Updates) -> list[Array] | None:
+    """Both ends, if they are integers or their texts, and few of them are alike."""
+    if len(updates.delta) < 4 * _SAMPLE:
+        return None
+    rows = np.arange(_SAMPLE) * (len(updates.delta) // _SAMPLE)
+    samples = (getattr(end, "indices", end).take(rows) for end in updates[:2])
+    if all(len(sample.unique()) < 0.9 * _SAMPLE for sample in samples):
+        return None
+    ends = []
+    for end in updates[:2]:
+        if (numbers := _as_integers(getattr(end, "dictionary", end))) is None:
+            return None
+        ends.append(frozen(np.take(numbers, end.indices) if hasattr(end, "indices") else numbers))
+    return ends
+
+
+def _as_integers(labels: pa.Array) -> Array | None:
+    if labels.type == pa.int64():
+        return np.asarray(labels)
+    numbers = np.empty(len(labels), np.int64)
+    return numbers if _parse(*text_arrays(as_text(labels)), numbers) else None
+
+
+def _loose(
+    ends: list[Array], delta: Array, seed: int, blocks: int
+) -> Iterator[tuple[int, HalfEdges]]:
+    ids = [label_ids(pa.array(end), seed) for end in ends]
+    sizes = np.zeros(blocks, np.int64)
+    for some in ids:
+        _count_by_block(some, sizes)
+    weight, largest = _weigh(frozen(delta))
+    first, packed = offsets(sizes), np.empty(2 * len(delta), np.int64)
+    counts = np.empty(len(packed) * (largest >= 2 ** (COUNT_BITS - 1)), np.int64)
+    is_narrow = all(end.min() >= -(2**31) and end.max() < 2**31 for end in ends)
+    own, cursor = np.empty(len(packed), np.int32 if is_narrow else np.int64), first[:-1].copy()
+    for here, there in ((0, 1), (1, 0)):
+        loops = _deal(ends[here], ids[here], ids[there], frozen(delta), cursor, own, packed, counts)
+    tally, labels = Tally(len(delta), loops, int(weight)), pa.array(own)
+    for key in np.flatnonzero(sizes).tolist():
+        halves = slice(first[key], first[key + 1])
+        yield key, HalfEdges(labels[halves], _NONE, _NONE, packed[halves], counts[halves], tally)
+        tally = Tally()
+
+
+def _grouped(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
     labels, numbered = number_labels(updates)
     degree = np.zeros(len(labels), np.int32)
-    weight, largest = _count(numbered, degree)
+    _count(numbered, degree)
+    weight, largest = _weigh(numbered.delta)
     used = np.flatnonzero(degree)
     labels = as_text(labels.take(used))
     ids = label_ids(labels, seed)
@@ -64,10 +140,9 @@ def route(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfE
     for key in range(blocks):
         first, end = first_vertex[key : key + 2]
         if first < end:
-            # Copies: a view would keep the whole batch alive for as long as one block waits.
             members, halves = slice(first, end), slice(first_half[first], first_half[end])
-            own = pa.concat_arrays([labels[members]]), ids[members].copy(), degrees[members].copy()
-            yield key, HalfEdges(*own, packed[halves].copy(), counts[halves].copy(), tally)
+            own = labels[members], ids[members], degrees[members]
+            yield key, HalfEdges(*own, packed[halves], counts[halves], tally)
             tally = Tally()
 
 
@@ -79,14 +154,67 @@ def declare(labels: pa.Array, seed: int, blocks: int) -> Iterator[tuple[int, Hal
 
 
 @kernel
-def _count(updates: Numbered, degree: Array) -> tuple[float, int]:
-    """Count each label's updates. Returns the sum of the deltas' magnitudes, and the largest."""
-    weight, largest = 0.0, 0
+def _parse(starts: Array, data: Array, numbers: Array) -> bool:
+    """Whether every text is the plain spelling of a number from 0 to 10^18."""
+    for i in range(len(numbers)):
+        start, end, number, is_odd = starts[i], starts[i + 1], 0, False
+        for position in range(start, min(end, start + 18)):
+            digit = data[np.uint64(position)] - 48
+            number, is_odd = 10 * number + digit, is_odd | (digit < 0) | (digit > 9)
+        if is_odd or not 0 < end - start <= 18 or (data[start] == 48 and end - start > 1):
+            return False
+        numbers[i] = number
+    return True
+
+
+@kernel
+def _weigh(delta: Array) -> tuple[float, int]:
+    """The sum of the deltas' magnitudes, and the largest."""
+    high = low = largest = 0
+    for i in range(len(delta)):
+        size = abs(delta[i])
+        high, low, largest = high + (size >> 24), low + (size & 2**24 - 1), max(largest, size)
+    return high * 2.0**24 + low, largest
+
+
+@kernel
+def _count_by_block(ids: Array, sizes: Array) -> None:
+    for i in range(len(ids)):
+        sizes[np.uint64((ids[i] >> 31) * len(sizes) >> 30)] += 1
+
+
+@kernel
+def _deal(
+    labels: Array,
+    ids: Array,
+    others: Array,
+    delta: Array,
+    cursor: Array,
+    own: Array,
+    packed: Array,
+    counts: Array,
+) -> int:
+    """Append one half of each update to its block's run, and count the self-loops."""
+    loops = 0
+    for i in range(len(ids)):
+        block = np.uint64((ids[i] >> 31) * len(cursor) >> 30)
+        slot = np.uint64(cursor[block])
+        cursor[block] += 1
+        prefetch(packed, int64(slot) + 16)
+        prefetch(own, int64(slot) + 32)
+        loops += ids[i] == others[i]
+        count = 0 if ids[i] == others[i] else delta[i]
+        own[slot], packed[slot] = labels[i], others[i] << COUNT_BITS | count & (1 << COUNT_BITS) - 1
+        if len(counts):
+            counts[slot] = count
+    return loops
+
+
+@kernel
+def _count(updates: Numbered, degree: Array) -> None:
     for i in range(len(updates.delta)):
         degree[np.uint64(updates.src[i] - updates.base)] += 1
         degree[np.uint64(updates.dst[i] - updates.base)] += 1
-        weight, largest = weight + abs(updates.delta[i]), max(largest, abs(updates.delta[i]))
-    return weight, largest
 
 
 @kernel

@@ -1,7 +1,7 @@
 """A whole graph's sketch in one process, kept as blocks that each fit the processor's cache."""
 
-import heapq
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from kcert.settings import DEFAULT_BLOCKS
 from kcert.sketch.accumulator import Accumulator
-from kcert.sketch.block import Block, Tally
+from kcert.sketch.block import Block, Piece, Tally
 from kcert.sketch.greedy import GreedyAccumulator, require_insertions
 from kcert.sketch.parameters import Parameters, common_parameters
 from kcert.sketch.routing import HalfEdges, block_of, declare, route
@@ -51,18 +51,12 @@ def keyed(item: Updates | Block | pa.Array, parameters: Parameters, blocks: int)
             yield from route(batch, parameters.seed, blocks)
 
 
-def sum_of(blocks: list[Block]) -> Block:
-    """The sum of sketches of one range of ids, the smallest first. Empties the list."""
-    heap = [(block.nbytes, i, block) for i, block in enumerate(blocks)]
-    blocks.clear()
-    heapq.heapify(heap)
-    while len(heap) > 1:
-        total = accumulator_for(heap[0][2].parameters)
-        total.add(heapq.heappop(heap)[2])
-        total.add(heap[0][2])
-        block = total.total()
-        heapq.heapreplace(heap, (block.nbytes, heap[0][1], block))
-    return heap[0][2]
+def are_in_order(pieces: list[Piece]) -> bool:
+    """Sort them by id. False if their ids overlap, or their parameters differ."""
+    pieces.sort(key=lambda piece: piece.id_range or (2**62, 0))
+    ranges = filter(None, (piece.id_range for piece in pieces))
+    is_disjoint = all(a[1] < b[0] for a, b in itertools.pairwise(ranges))
+    return is_disjoint and all(piece.parameters == pieces[0].parameters for piece in pieces)
 
 
 def in_order(blocks: list[Block]) -> list[Block]:
@@ -76,25 +70,23 @@ def in_order(blocks: list[Block]) -> list[Block]:
             ]
         )
         blocks[:] = [block.under(parameters) for block in blocks]
-    filled = sorted(filter(len, blocks), key=lambda block: int(block.ids[0]))
-    ordered = filled + [block for block in blocks if not len(block)]
+    ordered: list[Any] = blocks[:]
     blocks.clear()
-    if all(a.ids[-1] < b.ids[0] for a, b in itertools.pairwise(filled)):
+    if are_in_order(ordered):
         return ordered
-    shards = Shards(filled[0].parameters)
-    filled.clear()
+    shards = Shards(ordered[0].parameters)
     while ordered:
         shards.add(ordered.pop())
     return shards.blocks()
 
 
 class Shards:
-    """Accumulators that together cover all ids."""
+    """Accumulators that together cover all ids. Unless `blocks` is given, they start as one."""
 
-    def __init__(self, parameters: Parameters) -> None:
-        self.parameters = parameters
-        self._accumulators = [accumulator_for(parameters)]
-        self._size = 0
+    def __init__(self, parameters: Parameters, blocks: int | None = None) -> None:
+        self.parameters, count = parameters, 1 if parameters.method == "greedy" else blocks or 1
+        self._accumulators = [accumulator_for(parameters) for _ in range(count)]
+        self._size = 0 if blocks is None else -math.inf
 
     def update(self, updates: Updates) -> None:
         for batch in updates.batches():
@@ -120,8 +112,15 @@ class Shards:
         return Tally.total([block.tally for block in self.blocks()])
 
     def _add_keyed(self, parts: Iterable[tuple[int, HalfEdges | Block]]) -> None:
+        if self.parameters.method == "greedy":
+            for _, part in parts:
+                self._accumulators[0].add(part)
+            return
         for key, part in parts:
-            self._accumulators[key].add(part)
+            self._accumulators[key].add_all([part])
+        # All add up together, because any waiting parcel keeps its whole batch alive.
+        if sum(accumulator.excess for accumulator in self._accumulators) >= 0:
+            self.blocks()
 
     def _make_room(self, size: int) -> None:
         self._size += size

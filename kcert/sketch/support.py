@@ -1,136 +1,150 @@
 """SupportFind on a gathered sketch: the edges that leave a set of vertices."""
 
-import dataclasses
 import itertools
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from kcert.arrays import Array, offsets, plain
-from kcert.errors import NEGATIVE_EDGE, TRY_LATEST, InputError
+from kcert.arrays import Array, frozen, offsets, plain
+from kcert.errors import InputError
 from kcert.graph.edges import Edges
 from kcert.graph.sides import Sides
 from kcert.sketch import filtering
 from kcert.sketch import table as kernels
-from kcert.sketch.block import Block
-from kcert.sketch.decoding import Decoder, Directory
+from kcert.sketch.decoding import Decoder
+from kcert.sketch.gathered import INCONSISTENT, Gathered, Loaded
 from kcert.sketch.recovery import Recovery
 
 #: Gives the edges to keep, and perhaps groups of vertices that may be merged.
 Thinner = Callable[[Iterator[Edges]], tuple[Edges, Array | None]]
 
-_PART_ENTRIES = 2**18
-_MOST_REPEATED = 2**22
-_INCONSISTENT = (
-    "The sketch holds only one end of some edge, so it is incomplete or damaged. Give the "
-    "certifier every block of the sketch."
-)
-
-
-class Gathered:
-    """All of a graph's sketch, to be read once: reading a table uses it up.
-
-    Its vertices are numbered from 0 in order of id.
-    """
-
-    def __init__(self, block: Block) -> None:
-        """Take over a block whose arrays nobody else holds."""
-        self.block, self.parameters, self.n = block, block.parameters, len(block)
-        # The counts are widened a few at a time, as they are read.
-        self.segments = dataclasses.replace(block, counts=block.counts[:0]).segments()
-        self.directory = Directory.of(block.ids)
-        #: Whether every vertex is a plain list. Any one table then lists the whole graph.
-        self.is_exact = block.is_exact()
-        #: The first edges that were read with a count above 1.
-        self.repeated: list[Edges] = []
-
-    def support(self, table: int, thin: Thinner | None = None) -> "Support":
-        """`thin` makes the table's `listed` of its listed edges, which it gets part by part."""
-        return Support(self, table, thin)
-
-    def release(self) -> None:
-        """Give up its memory, once it is read, for the exact algorithms to use."""
-        del self.block, self.segments, self.directory
-
-    def plain_edges(self) -> Edges:
-        """The edges that have a plain list at one end or both. The tables stay as they are."""
-        block, own = self.block, self.segments.first_segment[:-1][~self.block.sketched]
-        u = np.repeat(np.flatnonzero(~block.sketched), block.length[own])
-        is_plain = np.zeros(len(block.length), np.bool_)
-        is_plain[own] = True
-        entries = np.repeat(is_plain, block.length)
-        v = self.directory.find(block.neighbours[entries])
-        edges = Edges.of(u, v, block.counts[entries]).where((u < v) | block.sketched[v])
-        return self.checked(edges, -1 if (v < 0).any() else edges.size)
-
-    def checked(self, edges: Edges, size: int) -> Edges:
-        """A copy of the first edges that a kernel wrote, unless they show bad input."""
-        if size < 0:
-            raise InputError(_INCONSISTENT)
-        unusual = edges.where(np.flatnonzero(edges.counts[:size] != 1))
-        if unusual.size and sum(part.size for part in self.repeated) < _MOST_REPEATED:
-            self.repeated.append(unusual.where(unusual.counts > 1))
-        negative = unusual.where(unusual.counts < 0)
-        if negative.size:
-            labels = self.block.labels
-            names = sorted(
-                (*sorted([labels[u].as_py(), labels[v].as_py()]), count)
-                for u, v, count in zip(*negative.first(1000), strict=True)
-            )
-            listing = "; ".join(f'"{u}" - "{v}" sums to {count}' for u, v, count in names[:10])
-            more = f"; and {negative.size - 10:,} more" if negative.size > 10 else ""
-            raise InputError(f"{NEGATIVE_EDGE}: {listing}{more}. {TRY_LATEST}")
-        return edges.first(size)
+_PART_ENTRIES = 2**17
+_NO_WORDS = np.empty(0, np.int64)
 
 
 class Support:
     """One table. `listed` has the edges that its lists held, and the cells hold all others.
 
-    Every edge that a method returns is taken out of the cells, so none is returned twice.
+    A first pass reads the lists, which `thin` gets part by part. A second pass reads the cells, but
+    only when they are first needed, and straight into those of the supernodes of that moment. Every
+    edge that a method returns is taken out of the cells, so none is returned twice.
     """
 
-    def __init__(self, sketch: Gathered, table: int, thin: Thinner | None) -> None:
+    def __init__(self, sketch: Gathered, table: int, thin: Thinner | None = None) -> None:
         segments, layout = sketch.segments, sketch.parameters.layout
-        own = segments.first_segment[:-1] + table * segments.sketched
+        self._own = segments.first_segment[:-1] + table * segments.sketched
         width = int(layout.width[table])
         self._sketch, self._capacity = sketch, width // 2 - 1
-        self._table = kernels.Table(
-            segments.words,
-            segments.first_word[own],
-            segments.depth[own],
+        #: The vertices' depths, and no cells.
+        self._shape = kernels.Table(
+            _NO_WORDS,
+            _NO_WORDS,
+            segments.depth[self._own],
             width,
             int(layout.level_key[table]),
             int(layout.levels_per_octave[table]),
             2**61 if sketch.is_exact else layout.sampled_below,
         )
+        self._depth, self._cells = self._shape.depth, list[kernels.Table]()
         #: Each vertex's supernode. They start as single vertices.
         self.supernode = np.arange(sketch.n, dtype=np.int32)
-        self._members = kernels.Members(np.arange(sketch.n + 1), self.supernode)
+        self._members: kernels.Members | None = None
         self._on_side = np.zeros(sketch.n, np.int32)
         recovery = Recovery.for_width(width)
         self._decoder = Decoder(sketch.directory, self.supernode, layout.fingerprint_key, recovery)
 
-        parts = self._take_listed(segments.first_entry[own], segments.first_entry[own + 1])
+        parts = self._read_lists()
         self.listed, groups = thin(parts) if thin else (Edges.concat(parts), None)
         if groups is not None:
             self.merge(groups)
 
-    def _take_listed(self, first: Array, end: Array) -> Iterator[Edges]:
-        block = self._sketch.block
+    def _read_lists(self) -> Iterator[Edges]:
+        """Each listed edge once. One that is in no cell is at both ends, which cancel in a sum."""
+        balance, shape = 0, self._shape
+        listing = partial(self._listed_in, shape, self._sieve(shape.depth), True)
+        for parts, added in self._sketch.each(listing, cells=False):
+            yield from (self._sketch.checked(part, part.size) for part in parts)
+            balance += added
+        if balance % 2**64:
+            raise InputError(INCONSISTENT)
+
+    def _sieve(self, depth: Array) -> Array:
+        """By an id's low bits, whether it may have cells. Few others need then be looked up."""
+        ids = self._sketch.directory.ids[depth > 0]
+        sieve = np.zeros(
+            1 << (min(16 * len(ids), 2**20) if len(ids) < len(depth) else 0).bit_length(), np.bool_
+        )
+        sieve[ids & len(sieve) - 1] = True
+        return sieve
+
+    def _listed_in(
+        self, shape: kernels.Table, sieve: Array, upward: bool, piece: Loaded
+    ) -> tuple[list[Edges], int]:
+        """The entries that are in their other end's cell; if `upward`, one of each pair too."""
+        block, directory, own = piece.block, self._sketch.directory, self._own[piece.vertices]
+        first, end = (
+            self._sketch.segments.first_entry[own + i] - piece.entries_before for i in (0, 1)
+        )
         bounds = np.searchsorted(first, np.arange(0, end[-1], _PART_ENTRIES)).tolist()
+        parts, balance = [], 0
         for a, b in itertools.pairwise(sorted({*bounds, len(first)})):
-            entries = slice(first[a], end[b - 1])
-            ids = plain(block.neighbours[entries])
-            arrays = ids, self._sketch.directory.find(ids), plain(block.counts[entries])
-            lists = kernels.Lists(a, first[a:b] - first[a], end[a:b] - first[a], *arrays)
-            out = Edges.with_room(len(ids))
-            folded = np.empty(len(ids), np.int64)
-            size = kernels.take_listed(self._table, lists, self._decoder, out, folded)
-            yield self._sketch.checked(out, size)
+            entries, room = slice(first[a], end[b - 1]), int((end[a:b] - first[a:b]).sum()) + 1
+            arrays = frozen(block.neighbours[entries]), frozen(block.counts[entries])
+            runs = first[a:b] - first[a], end[a:b] - first[a]
+            lists = kernels.Lists(piece.vertices.start + a, *runs, *arrays)
+            out, ids = Edges.with_room(room), np.empty(room, np.int64)
+            size, seen = kernels.pick_listed(shape, lists, directory.ids, sieve, upward, out, ids)
+            vertices = directory.find(ids[:size])
+            size, folded = kernels.keep_once(
+                shape, directory.ids, sieve, upward, ids, vertices, out
+            )
+            if size < 0:
+                raise InputError(INCONSISTENT)
+            parts.append(out.first(size))
+            balance += seen - folded
+        return parts, balance
+
+    @property
+    def _table(self) -> kernels.Table:
+        if not self._cells:
+            self._cells.append(self._read_cells())
+            self._depth = self._cells[0].depth
+        return self._cells[0]
+
+    def _read_cells(self) -> kernels.Table:
+        """All cells add up to zero, so those of a large supernode need not be read."""
+        shape, depth, segments = self._shape, self._depth.copy(), self._sketch.segments
+        cells_of = np.bincount(self.supernode, shape.depth)
+        largest = int(cells_of.argmax())
+        if is_spared := 8 * cells_of[largest] > cells_of.sum():
+            shape = shape._replace(depth=shape.depth * (self.supernode != largest))
+            depth[largest] = shape.depth.max()
+        start = offsets(depth.astype(np.int64) * shape.width)
+        table = shape._replace(words=self._sketch.zeros(start[-1]), start=start[:-1], depth=depth)
+        sieve = self._sieve(shape.depth)
+
+        def read(piece: Loaded) -> tuple[Loaded, list[Edges]]:
+            return piece, self._listed_in(shape, sieve, False, piece)[0]
+
+        for piece, folded in self._sketch.each(read, cells=True) if start[-1] else ():
+            some = piece.vertices
+            first = segments.first_word[self._own[some]] - piece.words_before
+            words = frozen(piece.block.words)
+            kernels.add_vertices(table, self.supernode[some], words, first, shape.depth[some])
+            for part in folded:
+                kernels.take_out(table, self._decoder, part)
+        if is_spared:
+            kernels.complete(table, largest)
+        return table
 
     @property
     def supernodes(self) -> int:
-        return len(self._table.depth)
+        return len(self._depth)
+
+    def is_all_listed(self) -> bool:
+        """True only if no unknown edge joins two supernodes: it would be in the cells of both."""
+        return bool(np.count_nonzero(self._depth) < 2)
 
     def remove(self, known: Edges) -> None:
         """Take out distinct edges, with their true counts, that are known from elsewhere."""
@@ -169,20 +183,19 @@ class Support:
 
     def merge(self, group: Array) -> None:
         """Make the supernodes of each group, numbered from 0, one supernode."""
-        table, deepest = self._table, np.zeros(group.max() + 1, np.int64)
-        np.maximum.at(deepest, group, table.depth.astype(np.int64) << 32 | np.arange(len(group)))
+        deepest = np.zeros(group.max() + 1, np.int64)
+        np.maximum.at(deepest, group, self._depth.astype(np.int64) << 32 | np.arange(len(group)))
         deepest &= 2**32 - 1
-        kernels.add_cells(table, deepest[group])
-        self._table = table._replace(start=table.start[deepest], depth=table.depth[deepest])
-        self.supernode = plain(group[self.supernode], np.int32)
+        self._depth = self._depth[deepest]
+        for table in self._cells:
+            kernels.add_cells(table, deepest[group])
+            self._cells = [table._replace(start=table.start[deepest], depth=self._depth)]
+        self.supernode, self._members = plain(group[self.supernode], np.int32), None
         self._decoder = self._decoder._replace(group=self.supernode)
-        keyed = self.supernode.astype(np.int64) << 32 | np.arange(len(self.supernode))
-        vertices = np.sort(keyed).astype(np.int32)
-        self._members = kernels.Members(offsets(np.bincount(self.supernode)), vertices)
 
     def between_cells(self, edges: Edges) -> Edges:
         """Those that join two supernodes with cells, with the supernodes as their ends."""
-        has_cells = (self._table.depth > 0)[self.supernode]
+        has_cells = (self._depth > 0)[self.supernode]
         kept = edges.where(np.take(has_cells, edges.u) & np.take(has_cells, edges.v))
         return kept.contracted(self.supernode)
 
@@ -197,5 +210,9 @@ class Support:
         cells = int((self._table.depth > level).sum())
         out = Edges.with_room(self._capacity * cells + self._table.width)
         stack = np.empty((self.supernodes, 2), np.int64)
+        if self._members is None:
+            keyed = self.supernode.astype(np.int64) << 32 | np.arange(len(self.supernode))
+            vertices = np.sort(keyed).astype(np.int32)
+            self._members = kernels.Members(offsets(np.bincount(self.supernode)), vertices)
         size = kernels.peel(self._table, level, self._members, self._decoder, stack, out)
         return self._sketch.checked(out, size)

@@ -1,15 +1,17 @@
 """Kernels on one table of a gathered sketch. They change its cells in place.
 
-Once `take_listed` has run, an edge is either known or in the cells of both its ends.
+Once the listed edges are taken out, an edge is either known or in the cells of both its ends.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from kcert.arrays import Array
 from kcert.graph.edges import Edges
 from kcert.jit import inner, int64, kernel, prefetch
 from kcert.sketch.decoding import Decoder, decode
-from kcert.sketch.field import P
+from kcert.sketch.field import P, subtract
 from kcert.sketch.hashing import edge_level, is_sampled
 from kcert.sketch.power_sums import add_words, fold_one, is_zero
 
@@ -27,13 +29,12 @@ class Table(NamedTuple):
 
 
 class Lists(NamedTuple):
-    """The list of vertex `base` + i is `neighbours[first[i]:end[i]]`: ids, and their vertices."""
+    """The list of vertex `base` + i is `neighbours[first[i]:end[i]]`."""
 
     base: int
     first: Array
     end: Array
     neighbours: Array
-    vertices: Array
     counts: Array
 
 
@@ -62,36 +63,85 @@ def _remove(table: Table, decoder: Decoder, node: int, u: int, v: int, count: in
 
 
 @kernel
-def take_listed(table: Table, lists: Lists, decoder: Decoder, out: Edges, folded: Array) -> int:
-    """Write each listed edge once, and take it out of its other end's cell if it is there.
+def pick_listed(
+    table: Table, lists: Lists, ids: Array, sieve: Array, upward: bool, out: Edges, others: Array
+) -> tuple[int, int]:
+    """Write the entries whose other end passes the `sieve`, and if `upward` all of a higher id.
 
-    Returns how many, or -1 if a list names an id that no vertex has. The first loop has no branch
-    that is hard to predict, and leaves to the second the few edges that are `folded` into a cell.
+    `others` gets those ends' ids, and `out.v` is left to the caller. Returns how many, and the
+    wrapping sum of c(a - b) over all entries.
     """
-    size = waiting = 0
-    ids, key, below = decoder.directory.ids, table.level_key, table.sampled_below
+    size = balance = 0
+    key, below, mask = table.level_key, table.sampled_below, len(sieve) - 1
     for u in range(lists.base, lists.base + len(lists.first)):
-        if not is_sampled(ids[u], key, below):
+        a = ids[u]
+        if below <= P and not is_sampled(a, key, below):
             continue
         for entry in range(lists.first[u - lists.base], lists.end[u - lists.base]):
-            if below <= P and not is_sampled(lists.neighbours[entry], key, below):
+            b, count = lists.neighbours[np.uint64(entry)], lists.counts[np.uint64(entry)]
+            if below <= P and not is_sampled(b, key, below):
                 continue  # only in a plain list
-            v = lists.vertices[entry]
-            prefetch(table.depth, lists.vertices[min(entry + 24, len(lists.vertices) - 1)])
-            if v < 0:
-                return -1
-            level = edge_level(ids[u], lists.neighbours[entry], key, table.levels_per_octave)
-            is_folded = level < table.depth[v]
-            out.u[size], out.v[size], out.counts[size] = u, v, lists.counts[entry]
-            folded[waiting] = size
-            size, waiting = size + (is_folded | (u < v)), waiting + is_folded
-    for i in range(waiting):
-        prefetch(table.start, int64(out.v[folded[min(i + 8, waiting - 1)]]))
-        prefetch(ids, int64(out.v[folded[min(i + 8, waiting - 1)]]))
-        edge = folded[i]
-        u, v = int64(out.u[edge]), int64(out.v[edge])
-        _remove(table, decoder, v, v, u, out.counts[edge])
-    return size
+            slot = np.uint64(size)
+            out.u[slot], others[slot], out.counts[slot] = u, b, count
+            size += (upward & (b > a)) | sieve[np.uint64(b & mask)]
+            balance += count * (a - b)
+    return size, balance
+
+
+@kernel
+def keep_once(
+    table: Table, ids: Array, sieve: Array, upward: bool, others: Array, vertices: Array, out: Edges
+) -> tuple[int, int]:
+    """Of picked entries, keep those in their other end's cell, and if `upward` one of each pair.
+
+    Supernodes are vertices here. Returns how many, or -1 if an id is no vertex's; and the sum of
+    c(a - b) over those in a cell.
+    """
+    size = balance = 0
+    for i in range(len(vertices)):
+        u, v, b, count = out.u[i], vertices[i], others[i], out.counts[i]
+        if v < 0:
+            return -1, 0
+        depth = table.depth[np.uint64(v * sieve[np.uint64(b & len(sieve) - 1)])]
+        depth *= sieve[np.uint64(b & len(sieve) - 1)]
+        a = ids[np.uint64(u)]
+        is_folded = edge_level(a, b, table.level_key, table.levels_per_octave) < depth
+        slot = np.uint64(size)
+        out.u[slot], out.v[slot], out.counts[slot] = u, v, count
+        size += is_folded | (upward & (u < v))
+        balance += is_folded * count * (a - b)
+    return size, balance
+
+
+@kernel
+def take_out(table: Table, decoder: Decoder, folded: Edges) -> None:
+    """Take edges out at their end v."""
+    for i in range(len(folded.u)):
+        ahead = int64(folded.v[min(i + 8, len(folded.u) - 1)])
+        prefetch(decoder.group, ahead)
+        prefetch(decoder.directory.ids, ahead)
+        u, v = int64(folded.u[i]), int64(folded.v[i])
+        _remove(table, decoder, int64(decoder.group[v]), v, u, folded.counts[i])
+
+
+@kernel
+def add_vertices(table: Table, nodes: Array, words: Array, start: Array, depth: Array) -> None:
+    """Add each vertex's cells, which start at `words[start[i]]`, to those of its supernode."""
+    for i in range(len(nodes)):
+        if depth[i]:
+            cells = words[start[i] : start[i] + depth[i] * table.width]
+            add_words(table.words[table.start[nodes[i]] :], cells)
+
+
+@kernel
+def complete(table: Table, node: int) -> None:
+    """Give a supernode the cells that make all add up to zero. It is as deep as any other."""
+    total = table.words[table.start[node] :][: table.depth[node] * table.width]
+    for other in range(len(table.depth)):
+        if other != node:
+            add_words(total, table.words[table.start[other] :][: table.depth[other] * table.width])
+    for i in range(len(total)):
+        total[i] = subtract(0, total[i])
 
 
 @kernel

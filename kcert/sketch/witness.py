@@ -10,8 +10,9 @@ import numpy as np
 
 from kcert.arrays import Array, plain
 from kcert.jit import inner, kernel
-from kcert.sketch.block import Block, Segments
+from kcert.sketch.block import Segments
 from kcert.sketch.field import P, add, from_signed, multiply, subtract
+from kcert.sketch.gathered import Gathered
 from kcert.sketch.hashing import edge_fingerprint
 
 
@@ -27,17 +28,17 @@ def add_moments(moments: Array, a: int, neighbours: Array, counts: Array, key: i
             term = multiply(term, b)
 
 
-def is_sealed(block: Block, segments: Segments, side: Array, separator: Array) -> bool:
+def is_sealed(sketch: Gathered, side: Array, separator: Array) -> bool:
     """Whether no edge leaves `side` except into `separator`, which has fewer than k vertices."""
-    q = [1]
-    for root in block.ids[separator].tolist():
+    q, total = [1], 0
+    for root in sketch.head.ids[separator].tolist():
         q = [(lower - root * same) % P for lower, same in zip([0, *q], [*q, 0], strict=True)]
-    whole = segments._replace(counts=plain(block.counts))
-    key = block.parameters.layout.fingerprint_key
-    return (
-        _leak(plain(block.ids), whole, plain(side), np.array(q), key, np.empty(len(q), np.int64))
-        == 0
-    )
+    key, moments = sketch.parameters.layout.fingerprint_key, np.empty(len(q), np.int64)
+    for first, block in sketch.blocks(side):
+        own = plain(side[(side >= first) & (side < first + len(block))] - first)
+        whole = block.segments()._replace(counts=plain(block.counts))
+        total += _leak(plain(block.ids), whole, own, np.array(q), key, moments)
+    return total % P == 0
 
 
 @kernel

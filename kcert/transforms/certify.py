@@ -1,23 +1,31 @@
 """`Certify`: gather a sketch's blocks on one worker, and certify the graph."""
 
-import ctypes
+import dataclasses
 import logging
 import os
-import sys
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
-import pyarrow as pa
 from apache_beam.metrics import Metrics
 
+from kcert.arrays import Array
 from kcert.certify import certifier
 from kcert.certify.certificate import Certificate
 from kcert.certify.request import Request
 from kcert.errors import EMPTY_INPUT, InputError
-from kcert.io import files, panes, spill
+from kcert.io import files, overflow, panes, spill
+from kcert.memory import Budget
 from kcert.sketch.block import Block
-from kcert.sketch.shards import in_order
+from kcert.sketch.shards import are_in_order, in_order
+
+
+@dataclasses.dataclass(frozen=True)
+class _Then:
+    request: Request
+    budget: Budget
+    finish: Callable[[Certificate], Any]
 
 
 @beam.typehints.with_input_types(Block)
@@ -28,10 +36,14 @@ class CertifyThen(beam.PTransform):
     """
 
     def __init__(
-        self, request: Request, scratch: str | None, finish: Callable[[Certificate], Any]
+        self,
+        request: Request,
+        scratch: str | None,
+        budget: Budget,
+        finish: Callable[[Certificate], Any],
     ) -> None:
         super().__init__()
-        self._request, self._scratch, self._finish = request, scratch, finish
+        self._scratch, self._then = scratch, _Then(request, budget, finish)
 
     def expand(self, blocks: beam.PCollection[Block]) -> beam.PCollection[Any]:
         panes.require_one(blocks, "Certify")
@@ -43,23 +55,23 @@ class CertifyThen(beam.PTransform):
             once = parked | "OnceAWindow" >> count
         # A side input is read block by block, where a group would be one huge element.
         gathered = beam.pvalue.AsIter(parked)
-        return once | "Certify" >> beam.Map(_certify, gathered, self._request, self._finish)
+        return once | "Certify" >> beam.Map(_certify, gathered, self._then)
 
 
 @beam.typehints.with_output_types(Certificate)
 class Certify(CertifyThen):
     """Outputs one `kcert.Certificate` for the sketch of each window.
 
-    One worker holds the whole sketch. The certificate is one element, of up to 24 k bytes a
-    vertex, so write it in a step that is fused with this one. An empty input in the global window
-    raises `InputError`.
+    One worker reads the whole sketch, and holds it unless there is a `scratch` folder. The
+    certificate is one element, of up to 24 k bytes a vertex, so write it in a step that is fused
+    with this one. An empty input in the global window raises `InputError`.
 
     Metrics, in the namespace "kcert": `certificates` and `undecided`.
 
     Args:
         k, multigraph, components, ignore_isolated, weak_points, roots, terminals, vertex: As for
             `kcert.GraphSketch.certify`.
-        scratch: As for `SketchEdges`. Large blocks are then gathered as files.
+        scratch: As for `SketchEdges`. Large blocks are then read from files, in passes.
     """
 
     def __init__(
@@ -86,28 +98,29 @@ class Certify(CertifyThen):
             roots=roots,
             terminals=terminals,
         )
-        super().__init__(request, folder, lambda certificate: certificate)
+        super().__init__(request, folder, Budget(), lambda certificate: certificate)
 
 
-def _certify(
-    _: Any, parked: Iterable[Any], request: Request, finish: Callable[[Certificate], Any]
-) -> Any:
-    _return_freed_memory()
-    blocks = in_order([spill.fetch(block) for block in parked])
-    if not blocks:
+def _certify(_: Any, parked: Iterable[Any], then: _Then) -> Any:
+    overflow.give_back()
+    pieces, budget = list(parked), then.budget
+    if not pieces:
         raise InputError(EMPTY_INPUT)
     logging.getLogger("kcert.progress").debug("Certifying")
-    return finish(counted(certifier.certify(blocks, request)))
+    # A sketch of many tables would be read from its files once for each.
+    is_read_often = len(pieces[0].parameters.layout.width) > 1
+    fits = sum(piece.nbytes for piece in pieces) < budget.total // 2
+    if not are_in_order(pieces) or (is_read_often and fits):
+        pieces = in_order([piece.load() for piece in pieces])
+
+    def room_for(vertices: int, edges: int, k: int) -> Callable[[int], Array]:
+        budget.require(vertices, edges, k)
+        return partial(overflow.zeros, budget.spare(vertices, edges, k) // 2)
+
+    return then.finish(counted(certifier.certify(pieces, then.request, room_for=room_for)))
 
 
 def counted(certificate: Certificate) -> Certificate:
     Metrics.counter("kcert", "certificates").inc()
     Metrics.counter("kcert", "undecided").inc(int(certificate.k_connected is None))
     return certificate
-
-
-def _return_freed_memory() -> None:
-    """The allocators keep what summing has freed, and the gathered sketch would come on top."""
-    pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)

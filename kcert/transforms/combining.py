@@ -1,41 +1,50 @@
 """The CombineFn that adds up a block. Addition in the field is associative and commutative."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import apache_beam as beam
 
 from kcert.io import spill
+from kcert.io.spill import SpilledBlock, SpilledHalves
+from kcert.memory import Budget
+from kcert.sketch.accumulator import Accumulator, sum_of
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.routing import HalfEdges
 from kcert.sketch.shards import accumulator_for
-from kcert.updates import Updates
 
 #: The size at which a block is cut or parked, well under the 64 MB that every runner takes.
 PIECE_BYTES = 32 * 10**6
 
 
+#: Adding up takes about this many bytes for each half-edge that waits.
+_WORKING_BYTES = 100
+
+
 class PartialSum:
-    """A running sum, and sums that are parked in files until the end."""
+    """A running sum, and what is parked in files until the end."""
 
     def __init__(self, parameters: Parameters) -> None:
         self.running = accumulator_for(parameters)
-        self.parked: list[spill.Spilled] = []
+        self.parked: list[SpilledBlock | SpilledHalves] = []
 
 
 class SumBlock(beam.CombineFn):
-    """With a `scratch` folder, what crosses the shuffle is a list of paths."""
+    """With a `scratch` folder, what crosses the shuffle is a list of places in it."""
 
-    def __init__(self, parameters: Parameters, scratch: str | None = None) -> None:
-        self._parameters, self._scratch = parameters, scratch
+    def __init__(
+        self, parameters: Parameters, scratch: str | None = None, budget: Budget | None = None
+    ) -> None:
+        self._parameters, self._scratch, self._budget = parameters, scratch, budget or Budget()
 
     def create_accumulator(self) -> PartialSum:
         return PartialSum(self._parameters)
 
-    def add_input(
-        self, accumulator: PartialSum, element: HalfEdges | Block | Updates
-    ) -> PartialSum:
-        accumulator.running.add(element)
+    def add_input(self, accumulator: PartialSum, element: Any) -> PartialSum:
+        if isinstance(element, SpilledBlock | SpilledHalves):
+            accumulator.parked.append(element)
+        else:
+            accumulator.running.add(element)
         return accumulator
 
     def merge_accumulators(self, accumulators: Iterable[PartialSum]) -> PartialSum:
@@ -47,15 +56,27 @@ class SumBlock(beam.CombineFn):
 
     def compact(self, accumulator: PartialSum) -> PartialSum:
         parked = spill.park(accumulator.running.total(), self._scratch)
-        if isinstance(parked, spill.Spilled):
+        if isinstance(parked, SpilledBlock):
             accumulator.running = accumulator_for(self._parameters)
             accumulator.parked.append(parked)
         return accumulator
 
-    def extract_output(self, accumulator: PartialSum) -> Block | spill.Spilled:
-        total = accumulator_for(self._parameters)
-        total.add(accumulator.running.total())
+    def extract_output(self, accumulator: PartialSum) -> Block | SpilledBlock:
+        """What is parked is added up together, as far as memory allows."""
+        share = self._budget.share
+        total = Accumulator(self._parameters, min(share // _WORKING_BYTES, 2**22))
+        blocks, held = [accumulator.running.total()], 0
         for parked in accumulator.parked:
-            total.add(spill.fetch(parked))
-        block: Block = total.total()
+            if isinstance(parked, SpilledBlock):
+                blocks.append(parked.load())
+                if (held := held + parked.nbytes) > share // 4:
+                    blocks, held = [sum_of(blocks)], 0
+        total.add(sum_of(blocks))
+        for parked in accumulator.parked:
+            if isinstance(parked, SpilledHalves):
+                total.add(parked.load())
+        block = total.total()
+        if self._parameters.method == "greedy":
+            (thinned := accumulator_for(self._parameters)).add(block)
+            block = thinned.total()
         return block if block.nbytes <= PIECE_BYTES else spill.park(block, self._scratch)

@@ -10,9 +10,11 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from kcert.io import batches, objects
 from kcert.io.readers.source import Declared
+from kcert.memory import Budget
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.routing import HalfEdges
 from kcert.sketch.shards import Keyed, keyed
+from kcert.transforms.shuffling import Shuffler
 from kcert.updates import BATCH_ROWS, Updates
 
 #: Rows and small batches wait until they make a batch of this size, or their bundle ends.
@@ -30,14 +32,27 @@ def parts_of(item: batches.Item, parameters: Parameters, blocks: int) -> Iterato
         yield key, part
 
 
-class KeyByBlock(beam.DoFn):
-    """Rows, Arrow batches or sketch blocks in; what each adds to each block out."""
+def parcels_of(item: batches.Item, parameters: Parameters, blocks: int) -> Iterator[Keyed]:
+    """The same as elements. Beam would encode a view with all that it is a view of."""
+    for key, part in parts_of(item, parameters, blocks):
+        yield key, next(HalfEdges.joined([part])) if isinstance(part, HalfEdges) else part
 
-    def __init__(self, parameters: Parameters, blocks: int) -> None:
-        self._parameters, self._blocks = parameters, blocks
+
+class KeyByBlock(beam.DoFn):
+    """Rows, Arrow batches or sketch blocks in; what each adds to each block out.
+
+    With a `scratch` folder, that is the places of runs there.
+    """
+
+    def __init__(
+        self, parameters: Parameters, blocks: int, scratch: str | None, budget: Budget
+    ) -> None:
+        self._parameters, self._blocks, self._budget = parameters, blocks, budget
+        self._scratch = None if parameters.method == "greedy" else scratch
 
     def start_bundle(self) -> None:
         self._waiting: dict[BoundedWindow, _Waiting] = {}
+        self._shufflers: dict[BoundedWindow, Shuffler] = {}
 
     def process(self, element: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
         waiting = self._waiting.setdefault(window, _Waiting())
@@ -47,21 +62,35 @@ class KeyByBlock(beam.DoFn):
                     waiting.batches.append(item)
                     waiting.size += len(item.delta) + 64
                 else:
-                    yield from self._key(item)
+                    yield from self._key(item, window)
         else:
             waiting.rows.append(element)
             waiting.size += 1
         if waiting.size >= _LEAST_ROWS:
-            yield from self._key(self._waiting.pop(window).updates())
+            yield from self._key(self._waiting.pop(window).updates(), window)
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
         while self._waiting:
             window, waiting = self._waiting.popitem()
-            for pair in self._key(waiting.updates()):
+            last = self._key(waiting.updates(), window)
+            yield from (WindowedValue(pair, window.max_timestamp(), [window]) for pair in last)
+        while self._shufflers:
+            window, shuffler = self._shufflers.popitem()
+            for pair in shuffler.finish():
                 yield WindowedValue(pair, window.max_timestamp(), [window])
 
-    def _key(self, item: batches.Item) -> Iterator[Keyed]:
-        return parts_of(item, self._parameters, self._blocks)
+    def _key(self, item: batches.Item, window: BoundedWindow) -> Iterator[Any]:
+        parameters, blocks = self._parameters, self._blocks
+        if self._scratch is None:
+            yield from parcels_of(item, parameters, blocks)
+            return
+        if window not in self._shufflers:
+            self._shufflers[window] = Shuffler(parameters, blocks, self._scratch, self._budget)
+        for batch in item.batches() if isinstance(item, Updates) else [item]:
+            for key, part in parts_of(batch, parameters, blocks):
+                assert not isinstance(part, Updates)
+                self._shufflers[window].add(key, part)
+            yield from self._shufflers[window].overflow()
 
 
 class _Waiting:

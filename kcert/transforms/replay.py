@@ -23,7 +23,7 @@ from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.shards import Shards
 from kcert.transforms.combining import SumBlock
-from kcert.transforms.keying import parts_of
+from kcert.transforms.keying import parcels_of
 from kcert.updates import Updates
 
 #: The period of whatever has no time: stored sketches and declared vertices.
@@ -66,7 +66,7 @@ def _key_by_period(element: Any, parameters: Parameters, blocks: int, every: int
             _check_span(int(item.time.min()) // every, int(item.time.max()) // every, every)
             pieces = item.by_key(item.time // every)
         for period, piece in pieces:
-            for block, part in parts_of(piece, parameters, blocks):
+            for block, part in parcels_of(piece, parameters, blocks):
                 yield (period, block), part
 
 
@@ -116,14 +116,14 @@ def _certificates(
         by_period.setdefault(period, []).append(parked)
     running = Shards(parameters)
     for parked in by_period.pop(_BEFORE_ALL, []):
-        running.add(spill.fetch(parked))
+        running.add(parked.load())
     if not by_period:
         raise InputError(EMPTY_INPUT)
     _check_span(min(by_period), max(by_period), every)
     for period in range(min(by_period), max(by_period) + 1):
         end, additions = (period + 1) * every, by_period.pop(period, [])
         for parked in additions:
-            running.add(spill.fetch(parked))
+            running.add(parked.load())
         if additions:
             try:
                 certificate = certifier.certify(running.blocks(), request, _TOO_EARLY)

@@ -8,8 +8,9 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 
 from kcert.errors import InputError
-from kcert.io import files, panes, spill
+from kcert.io import files, panes
 from kcert.limits import MAX_BLOCKS
+from kcert.memory import Budget
 from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters, check_integer
@@ -21,8 +22,11 @@ from kcert.transforms.keying import KeyByBlock
 class SketchWith(beam.PTransform):
     """Sketches with parameters that are already chosen. Internal: use `SketchEdges`."""
 
-    def __init__(self, parameters: Parameters, blocks: int, scratch: str | None) -> None:
+    def __init__(
+        self, parameters: Parameters, blocks: int, scratch: str | None, budget: Budget
+    ) -> None:
         super().__init__()
+        self._budget = budget
         self._parameters, self._scratch = parameters, scratch and files.absolute(scratch)
         self._blocks = check_integer("The number of blocks", blocks, 1, MAX_BLOCKS)
 
@@ -30,11 +34,11 @@ class SketchWith(beam.PTransform):
         if not updates.is_bounded and updates.windowing.is_default():
             raise InputError("SketchEdges would wait for ever on an unbounded, unwindowed input.")
         panes.require_disjoint(updates, "SketchEdges")
-        keying = beam.ParDo(KeyByBlock(self._parameters, self._blocks))
+        keying = beam.ParDo(KeyByBlock(self._parameters, self._blocks, self._scratch, self._budget))
         return (
             updates
             | "KeyByBlock" >> keying.with_output_types(tuple[int, Any])
-            | "Sum" >> beam.CombinePerKey(SumBlock(self._parameters, self._scratch))
+            | "Sum" >> beam.CombinePerKey(SumBlock(self._parameters, self._scratch, self._budget))
             | "Cut" >> beam.FlatMap(_cut)
         )
 
@@ -53,9 +57,9 @@ class SketchEdges(SketchWith):
         k, method, seed, vertex, samples, failure_probability, capacity, force_sums: As for
             `kcert.GraphSketch`.
         blocks: The number of keys, which bounds how many workers can add up at once.
-        scratch: A folder that every worker can reach. Large blocks then cross the shuffle as
-            files. Without one, keep `blocks` above the sketch's size divided by 50 MB. Deleting
-            the folder afterwards is up to the caller.
+        scratch: A folder that every worker can reach. Half-edges and large blocks then cross the
+            shuffle as files, which is faster and bounds memory. Without one, keep `blocks` above
+            the sketch's size divided by 50 MB. Deleting the folder afterwards is up to the caller.
     """
 
     def __init__(
@@ -75,11 +79,13 @@ class SketchEdges(SketchWith):
         parameters = Parameters.choose(
             k, method, seed, capacity, failure_probability, force_sums, vertex, samples
         )
-        super().__init__(parameters, blocks, None if scratch is None else os.fspath(scratch))
+        super().__init__(
+            parameters, blocks, None if scratch is None else os.fspath(scratch), Budget()
+        )
 
 
 def _cut(keyed: tuple[int, Any]) -> Iterator[Block]:
-    block = spill.fetch(keyed[1])
+    block: Block = keyed[1].load()
     Metrics.counter("kcert", "vertices").inc(len(block))
     Metrics.counter("kcert", "sketch_bytes").inc(block.nbytes)
     return block.pieces(PIECE_BYTES)

@@ -24,7 +24,7 @@ def run(options: argparse.Namespace) -> int:
         job, request = translate.job(options, sources, scratch), translate.request(options, sites)
         if not in_passes:
             parameters = translate.choose_parameters(options, sources)
-            request.question(parameters)
+            job.budget.require(inputs.known_vertices(sources), 0, request.question(parameters).k)
         elif stored := inputs.stored_sketches(sources):
             raise InputError(f"{stored[0].name}: the deterministic method needs the log itself.")
         if options.output is not None:

@@ -39,6 +39,10 @@ class Parquet(FileSource):
     #: The number of rows in each row group.
     groups: tuple[int, ...]
 
+    @property
+    def estimated_rows(self) -> int:
+        return sum(self.groups)
+
     def splits(self) -> Sequence[Groups]:
         runs, first, before, rows = [], 0, 0, 0
         for group, size in enumerate(self.groups):

@@ -96,6 +96,12 @@ def stored_sketches(sources: Sequence[Source]) -> list["StoredSketch"]:
     return stored
 
 
+def known_vertices(sources: Sequence[Source]) -> int:
+    """How many vertices there are at least, as headers and stored sketches say."""
+    stored = (sum(part.vertices for part in each.parts) for each in stored_sketches(sources))
+    return max([*stored, *(getattr(source, "declares", 0) for source in sources)], default=0)
+
+
 def stored_parameters(sources: Sequence[Source]) -> "Parameters | None":
     """The parameters of the sum of the stored sketches, which must match, if there are any."""
     from kcert.sketch.parameters import common_parameters

@@ -1,11 +1,8 @@
 """Whether the vertices that a header declares can fit, which is known before any is made."""
 
-import contextlib
-import os
-from pathlib import Path
-
 from kcert.errors import InputError
 from kcert.limits import MAX_DECLARED_VERTICES
+from kcert.memory import machine_memory
 
 #: The least that certifying takes for a vertex, even one with no edge.
 VERTEX_BYTES = 150
@@ -25,17 +22,6 @@ def require_for(where: str | None, vertices: int) -> None:
             f"which need {need / 1e9:,.0f} GB or more, and this machine has {have / 1e9:,.0f} GB"
         )
         raise _too_many(where, vertices, cause)
-
-
-def machine_memory() -> int | None:
-    """In bytes: the machine's memory, or its container's limit."""
-    limits = []
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits, default=None)
 
 
 def _too_many(where: str | None, vertices: int, cause: str) -> InputError:

@@ -120,6 +120,10 @@ class FileSource:
     def has_times(self) -> bool:
         return getattr(getattr(self, "columns", None), "time", None) is not None
 
+    @property
+    def estimated_rows(self) -> int:
+        return self.file.size // (3 if self.file.compression else 12)
+
     def splits(self) -> Sequence[Any]:
         """Each has a `start`, which is no less than the number of rows before it."""
         return []

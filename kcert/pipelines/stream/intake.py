@@ -18,14 +18,15 @@ from kcert.io.readers.rejects import Row
 from kcert.io.readers.source import Declared
 from kcert.io.sketch_store import Part
 from kcert.sketch import admission
+from kcert.sketch.accumulator import sum_of
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.shards import accumulator_for, keyed, sum_of
+from kcert.sketch.shards import Shards
 from kcert.states import UNTIMED, Latest, States
 from kcert.times import NEVER
 from kcert.updates import Updates
 
-Run = Block | spill.Spilled
+Run = Block | spill.SpilledBlock
 Rows = TypeVar("Rows", Updates, States)
 
 _FILE_BYTES = 32 * 2**20
@@ -106,7 +107,7 @@ class _Sorter:
     def __init__(self, terms: Terms, name: str, order: int | None) -> None:
         self._terms, self._name, self._order, self._room = terms, name, order, terms.room
         self._intake, self._rejected = Intake(), list[Row]()
-        self._sums: dict[int, Any] = {}
+        self._sums = Shards(terms.parameters, terms.blocks)
         self._latest: dict[int, Latest] = {}
         self._later: dict[tuple[type, int], list[Any]] = {}
 
@@ -124,9 +125,10 @@ class _Sorter:
                 item = item._replace(time=np.broadcast_to(self._terms.arrival, len(item.delta)))
             for updates in self._due(item):
                 self.add_updates(updates)
-        elif isinstance(item, Block | Declared):
-            parameters = self._terms.parameters
-            self._sum(item.labels if isinstance(item, Declared) else item.under(parameters))
+        elif isinstance(item, Declared):
+            self._sums.declare(item.labels)
+        elif isinstance(item, Block):
+            self._sums.add(item.under(self._terms.parameters))
         elif isinstance(item, Row):
             self._rejected.append(item)
         elif isinstance(item, Learned):
@@ -138,18 +140,18 @@ class _Sorter:
         updates, weight, refused = admission.admit(updates, self._terms.parameters, self._room)
         self._room -= weight
         self._rejected += [Row(self._name, None, cause, text) for cause, text in refused]
-        self._sum(updates._replace(time=None))
+        self._sums.update(updates._replace(time=None))
 
     def finish(self) -> Intake:
         terms, intake = self._terms, self._intake
-        while self._sums:
-            key, total = self._sums.popitem()
-            block = total.total()
+        for key, block in enumerate(self._sums.blocks()):
+            if not len(block) and block.tally == Tally():
+                continue
             path = files.join(
-                terms.commit.folder, terms.commit.new_name(checkpoint.RUN_KIND, "arrow")
+                terms.commit.folder, terms.commit.new_name(checkpoint.RUN_KIND, "bin")
             )
-            is_kept = terms.is_local and spill.is_small(block)
-            intake.runs[key] = block if is_kept else spill.write(block, path)
+            is_kept = terms.is_local and spill.is_small(block.nbytes)
+            intake.runs[key] = block if is_kept else spill.write_block(block, path)
         for key, latest in self._latest.items():
             intake.states[key] = _write_states(terms.commit, latest.total())
         for bucket in list(self._later):
@@ -157,13 +159,6 @@ class _Sorter:
         if self._rejected:
             intake.rejected.append(row_store.write_rejected(terms.commit, self._rejected))
         return intake
-
-    def _sum(self, item: Any) -> None:
-        parameters = self._terms.parameters
-        for key, part in keyed(item, parameters, self._terms.blocks):
-            if key not in self._sums:
-                self._sums[key] = accumulator_for(parameters)
-            self._sums[key].add(part)
 
     def _due(self, rows: Rows) -> Iterator[Rows]:
         """Later rows are filed by how far off they are, so each is rewritten only a few times."""
@@ -230,9 +225,12 @@ def _write_states(commit: Commit, rows: States | None) -> Layer:
 
 def add_up(terms: Terms, layers: Layers, runs: Sequence[Run]) -> tuple[Layers, Tally]:
     """A block's layers with the runs in them, and what that adds to the tally."""
-    new = sum_of([spill.fetch(run) for run in runs])
+    new = sum_of([run.load() for run in runs])
     kept, _ = _to_merge(layers, new.nbytes)
     total = sum_of([new, *read_layers(terms.commit.folder, terms.parameters, layers[len(kept) :])])
+    if terms.parameters.method == "greedy":
+        (thinned := Shards(terms.parameters)).add(total)
+        (total,) = thinned.blocks()
     pieces = sketch_store.regrouped([total]) if len(total) else ()
     layer = [sketch_store.write_part(terms.commit, piece) for piece in pieces]
     return [*kept, *[layer] * bool(layer)], total.tally

@@ -15,8 +15,8 @@ from kcert.io.readers import rejects
 from kcert.io.stored_names import REJECTS, SNAPSHOT
 from kcert.pipelines.stream import intake, snapshots
 from kcert.pipelines.stream.job import Stream
+from kcert.sketch.accumulator import sum_of
 from kcert.sketch.block import Block
-from kcert.sketch.shards import sum_of
 
 #: A period is marked as `changed` when one of these differs from the last period's.
 _ANSWER = ("k_connected", "connectivity", "cut_off", "pieces", "components", "weak_points")

@@ -19,7 +19,7 @@ from kcert.io.sketch_store import StoredSketch
 from kcert.sketch import admission
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
-from kcert.transforms.keying import parts_of
+from kcert.transforms.keying import parcels_of
 from kcert.transforms.periodic.messages import CODER, Arrival, Close, Parcel
 from kcert.updates import Updates
 
@@ -139,7 +139,7 @@ class Gate(beam.DoFn):
     def _send(self, ledger: _Ledger, period: int, content: Any) -> Iterator[Any]:
         ledger.latest = max(ledger.latest, period)
         ledger.weight += content.tally.weight if isinstance(content, Block) else 0
-        for block, part in parts_of(content, self._parameters, self._blocks):
+        for block, part in parcels_of(content, self._parameters, self._blocks):
             ledger.parcels[period, block] += 1
             yield block, Parcel(period, part)
 

@@ -1,0 +1,89 @@
+"""What one bundle does with its half-edges: add them up, or send them on in large runs.
+
+Adding up early pays only when the bundle's sketch is much smaller than its half-edges. Otherwise it
+saves nothing, and the work is done again after the shuffle. So one block, the probe, is always
+added up, and its size says which case this is.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from kcert.io import spill
+from kcert.memory import Budget
+from kcert.sketch.accumulator import Accumulator
+from kcert.sketch.block import Block
+from kcert.sketch.parameters import Parameters
+from kcert.sketch.routing import HalfEdges
+
+#: Half-edges wait until they take this much in all, or this much for each block.
+_LEAST_WAITING, _RUN_BYTES = 48 * 10**6, 2**18
+
+
+class Shuffler:
+    """Its methods give keyed places in scratch files, or small parts as they are."""
+
+    def __init__(self, parameters: Parameters, blocks: int, scratch: str, budget: Budget) -> None:
+        self._parameters, self._scratch, self._budget = parameters, scratch, budget
+        self._blocks, self._share = blocks, budget.share
+        self._waiting: dict[int, list[HalfEdges | Block]] = {}
+        self._sums: dict[int, Accumulator] = {}
+        #: The bytes that wait, that were taken since the sums began, and that the sums have.
+        self._held = self._taken = self._summed = 0
+        self._is_probing = True
+
+    def add(self, key: int, part: HalfEdges | Block) -> None:
+        self._waiting.setdefault(key, []).append(part)
+        self._held += part.nbytes
+
+    def overflow(self) -> Iterator[tuple[int, Any]]:
+        """Call it after each batch."""
+        wanted = max(_LEAST_WAITING, _RUN_BYTES * self._blocks, self._summed)
+        if self._held >= min(wanted, self._share // 5):
+            yield from self._empty(is_last=False)
+
+    def finish(self) -> Iterator[tuple[int, Any]]:
+        return self._empty(is_last=True)
+
+    def _empty(self, is_last: bool) -> Iterator[tuple[int, Any]]:
+        self._taken += self._held
+        fits = pays = False
+        if self._is_probing:
+            probe = self._add_up(0)
+            fits = probe.nbytes * self._blocks < self._share // 3
+            pays = probe.nbytes * self._blocks < self._taken * 2 // 3
+            self._require_room(probe)
+        if fits and pays:
+            self._summed = sum(self._add_up(key).nbytes for key in {*self._sums, *self._waiting})
+        waiting, self._waiting, self._held, self._is_probing = self._waiting, {}, 0, fits
+        if is_last or not fits:
+            for key, total in self._sums.items():
+                waiting.setdefault(key, []).append(total.total())
+            self._sums, self._summed = {}, 0
+        keys: list[int] = []
+
+        def runs() -> Iterator[HalfEdges | Block]:
+            for key, parts in waiting.items():
+                blocks: list[HalfEdges | Block] = [
+                    part for part in parts if isinstance(part, Block)
+                ]
+                halves = [part for part in parts if isinstance(part, HalfEdges)]
+                for run in [*blocks, *HalfEdges.joined(halves)]:
+                    keys.append(key)
+                    yield run
+
+        if waiting:
+            is_small = is_last and spill.is_small(
+                sum(p.nbytes for s in waiting.values() for p in s)
+            )
+            places = [*runs()] if is_small else spill.write(runs(), spill.new_path(self._scratch))
+            yield from zip(keys, places, strict=True)
+
+    def _add_up(self, key: int) -> Block:
+        total = self._sums.setdefault(key, Accumulator(self._parameters))
+        total.add_all(self._waiting.pop(key, []))
+        return total.total()
+
+    def _require_room(self, probe: Block) -> None:
+        """The probe has a random share of the vertices, so it shows early if they are too many."""
+        if len(probe) > 1000:
+            self._budget.require(len(probe) * self._blocks * 9 // 10, 0, self._parameters.k)
