@@ -40,7 +40,7 @@ def run(options: Namespace) -> None:
     job = (*measure.KCERT, "certify", "-k", 4, "--json", "--output", options.data / "out")
     commands = {
         "180 M updates, 1GB": (*job, log, "--memory", "1GB"),
-        "the same, vertex failures": (*job, log, "--memory", "1GB", "--vertex"),
+        "the same, vertex failures, 1.5GB": (*job, log, "--memory", "1.5GB", "--vertex"),
         "the large sketch, 2GB": (*job, stored, "--memory", "2GB"),
         "the same, weak points": (*job, stored, "--memory", "2GB", "--weak-points"),
     }
@@ -55,7 +55,7 @@ def run(options: Namespace) -> None:
     assert {result["connectivity"] for result in results.values()} == {3}
     rows = [(n, f"{results[n]['sketch_bytes'] / 1e9:.1f} GB", *c.row()) for n, c in costs.items()]
     measure.table(["", "sketch", "time", "CPU", "peak memory"], rows)
-    for (name, cost), most in zip(costs.items(), (1.1, 1.1, 2, 2), strict=False):
+    for (name, cost), most in zip(costs.items(), (1.1, 1.65, 2, 2), strict=False):
         measure.target(f"{name}: the memory in GB", cost.peak_bytes / 1e9, most=most)
     measure.target(
         "the large sketch in GB", results["the large sketch, 2GB"]["sketch_bytes"] / 1e9, least=6

@@ -1,21 +1,47 @@
 """The memory that one worker may use, and how a job shares it out."""
 
 import contextlib
+import ctypes
 import dataclasses
+import functools
+import math
 import os
 import re
+import sys
 from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
 
 from kcert.errors import InputError
 from kcert.limits import local_workers
 
 #: What Python, Beam and the kernels take before any data, and the least that a thread works in.
-BASE_BYTES, _THREAD_BYTES = 340 * 10**6, 150 * 10**6
+BASE_BYTES, _THREAD_BYTES = 370 * 10**6, 200 * 10**6
 LEAST_BYTES = 500 * 10**6
-#: What certifying takes for each vertex, and for each edge of the skeleton.
-_VERTEX_BYTES, _EDGE_BYTES = 150, 60
+#: What certifying was measured to take for each vertex; and for each edge of the skeleton, by
+#: whether vertices fail and whether every cut is needed.
+_VERTEX_BYTES = 200
+_EDGE_BYTES = {(False, False): 32, (False, True): 65, (True, False): 130, (True, True): 260}
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+
+
+class Size(NamedTuple):
+    """A graph with at least so many vertices and edges, and what is asked of it."""
+
+    vertices: int
+    edges: int = 0
+    k: int = 1
+    by_vertex: bool = False
+    needs_every_cut: bool = False
+
+    @property
+    def certifying_bytes(self) -> int:
+        """An estimate of a worker's memory, the sketch apart."""
+        skeleton = min(self.edges, self.k * self.vertices)
+        each = _EDGE_BYTES[self.by_vertex, self.needs_every_cut]
+        return BASE_BYTES + _VERTEX_BYTES * self.vertices + each * skeleton
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,6 +49,8 @@ class Budget:
     """With no `limit`, it is half of whichever machine asks, and nothing is refused."""
 
     limit: int | None = None
+    #: A job that only stores the sketch needs no room for a certificate.
+    certifies: bool = True
 
     @classmethod
     def parse(cls, text: str | None) -> "Budget":
@@ -51,25 +79,26 @@ class Budget:
         """The bytes for one thread's data."""
         return (self.total - BASE_BYTES) // self.threads
 
-    def spare(self, vertices: int, edges: int, k: int) -> int:
-        """What certifying such a graph leaves for the sketch."""
-        return self.total - certifying_bytes(vertices, edges, k)
-
-    def require(self, vertices: int, edges: int, k: int) -> None:
-        """Refuse a limit that cannot hold the certificate of a graph with at least these."""
-        if self.limit and self.spare(vertices, edges, k) < 0:
-            need = certifying_bytes(vertices, edges, k)
+    def require(self, size: Size) -> int:
+        """Refuse a limit that cannot hold the certificate. Returns the bytes that are left."""
+        need = size.certifying_bytes
+        if self.limit and self.certifies and need > self.limit:
             raise InputError(
                 f"--memory {self.limit / 1e9:.3g}GB is too small for the certificate itself: "
-                f"{vertices:,} vertices or more at k={k} need about {need / 1e9:.2g}GB or more. "
-                "Raise it, or lower k."
+                f"{size.vertices:,} vertices or more need at least {math.ceil(need / 1e8) / 10}GB. "
+                "`kcert plan` gives the memory that a job needs."
             )
+        return self.total - need
 
 
-def certifying_bytes(vertices: int, edges: int, k: int) -> int:
-    return BASE_BYTES + _VERTEX_BYTES * vertices + _EDGE_BYTES * min(edges, k * vertices)
+def give_back() -> None:
+    """The allocators keep what was freed, and the next step's arrays would come on top."""
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
+@functools.cache
 def machine_memory() -> int | None:
     """In bytes: the machine's memory, or its container's limit."""
     limits = []

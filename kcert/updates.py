@@ -108,7 +108,10 @@ def number_labels(updates: Updates) -> tuple[pa.Array, Numbered]:
     src, dst, delta = updates.src, updates.dst, frozen(updates.delta)
     if src.type == dst.type == pa.int64():
         ends = frozen(src.to_numpy()), frozen(dst.to_numpy())
-        least, most = min(int(end.min()) for end in ends), max(int(end.max()) for end in ends)
+        # No label has a bit that this lacks, and it takes one pass where a range takes two.
+        least, most = 0, int(np.bitwise_or.reduce(ends[0]) | np.bitwise_or.reduce(ends[1]))
+        if not 0 <= most < len(src) // 16:
+            least, most = min(int(end.min()) for end in ends), max(int(end.max()) for end in ends)
         if most - least < 2 * len(src):
             return pa.array(least + np.arange(most - least + 1)), Numbered(*ends, delta, least)
     src, dst = src.dictionary_encode(), dst.dictionary_encode()

@@ -42,7 +42,7 @@ def test_the_docstring_example():
         ("from kcert.cli.main import main; main(['certify', '--help'])", "numba"),
         ("import kcert.cli.commands.verify", "kcert.sketch"),
         (
-            "from kcert.pipelines import batch, deterministic; import kcert.pipelines.stream.cluster",
+            "from kcert.pipelines import batch, deterministic\nimport kcert.pipelines.stream.local",
             "kcert.cli",
         ),
     ],

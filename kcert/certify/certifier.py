@@ -18,6 +18,7 @@ from kcert.certify.request import Request
 from kcert.errors import EMPTY_INPUT, TWO_NEEDED, InputError, TooFewVertices
 from kcert.graph.edges import Edges
 from kcert.limits import MOST_PIECE_SIZES
+from kcert.memory import Size
 from kcert.sketch.block import Piece, Tally
 from kcert.sketch.gathered import Gathered
 
@@ -33,8 +34,8 @@ class Run(NamedTuple):
     sketch_bytes: int
 
 
-#: Given the vertices, the listed edges and k: what makes the arrays of zeros for the cells.
-RoomFor = Callable[[int, int, int], Callable[[int], Array]]
+#: Refuses a graph that is too large, or gives what makes the arrays of zeros for its cells.
+RoomFor = Callable[[Size], Callable[[int], Array]]
 
 
 def gather(pieces: Sequence[Piece], request: Request) -> Gathered:
@@ -65,7 +66,15 @@ def certify(
     try:
         sketch = gather(pieces, request)
         if room_for is not None:
-            sketch.zeros = room_for(sketch.n, sketch.least_edges, question.k)
+            sketch.zeros = room_for(
+                Size(
+                    sketch.n,
+                    sketch.least_edges,
+                    question.k,
+                    question.by_vertex,
+                    request.needs_every_cut,
+                )
+            )
         labels, method = Labels(sketch.head.labels), method_for(sketch, question)
         if tally.collisions:
             return assemble(Findings(), labels, request, question, run, COLLISION)

@@ -64,12 +64,16 @@ class Filtered:
 
     def _add(self, parts: Iterator[Edges]) -> Edges:
         """Thin the edges as they come, so that memory stays O(kn)."""
-        kept, fresh = [self.edges], 0
-        for part in parts:
+        kept, fresh, step = [self.edges], 0, max(self._n, 2**18)
+        for part in (
+            whole.where(slice(i, i + step)) for whole in parts for i in range(0, whole.size, step)
+        ):
             kept.append(part.capped(1))
             fresh += part.size
             part.add_ends_to(self._known_degree)
             if fresh > max(2 * self._k * self._n, 2**20):
-                kept, fresh = [sparsify(self._n, Edges.concat(kept), self._k)], 0
-        self.edges = sparsify(self._n, Edges.concat(kept), self._k)
+                kept = [Edges.concat(kept)]
+                kept, fresh = [sparsify(self._n, kept[0], self._k)], 0
+        kept = [Edges.concat(kept)]
+        self.edges = sparsify(self._n, kept[0], self._k)
         return self.edges

@@ -120,6 +120,7 @@ def _plan(parser: Parser) -> None:
     add = parser.add_argument
     add("-n", "--vertices", metavar="N", type=_count, required=True, help="the number of vertices")
     add("-d", "--degree", metavar="D", type=float, required=True, help="their mean degree")
+    add("--updates", metavar="U", type=_count, help="the rows of the log (one for each edge)")
     _k(parser, "the largest K that the sketch must answer", required=True)
     _sizing(parser)
     _json(parser)

@@ -39,7 +39,9 @@ def reach_object_stores(options: argparse.Namespace) -> None:
 def open_sources(options: argparse.Namespace, spool: str, timed: bool = False) -> list[Source]:
     """Inspect the inputs. Whatever can be refused before a long run is refused here."""
     reach_object_stores(options)
-    sources = inputs.open_all(options.inputs, read_options(options, timed), spool)
+    sources = inputs.open_all(
+        options.inputs, read_options(options, timed), spool, options.command != "verify"
+    )
     if options.vertices is not None:
         sources.append(inputs.open_vertices(options.vertices, options.encoding, spool))
     if all(type(source) is FileSource for source in sources):
@@ -96,6 +98,8 @@ def request(options: argparse.Namespace, sites: Sites) -> "Request":
 
 
 def job(options: argparse.Namespace, sources: Sequence[Source], scratch: str) -> Job:
-    budget = Budget.parse(options.memory)
+    budget = dataclasses.replace(
+        Budget.parse(options.memory), certifies=options.command == "certify"
+    )
     places = scratch, options.output, options.rejects
     return Job(sources, options.beam, *places, options.blocks, budget)

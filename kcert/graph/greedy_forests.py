@@ -21,15 +21,20 @@ def greedy_forests(n: int, edges: Edges, k: int) -> tuple[Edges, Array]:
 
 def thin_out(n: int, parts: Iterable[Edges], k: int) -> tuple[Edges, Array | None]:
     """The same for edges that come in parts, in O(kn) memory. Few edges stay as they are."""
-    kept: list[Edges] = []
-    forests, total = None, 0
+    kept, size, forests = Edges.with_room(0), 0, None
     for part in parts:
-        kept.append(forests.add(part) if forests else part)
-        total += part.size
-        if not forests and total > k * (n - 1):
+        part = forests.add(part) if forests else part
+        for array, more in zip(kept, part, strict=True):
+            if size + part.size > len(array):
+                array.resize((size + part.size) * 9 // 8, refcheck=False)  # in place, if it can
+            array[size : size + part.size] = more
+        size += part.size
+        if not forests and size > k * (n - 1):
             forests = _Forests(n, k)
-            kept = [forests.add(earlier) for earlier in kept]
-    return Edges.concat(kept), forests.groups() if forests else None
+            size = forests.thin(kept.where(slice(size)))
+    for array in kept:
+        array.resize(size, refcheck=False)
+    return kept, forests.groups() if forests else None
 
 
 class _Forests:
@@ -41,6 +46,10 @@ class _Forests:
         """Those that some forest takes. An edge that counts c times may join c forests."""
         kept = Edges.with_room(edges.size)
         return kept.first(_grow(self._parents, edges, kept))
+
+    def thin(self, edges: Edges) -> int:
+        """The same in place: move them to the front, and count them."""
+        return _grow(self._parents, edges, edges)
 
     def groups(self) -> Array:
         n = len(self._parents)

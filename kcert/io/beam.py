@@ -53,11 +53,23 @@ class ReadSources(beam.PTransform):
         self._tell, self._every = tell, every
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection[Any]:
-        splits = [_Split(source, split) for source in self._sources for split in source.splits()]
+        if any(files.is_remote(s.file.path) for s in self._sources if isinstance(s, FileSource)):
+            # Finding where a file can be split takes reading, so the workers do that too.
+            wholes = beam.Create([_Split(source, None) for source in self._sources])
+            splits = (
+                begin
+                | "Sources" >> wholes.with_output_types(_Split)
+                | "Splits"
+                >> beam.FlatMap(lambda whole: _splits(whole.source)).with_output_types(_Split)
+                | beam.Reshuffle()
+            )
+        else:
+            known = [split for source in self._sources for split in _splits(source)]
+            splits = begin | "Splits" >> beam.Create(known).with_output_types(_Split)
         reading = beam.ParDo(_Read(bool(self._rejects))).with_outputs(
             "asides", "states", main="edges"
         )
-        read = begin | "Splits" >> beam.Create(splits).with_output_types(_Split) | "Read" >> reading
+        read = splits | "Read" >> reading
         finishing = beam.Map(_finish, beam.pvalue.AsIter(read.asides), self._tell)
         _ = (
             begin
@@ -132,7 +144,7 @@ class ReadEdges(ReadSources):
             *(_texts(insert), _texts(delete), _texts(where), latest, until, time_format),
             timed=bool(until or time_format) and not latest,
         )
-        sources = inputs.open_all([os.fspath(path) for path in paths], options)
+        sources = inputs.open_all([os.fspath(path) for path in paths], options, for_workers=True)
         inputs.stored_parameters(sources)
         if vertices is not None:
             sources.append(inputs.open_vertices(os.fspath(vertices), encoding))
@@ -151,6 +163,10 @@ class _Split:
 
     def __init__(self, source: Source, split: Any) -> None:
         self.source, self.split = source, split
+
+
+def _splits(source: Source) -> list[_Split]:
+    return [_Split(source, split) for split in source.splits()]
 
 
 class _Read(beam.DoFn):

@@ -8,6 +8,8 @@ import contextlib
 import functools
 import hashlib
 import io
+import itertools
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any, NamedTuple
 
@@ -30,6 +32,49 @@ class Seen(NamedTuple):
     @classmethod
     def by_content(cls, data: bytes) -> "Seen":
         return cls(data, hashlib.sha256(data).hexdigest())
+
+
+class SampleSpent(BaseException):
+    """More of a file was asked for than `sampling` allows. No reader takes it for a fault."""
+
+
+class _Sample(threading.local):
+    path: str | None = None
+    pages: dict[int, bytes]
+    most_pages = 0
+
+
+_SAMPLE = _Sample()
+
+
+@contextlib.contextmanager
+def sampling(path: str, most_bytes: int) -> Iterator[None]:
+    """Let this thread fetch only so much of a file, and nothing of it twice."""
+    _SAMPLE.path, _SAMPLE.pages, _SAMPLE.most_pages = path, {}, most_bytes // _LEAST_FETCH
+    try:
+        yield
+    finally:
+        _SAMPLE.path, _SAMPLE.pages = None, {}
+
+
+def _opened(path: str, size: int, fetch: Callable[[int, int], bytes]) -> IO[bytes]:
+    if path != _SAMPLE.path:
+        return io.BufferedReader(_Ranges(size, fetch))
+    pages, most = _SAMPLE.pages, _SAMPLE.most_pages
+
+    def from_pages(start: int, end: int) -> bytes:
+        wanted = range(start // _LEAST_FETCH, -(-end // _LEAST_FETCH))
+        if len(pages.keys() | wanted[: most + 1]) > most:
+            raise SampleSpent
+        for is_held, group in itertools.groupby(wanted, pages.__contains__):
+            if not is_held:
+                run = list(group)
+                data = fetch(run[0] * _LEAST_FETCH, min((run[-1] + 1) * _LEAST_FETCH, size))
+                for i, page in enumerate(run):
+                    pages[page] = data[i * _LEAST_FETCH : (i + 1) * _LEAST_FETCH]
+        return b"".join(pages[page] for page in wanted)[start % _LEAST_FETCH :][: end - start]
+
+    return io.BufferedReader(_Ranges(size, from_pages))
 
 
 class Store:
@@ -114,7 +159,7 @@ class _S3(Store):
             wanted = {"Range": f"bytes={start}-{end - 1}", "IfMatch": found["ETag"]}
             return bytes(self._client.get_object(**self._key(path), **wanted)["Body"].read())
 
-        return io.BufferedReader(_Ranges(found["ContentLength"], fetch))
+        return _opened(path, found["ContentLength"], fetch)
 
     def write(self, path: str, data: bytes) -> None:
         if len(data) > _MOST_PUT_BYTES:
@@ -182,7 +227,7 @@ class _CloudStorage(Store):
         def fetch(start: int, end: int) -> bytes:
             return bytes(blob.download_as_bytes(start=start, end=end - 1, raw_download=True))
 
-        return io.BufferedReader(_Ranges(blob.size, fetch))
+        return _opened(path, blob.size, fetch)
 
     def write(self, path: str, data: bytes) -> None:
         self._blob(path).upload_from_string(data, "application/octet-stream")

@@ -1,7 +1,6 @@
-"""Keeping a process within its memory: giving back what is free, and arrays that lie in files."""
+"""Arrays that lie in files when memory is short."""
 
 import contextlib
-import ctypes
 import mmap
 import os
 import sys
@@ -9,24 +8,15 @@ import tempfile
 import threading
 import time
 import weakref
-from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
 from kcert.arrays import Array
 from kcert.io import files
 
-_WATCH_SECONDS = 0.002
+_WATCH_SECONDS = 0.0005
 #: How much of a mapped array may be in memory before it is let go.
 _WINDOW_BYTES = 2**25
-
-
-def give_back() -> None:
-    """The allocators keep what was freed, and the next step's arrays would come on top."""
-    pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
 
 
 def zeros(room: int, size: int) -> Array:
@@ -45,16 +35,15 @@ def zeros(room: int, size: int) -> Array:
 
 def _let_go(reference: "weakref.ref[mmap.mmap]") -> None:
     """The system drops a file's pages only when it is short, and till then they count as used."""
-    least = _mapped_bytes()
-    while (mapped := reference()) is not None:
-        if _mapped_bytes() > least + _WINDOW_BYTES:
-            mapped.madvise(mmap.MADV_DONTNEED)
-            least = _mapped_bytes()
-        del mapped
-        time.sleep(_WATCH_SECONDS)
+    with contextlib.suppress(OSError), open("/proc/self/statm", "rb", buffering=0) as status:
 
+        def mapped_bytes() -> int:
+            return int(os.pread(status.fileno(), 256, 0).split()[2]) * mmap.PAGESIZE
 
-def _mapped_bytes() -> int:
-    with contextlib.suppress(OSError):
-        return int(Path("/proc/self/statm").read_text().split()[2]) * mmap.PAGESIZE
-    return 0
+        least = mapped_bytes()
+        while (mapped := reference()) is not None:
+            if mapped_bytes() > least + _WINDOW_BYTES:
+                mapped.madvise(mmap.MADV_DONTNEED)
+                least = min(least, mapped_bytes())
+            del mapped
+            time.sleep(_WATCH_SECONDS)

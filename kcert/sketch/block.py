@@ -139,7 +139,10 @@ class Block:
     @property
     def nbytes(self) -> int:
         # Not Arrow's own count, which depends on whether it happens to keep a null bitmap.
-        labels = 8 * len(self) + (pc.sum(pc.binary_length(self.labels)).as_py() or 0)
+        labels = 8 * len(self)
+        if labels:
+            starts = np.frombuffer(self.labels.buffers()[1], np.int64)[self.labels.offset :]
+            labels += starts[len(self)] - starts[0]
         return int(labels + sum(getattr(self, name).nbytes for name in ARRAY_TYPES))
 
     @property

@@ -14,6 +14,7 @@ from kcert.arrays import Array
 from kcert.errors import NEGATIVE_EDGE, TRY_LATEST, InputError
 from kcert.graph.edges import Edges
 from kcert.limits import local_workers
+from kcert.memory import give_back
 from kcert.sketch.block import Block, Piece
 from kcert.sketch.decoding import Directory
 
@@ -60,6 +61,8 @@ class Gathered:
         #: Makes the array for a table's cells.
         self.zeros: Callable[[int], Array] = partial(np.zeros, dtype=np.int64)
         self._is_large = sum(piece.nbytes for piece in pieces) >= _LARGE_BYTES
+        if self._is_large:
+            give_back()
 
     @property
     def least_edges(self) -> int:
@@ -70,6 +73,8 @@ class Gathered:
     def release(self) -> None:
         """Give up its memory, once it is read, for the exact algorithms to use."""
         del self.head, self.segments, self.directory, self._pieces
+        if self._is_large:
+            give_back()
 
     def each(self, work: Callable[[Loaded], Result], cells: bool) -> Iterator[Result]:
         """One pass. `work` may run on other threads, a few pieces ahead."""
@@ -92,6 +97,8 @@ class Gathered:
                     yield ahead.popleft().result()
             while ahead:
                 yield ahead.popleft().result()
+        if len(self.parameters.layout.width) == 1:  # else there are many short passes
+            give_back()
 
     def blocks(self, vertices: Array) -> Iterator[tuple[int, Block]]:
         """The whole blocks that hold these vertices, each with the number of its first."""

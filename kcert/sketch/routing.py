@@ -69,32 +69,26 @@ def route(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfE
 
     The parcels are views of one batch, which lives for as long as any of them does.
     """
-    if (ends := _scattered_integers(updates)) is not None:
-        return _loose(ends, updates.delta, seed, blocks)
+    ends = (
+        [_as_integers(end) for end in updates[:2]] if len(updates.delta) >= 4 * _SAMPLE else [None]
+    )
+    if (numbers := [end for end in ends if end is not None]) and len(numbers) == 2:
+        step = len(updates.delta) // _SAMPLE
+        if any(len(pa.array(end[::step][:_SAMPLE]).unique()) >= 0.9 * _SAMPLE for end in numbers):
+            return _loose(numbers, updates.delta, seed, blocks)
+        updates = updates._replace(src=pa.array(numbers[0]), dst=pa.array(numbers[1]))
     return _grouped(updates, seed, blocks)
 
 
-def _scattered_integers(updates: Updates) -> list[Array] | None:
-    """Both ends, if they are integers or their texts, and few of them are alike."""
-    if len(updates.delta) < 4 * _SAMPLE:
-        return None
-    rows = np.arange(_SAMPLE) * (len(updates.delta) // _SAMPLE)
-    samples = (getattr(end, "indices", end).take(rows) for end in updates[:2])
-    if all(len(sample.unique()) < 0.9 * _SAMPLE for sample in samples):
-        return None
-    ends = []
-    for end in updates[:2]:
-        if (numbers := _as_integers(getattr(end, "dictionary", end))) is None:
-            return None
-        ends.append(frozen(np.take(numbers, end.indices) if hasattr(end, "indices") else numbers))
-    return ends
-
-
 def _as_integers(labels: pa.Array) -> Array | None:
+    """The labels, if all are integers or their texts."""
     if labels.type == pa.int64():
-        return np.asarray(labels)
-    numbers = np.empty(len(labels), np.int64)
-    return numbers if _parse(*text_arrays(as_text(labels)), numbers) else None
+        return frozen(labels.to_numpy())
+    texts = getattr(labels, "dictionary", labels)
+    numbers = np.empty(len(texts), np.int64)
+    if not (texts[0].as_py().isdigit() and _parse(*text_arrays(as_text(texts)), numbers)):
+        return None
+    return frozen(numbers if texts is labels else np.take(numbers, labels.indices))
 
 
 def _loose(
@@ -232,6 +226,7 @@ def _scatter(updates: Numbered, place: Array, packed: Array, counts: Array) -> i
         for here, there in ((u, v), (v, u)):
             slot = np.uint64(place[here, 1])
             place[here, 1] += 1
+            prefetch(packed, int64(slot) + 8)
             packed[slot] = place[there, 0] | count & (1 << COUNT_BITS) - 1
             if len(counts):
                 counts[slot] = count

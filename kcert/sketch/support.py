@@ -127,13 +127,26 @@ class Support:
         def read(piece: Loaded) -> tuple[Loaded, list[Edges]]:
             return piece, self._listed_in(shape, sieve, False, piece)[0]
 
+        waiting: list[Edges] = []
+
+        def take_out() -> None:
+            """In the order of their cells, which may lie in a file."""
+            edges = Edges.concat(waiting)
+            waiting.clear()
+            order = np.sort(self.supernode[edges.v].astype(np.int64) << 32 | np.arange(edges.size))
+            for first in range(0, edges.size, _PART_ENTRIES):
+                some = order[first : first + _PART_ENTRIES] & 2**32 - 1
+                kernels.take_out(table, self._decoder, edges.where(some))
+
         for piece, folded in self._sketch.each(read, cells=True) if start[-1] else ():
             some = piece.vertices
             first = segments.first_word[self._own[some]] - piece.words_before
             words = frozen(piece.block.words)
             kernels.add_vertices(table, self.supernode[some], words, first, shape.depth[some])
-            for part in folded:
-                kernels.take_out(table, self._decoder, part)
+            waiting += folded
+            if sum(part.size for part in waiting) > 4 * self._sketch.n + _PART_ENTRIES:
+                take_out()
+        take_out()
         if is_spared:
             kernels.complete(table, largest)
         return table

@@ -16,7 +16,7 @@ from kcert.certify.certificate import Certificate
 from kcert.certify.request import Request
 from kcert.errors import EMPTY_INPUT, InputError
 from kcert.io import files, overflow, panes, spill
-from kcert.memory import Budget
+from kcert.memory import Budget, Size, give_back
 from kcert.sketch.block import Block
 from kcert.sketch.shards import are_in_order, in_order
 
@@ -102,7 +102,7 @@ class Certify(CertifyThen):
 
 
 def _certify(_: Any, parked: Iterable[Any], then: _Then) -> Any:
-    overflow.give_back()
+    give_back()
     pieces, budget = list(parked), then.budget
     if not pieces:
         raise InputError(EMPTY_INPUT)
@@ -113,9 +113,8 @@ def _certify(_: Any, parked: Iterable[Any], then: _Then) -> Any:
     if not are_in_order(pieces) or (is_read_often and fits):
         pieces = in_order([piece.load() for piece in pieces])
 
-    def room_for(vertices: int, edges: int, k: int) -> Callable[[int], Array]:
-        budget.require(vertices, edges, k)
-        return partial(overflow.zeros, budget.spare(vertices, edges, k) // 2)
+    def room_for(size: Size) -> Callable[[int], Array]:
+        return partial(overflow.zeros, budget.require(size) // 2)
 
     return then.finish(counted(certifier.certify(pieces, then.request, room_for=room_for)))
 

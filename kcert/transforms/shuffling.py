@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from kcert.io import spill
-from kcert.memory import Budget
+from kcert.memory import Budget, Size, give_back
 from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
@@ -34,12 +34,15 @@ class Shuffler:
     def add(self, key: int, part: HalfEdges | Block) -> None:
         self._waiting.setdefault(key, []).append(part)
         self._held += part.nbytes
+        self._is_probing &= not (isinstance(part, Block) and len(part))  # that is added up already
 
     def overflow(self) -> Iterator[tuple[int, Any]]:
         """Call it after each batch."""
         wanted = max(_LEAST_WAITING, _RUN_BYTES * self._blocks, self._summed)
         if self._held >= min(wanted, self._share // 5):
             yield from self._empty(is_last=False)
+            if self._budget.limit:
+                give_back()
 
     def finish(self) -> Iterator[tuple[int, Any]]:
         return self._empty(is_last=True)
@@ -49,7 +52,7 @@ class Shuffler:
         fits = pays = False
         if self._is_probing:
             probe = self._add_up(0)
-            fits = probe.nbytes * self._blocks < self._share // 3
+            fits = max(probe.nbytes * self._blocks, self._summed) < self._share // 3
             pays = probe.nbytes * self._blocks < self._taken * 2 // 3
             self._require_room(probe)
         if fits and pays:
@@ -86,4 +89,4 @@ class Shuffler:
     def _require_room(self, probe: Block) -> None:
         """The probe has a random share of the vertices, so it shows early if they are too many."""
         if len(probe) > 1000:
-            self._budget.require(len(probe) * self._blocks * 9 // 10, 0, self._parameters.k)
+            self._budget.require(Size(len(probe) * self._blocks * 9 // 10))

@@ -1,7 +1,10 @@
 """s3:// paths, against a local S3 server."""
 
+import gzip
 import itertools
 import os
+from collections import Counter
+from pathlib import Path
 
 import boto3
 import pytest
@@ -12,7 +15,7 @@ from google.api_core import exceptions
 from moto.server import ThreadedMotoServer
 
 from kcert.errors import StorageError
-from kcert.io import files, spill
+from kcert.io import ReadEdges, files, spill
 from kcert.io.readers import lines
 from kcert.pipelines import runner
 from tests import faults, graphs
@@ -29,6 +32,7 @@ def s3(monkeypatch):
     server = ThreadedMotoServer("127.0.0.1", port := free_port(), verbose=False)
     server.start()
     url = f"http://127.0.0.1:{port}"
+    monkeypatch.setenv("AWS_ENDPOINT_URL", url)  # for any client that lacks the flags
     client = boto3.client(
         "s3", "us-east-1", endpoint_url=url, aws_access_key_id="test", aws_secret_access_key="test"
     )
@@ -187,3 +191,36 @@ def test_errors_of_cloud_storage_are_translated():
         files.reporting("gs://b/f", "read it"),
     ):
         raise exceptions.NotFound("No such object")
+
+
+def test_the_submitter_reads_a_small_sample_of_each_file(run, s3, monkeypatch):
+    client, flags = s3
+    for name in ("log.csv", "log.parquet"):
+        run("generate", "regular", "-n", 100_000, "--churn", 0, "--output", name)
+    Path("log.csv.gz").write_bytes(gzip.compress(Path("log.csv").read_bytes(), 1))
+    for name in (large := ["log.csv", "log.csv.gz", "log.parquet"]):
+        assert Path(name).stat().st_size > 2 * 10**6
+        client.upload_file(name, "data", f"logs/{name}")
+    for number in range(int(os.environ.get("KCERT_REMOTE_FILES", 20)) - len(large)):
+        client.copy_object(
+            Bucket="data", Key=f"more/{number}", CopySource=f"data/logs/{large[number % 3]}"
+        )
+    fetched, real = Counter(), BaseClient._make_api_call
+
+    def counting(own, operation, arguments):
+        answer = real(own, operation, arguments)
+        fetched[arguments.get("Key")] += answer["ContentLength"] if operation == "GetObject" else 0
+        return answer
+
+    runner.pipeline_options(flags)
+    with monkeypatch.context() as patch:
+        patch.setattr(BaseClient, "_make_api_call", counting)
+        ReadEdges(["s3://data/logs", "s3://data/more/*"])
+    assert 0 < max(fetched.values()) <= 10**6
+    monkeypatch.setattr(lines, "SPAN_BYTES", 10**6)
+    result = run("certify", "s3://data/logs", "-k", 8, *flags)
+    assert "1,200,000 updates" in result.out
+    assert 'The workers read such input as Parquet; ends in columns "src"' in result.out
+    run("certify", "s3://data/logs/log.parquet", "-k", 8, "--every", "1h", *flags).refused(
+        "Give --time"
+    )

@@ -24,6 +24,7 @@ def test_flink(run, k, tmp_path):
     run("generate", "planted", "-n", 1600, "--cut", 3, "--churn", 2, "--output", "log.parquet")
     job = ["certify", "log.parquet", "-k", str(k), "--json", "--output", "out"]
     job += ["--force-sums"] * (k == 4)  # the degree, 400, reaches the power sums in any case
+    job += ["--memory", "600MB", "--blocks", "8"]
     environment = {"KCERT": f"{sys.executable} -m kcert", "KCERT_FLINK_LOG": str(tmp_path / "log")}
     done = subprocess.run(
         [ROOT / "clusters" / "flink", *job], capture_output=True, env=os.environ | environment

@@ -1,6 +1,7 @@
 """`kcert certify`."""
 
 import argparse
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,8 +11,10 @@ from kcert.cli.sites import Sites
 from kcert.errors import InputError, came_too_early
 from kcert.io import files, stored_names
 from kcert.io.readers import inputs
-from kcert.io.readers.source import FileSource, Source
+from kcert.io.readers.sampled import Deferred
+from kcert.io.readers.source import NEEDS_TIMES, FileSource, Source
 from kcert.io.scratch import local_scratch
+from kcert.memory import Size
 
 
 def run(options: argparse.Namespace) -> int:
@@ -24,7 +27,8 @@ def run(options: argparse.Namespace) -> int:
         job, request = translate.job(options, sources, scratch), translate.request(options, sites)
         if not in_passes:
             parameters = translate.choose_parameters(options, sources)
-            job.budget.require(inputs.known_vertices(sources), 0, request.question(parameters).k)
+            request.question(parameters)
+            job.budget.require(Size(inputs.known_vertices(sources)))
         elif stored := inputs.stored_sketches(sources):
             raise InputError(f"{stored[0].name}: the deterministic method needs the log itself.")
         if options.output is not None:
@@ -32,7 +36,7 @@ def run(options: argparse.Namespace) -> int:
             written = [files.join(options.output, name) for name in stored_names.ANY_CERTIFICATE]
             inputs.require_not_input(written, read)
         if every is not None:
-            _require_times(sources)
+            job = dataclasses.replace(job, sources=[*map(_with_times, sources)])
 
         from kcert.pipelines import batch, deterministic  # only now: bad input is refused at once
 
@@ -73,13 +77,12 @@ def _takes_passes(options: argparse.Namespace) -> bool:
     return True
 
 
-def _require_times(sources: Sequence[Source]) -> None:
-    for source in sources:
-        if isinstance(source, FileSource) and source.has_edges and not source.has_times:
-            raise InputError(
-                f"{source.name}: --every needs each update's time, and no column is named as one. "
-                "Give --time COL."
-            )
+def _with_times(source: Source) -> Source:
+    if isinstance(source, Deferred):
+        return dataclasses.replace(source, needs_times=True)
+    if isinstance(source, FileSource) and source.has_edges and not source.has_times:
+        raise InputError(f"{source.name}: {NEEDS_TIMES}")
+    return source
 
 
 def _show_timeline(

@@ -1,10 +1,11 @@
-"""`kcert plan`: each method's size beside the plain edge list's."""
+"""`kcert plan`: each method's size beside the plain edge list's, and what a job needs."""
 
 import argparse
 from typing import Any
 
 from kcert.cli import console
 from kcert.errors import InputError
+from kcert.memory import LEAST_BYTES, Size
 from kcert.settings import LINEAR_METHODS
 from kcert.sketch.parameters import ENTRY_BYTES, NEVER, SEGMENT_BYTES, Parameters
 
@@ -12,6 +13,8 @@ from kcert.sketch.parameters import ENTRY_BYTES, NEVER, SEGMENT_BYTES, Parameter
 EDGE_BYTES = 16
 #: A vertex's id, its label's offset and its flag.
 _VERTEX_BYTES = 17
+#: Two loose half-edges, each a label of 32 bits and an id.
+_UPDATE_BYTES = 24
 
 
 def run(options: argparse.Namespace) -> int:
@@ -59,9 +62,33 @@ def run(options: argparse.Namespace) -> int:
         if pays
         else "Sketching does not pay here: kcert keeps such vertices as exact lists."
     )
+    job = _job(options, methods["peeling"]["bytes"])
+    lines += [
+        f"A job of {job['updates']:,} updates with peeling needs about:",
+        f"  --memory  {console.size(job['memory_bytes'])} to certify, or "
+        f"{console.size(job['weak_points_memory_bytes'])} with --weak-points or roots",
+        f"  shuffle   {console.size(job['shuffle_bytes'])} at most, for integer labels; less if a "
+        "worker has room for three sketches",
+        f"  scratch   {console.size(job['scratch_bytes'])}: the shuffle and the sketch",
+    ]
     result = {"vertices": n, "degree": degree, "k": options.k, "edge_list_bytes": edge_list}
-    console.say(options, result | {"methods": methods}, lines)
+    console.say(options, result | {"methods": methods, "job": job}, lines)
     return 0
+
+
+def _job(options: argparse.Namespace, sketch_bytes: int) -> dict[str, int]:
+    edges = round(options.vertices * options.degree / 2)
+    size = Size(options.vertices, edges, options.k, bool(options.vertex))
+    updates = options.updates or edges
+    return {
+        "updates": updates,
+        "memory_bytes": max(size.certifying_bytes, LEAST_BYTES),
+        "weak_points_memory_bytes": max(
+            size._replace(needs_every_cut=True).certifying_bytes, LEAST_BYTES
+        ),
+        "shuffle_bytes": _UPDATE_BYTES * updates,
+        "scratch_bytes": _UPDATE_BYTES * updates + sketch_bytes,
+    }
 
 
 def _pays_above(parameters: Parameters) -> int | None:

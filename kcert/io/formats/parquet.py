@@ -57,7 +57,9 @@ class Parquet(FileSource):
         wanted = {i: self.names[i] for i in self.columns.wanted}
         names = list(wanted.values())
         with opened(self.file, read_dictionary=names) as table:
-            for batch in table.iter_batches(BATCH_ROWS, list(groups), names, use_threads=False):
+            for batch in table.iter_batches(
+                BATCH_ROWS // 2, list(groups), names, use_threads=False
+            ):
                 parts: list[Batch] = []
                 yield from self._convert({i: batch[n] for i, n in wanted.items()}, before, parts)
                 yield from [Batch.concat(parts)] if parts else []

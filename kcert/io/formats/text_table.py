@@ -97,16 +97,20 @@ class TextTable(FileSource):
 
     def _arrow_columns(
         self, data: bytes, places: Sequence[int], last_needed: int = 1
-    ) -> dict[int, pa.DictionaryArray] | None:
+    ) -> dict[int, pa.Array] | None:
         """The trimmed columns that matter, if every line is one plain row of equal length."""
         first = re.search(b"[^\n]+", data)
-        width = len(self.dialect.split_line(first[0].decode())) if first else 0
+        width = len(example := self.dialect.split_line(first[0].decode()) if first else [])
         if width <= last_needed or b"\0" in data:
             return None
         surplus = () if self.ragged else range(len(self.columns.titles), width)
         wanted = {*surplus, *(i for i in places if i < width)}
         names = [str(i) for i in range(width)]
         types = {"0": pa.string()} | {str(i): _CODED for i in wanted}
+        # Ends that are numbers are quicker to parse later than to look up in a dictionary now.
+        ends = {self.columns.src, self.columns.dst} & wanted
+        if all(example[i].isdigit() for i in ends):
+            types |= {str(i): pa.string() for i in ends}
         try:
             table = csv.read_csv(
                 pa.BufferReader(data),
@@ -121,7 +125,12 @@ class TextTable(FileSource):
         fields = {}
         for name in types:
             column = table[name].combine_chunks()
-            texts = pc.utf8_trim(getattr(column, "dictionary", column), PADDING)
+            texts = getattr(column, "dictionary", column)
+            texts = (
+                texts
+                if pc.all(pc.ascii_is_decimal(texts)).as_py()
+                else pc.utf8_trim(texts, PADDING)
+            )
             marks = self.dialect.quote + self.dialect.comments * (
                 name == "0" or self.dialect.delimiter == WHITESPACE
             )
@@ -131,10 +140,10 @@ class TextTable(FileSource):
                 return None
             if name == "0" and self._has_loose_comment(texts, data):
                 return None
+            if int(name) in wanted and types[name] == _CODED:
+                texts = pa.DictionaryArray.from_arrays(column.indices, texts, safe=False)
             if int(name) in wanted:
-                fields[int(name)] = pa.DictionaryArray.from_arrays(
-                    column.indices, texts, safe=False
-                )
+                fields[int(name)] = texts
         return fields
 
     def _has_loose_comment(self, firsts: pa.Array, data: bytes) -> bool:
@@ -239,5 +248,5 @@ def in_space(labels: pa.Array, space: str) -> pa.Array:
     return pc.utf8_replace_slice(as_text(labels), 0, 0, f"{space}:") if space else labels
 
 
-def _contains(column: pa.DictionaryArray, value: str) -> bool:
-    return bool(pc.index(column.dictionary, value).as_py() >= 0)
+def _contains(column: pa.Array, value: str) -> bool:
+    return bool(pc.index(getattr(column, "dictionary", column), value).as_py() >= 0)

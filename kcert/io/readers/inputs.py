@@ -6,11 +6,13 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from kcert.errors import InputError
 from kcert.io import files, stored_names
 from kcert.io.formats import detection, vertex_list
+from kcert.io.readers import sampled
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.source import FileSource, Source
@@ -20,12 +22,19 @@ if TYPE_CHECKING:
     from kcert.sketch.parameters import Parameters
 
 STANDARD_INPUT = "-"
+_REMOTE_THREADS = 8
 
 
 def open_all(
-    patterns: Sequence[str], options: ReadOptions, spool: str | None = None
+    patterns: Sequence[str],
+    options: ReadOptions,
+    spool: str | None = None,
+    for_workers: bool = False,
 ) -> list[Source]:
-    """A source for each file and stored sketch. Pipes are first copied into the folder `spool`."""
+    """A source for each file and stored sketch. Pipes are first copied into the folder `spool`.
+
+    If they are `for_workers`, only a small sample of each remote file is read here.
+    """
     paths = [path for pattern in patterns for path in _expand(pattern)]
     seen: dict[str, str] = {}
     for path, _ in paths:
@@ -34,12 +43,19 @@ def open_all(
             also = "" if seen[real] == path else f" (also as {seen[real]})"
             raise InputError(f"{path}: it is given twice{also}, so its updates would count twice.")
         seen[real] = path
-    sources = [
-        _open_sketch(path)
-        if is_sketch
-        else dataclasses.replace(detection.inspect(_file(path, spool), options), rank=rank)
-        for rank, (path, is_sketch) in enumerate(paths)
-    ]
+
+    def source_at(rank: int) -> Source:
+        path, is_sketch = paths[rank]
+        if is_sketch:
+            return _open_sketch(path)
+        # --latest must know of every file whether it has times.
+        if for_workers and files.is_remote(path) and not options.latest:
+            return dataclasses.replace(sampled.inspect(path, options), rank=rank)
+        return dataclasses.replace(detection.inspect(_file(path, spool), options), rank=rank)
+
+    with ThreadPoolExecutor(_REMOTE_THREADS) as pool:
+        each = pool.map if any(files.is_remote(path) for path, _ in paths) else map
+        sources = list(each(source_at, range(len(paths))))
     if options.latest:
         require_states(sources)
     return _with_id_spaces(sources)
@@ -136,7 +152,8 @@ def _expand(pattern: str) -> Iterator[tuple[str, bool]]:
             raise InputError(f"{pattern}: {cause}.")
         for path in matches:
             folder, name = files.split(path)
-            if path != STANDARD_INPUT and files.is_folder(path):
+            may_be_folder = path != STANDARD_INPUT and (literal or not files.is_remote(path))
+            if may_be_folder and files.is_folder(path):
                 yield from _in_folder(path)
             elif stored_names.PART.fullmatch(name):
                 raise InputError(f"{path}: it is part of a sketch. Give its folder.")

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kcert.errors import InputError
+from kcert.io import files
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.source import Reject
 from kcert.limits import MAX_LINE_BYTES
 
-CHUNK_BYTES = 8 * 2**20
+CHUNK_BYTES = 4 * 2**20
 SPAN_BYTES = 16 * 2**20
 HEAD_BYTES = 2**18
 _MOST_SPANS = 1024
@@ -84,7 +85,7 @@ def with_encoding(file: InputFile, encoding: str | None) -> InputFile:
 def describe_encoding(file: InputFile) -> str | None:
     if file.encoding:
         return f"{file.encoding} text"
-    head = file.head(2**20)
+    head = file.head(HEAD_BYTES if files.is_remote(file.path) else 2**20)
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

@@ -21,6 +21,7 @@ from kcert.updates import Updates, as_text
 if TYPE_CHECKING:
     from kcert.sketch.block import Block
 
+NEEDS_TIMES = "--every needs each update's time, and no column is named as one. Give --time COL."
 #: A row's order is its file's place in the input, above its own place in the file.
 _ORDER_BITS = 42
 

@@ -1,0 +1,47 @@
+"""Inspecting a remote file from a small sample. One that needs more is left to the workers."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from kcert.errors import InputError
+from kcert.io import object_stores
+from kcert.io.formats import detection
+from kcert.io.readers.input_file import InputFile
+from kcert.io.readers.notes import Notes
+from kcert.io.readers.options import ReadOptions
+from kcert.io.readers.source import NEEDS_TIMES, FileSource, Item
+
+_MOST_BYTES = 10**6
+
+
+def inspect(path: str, options: ReadOptions) -> FileSource:
+    with object_stores.sampling(path, _MOST_BYTES):
+        file = InputFile.at(path, path)
+        try:
+            return detection.inspect(file, options)
+        except object_stores.SampleSpent:
+            return Deferred(file, "left for the workers to inspect", options=options)
+
+
+@dataclasses.dataclass(frozen=True)
+class Deferred(FileSource):
+    """Each of its splits has the source that the worker found."""
+
+    #: Whether it is an error that the file turns out to have no times.
+    needs_times: bool = False
+
+    @property
+    def estimated_rows(self) -> int:
+        return self.file.size // 4
+
+    def splits(self) -> Sequence[Any]:
+        source = detection.inspect(self.file, self.options)
+        if self.needs_times and source.has_edges and not source.has_times:
+            raise InputError(f"{self.name}: {NEEDS_TIMES}")
+        return [(source, split) for split in source.splits()]
+
+    def read(self, split: Any) -> Iterator[Item]:
+        source, own = split
+        yield Notes([f"The workers read such input as {source.description}."])
+        yield from source.read(own)
