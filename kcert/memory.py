@@ -22,7 +22,7 @@ LEAST_BYTES = 500 * 10**6
 #: What certifying was measured to take for each vertex; and for each edge of the skeleton, by
 #: whether vertices fail and whether every cut is needed.
 _VERTEX_BYTES = 200
-_EDGE_BYTES = {(False, False): 32, (False, True): 65, (True, False): 130, (True, True): 260}
+_EDGE_BYTES = {(False, False): 32, (False, True): 65, (True, False): 350, (True, True): 350}
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
