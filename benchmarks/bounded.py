@@ -34,7 +34,7 @@ def run(options: Namespace) -> None:
     measure.warm_up(options.data)
     log = planted(options.data / "planted.parquet", 600_000, 180 * ROWS)
     if not (stored := options.data / "huge").exists():
-        huge = planted(options.data / "huge.parquet", 1_600_000, 640 * ROWS)
+        huge = planted(options.data / "huge.parquet", 1_850_000, 740 * ROWS)
         measure.process(*measure.KCERT, "sketch", huge, "-k", 4, "--output", stored)
         huge.unlink()
     job = (*measure.KCERT, "certify", "-k", 4, "--json", "--output", options.data / "out")

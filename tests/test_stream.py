@@ -2,14 +2,17 @@
 
 import contextlib
 import copy
+import dataclasses
 import itertools
 import json
 import os
 import random
 import shutil
 import threading
+import time
 from pathlib import Path
 
+import apache_beam as beam
 import numpy as np
 import pytest
 
@@ -17,9 +20,9 @@ import kcert
 from kcert import times
 from kcert.errors import Conflict
 from kcert.io import checkpoint, timeline_store
-from kcert.pipelines.stream import intake, publishing, rounds
+from kcert.pipelines.stream import cluster, intake, local, publishing, rounds
 from tests import faults, graphs, test_states, twin
-from tests.conftest import EXAMPLE
+from tests.conftest import EXAMPLE, contents
 from tests.streams import Watcher, rows
 from tests.test_periods import history
 
@@ -243,3 +246,28 @@ def raced(watcher, step, monkeypatch):
     if was_disturbed := next(steps) > step:
         second.join()
     return was_disturbed
+
+
+def test_pushed_messages_go_through_beam_once(run):
+    """The pipeline of a cluster, a pulse at a time, from an inbox that Beam has filled."""
+    watcher = Watcher("-k", 2, "--latest", "--blocks", 2, source="pubsub://project/links")
+    stream = dataclasses.replace(watcher.stream(), every=10**6)
+    with beam.Pipeline("FnApiRunner") as p:
+        payloads = [b"1,2,up,1", b"1,2,up,2\n2,3,up,2", b"3,1,up,3", b"1,2,down,4", b"{"]
+        _ = p | beam.Create(payloads) | cluster.FillInbox(stream.feed)
+    written = contents("out/checkpoint/inbox")
+    for _ in range(8):
+        with beam.Pipeline("FnApiRunner") as p:
+            _ = p | beam.Create([0]) | cluster.Rounds(stream)
+        if len(periods := timeline_store.read("out")) and not contents("out/checkpoint/inbox"):
+            break
+    for name, data in written.items():  # as a retry would
+        Path("out/checkpoint/inbox", name).write_bytes(data)
+    while local.one_round(stream, time.time_ns() // 1000, periods.append):
+        pass
+    assert not contents("out/checkpoint/inbox")
+    assert (periods[-1]["connectivity"], periods[-1]["vertices"], periods[-1]["rejects"]) == (
+        1,
+        3,
+        1,
+    )

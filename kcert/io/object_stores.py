@@ -7,15 +7,12 @@ each request, and fetches 16 MB to read a file's first line.
 import contextlib
 import functools
 import hashlib
-import io
-import itertools
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO, Any, NamedTuple
 
 from kcert.errors import InputError
+from kcert.io import ranges
 
-_LEAST_FETCH, _MOST_FETCH = 2**14, 2**24
 _MOST_PUT_BYTES, _MOST_DELETED = 2**30, 1000
 
 
@@ -32,49 +29,6 @@ class Seen(NamedTuple):
     @classmethod
     def by_content(cls, data: bytes) -> "Seen":
         return cls(data, hashlib.sha256(data).hexdigest())
-
-
-class SampleSpent(BaseException):
-    """More of a file was asked for than `sampling` allows. No reader takes it for a fault."""
-
-
-class _Sample(threading.local):
-    path: str | None = None
-    pages: dict[int, bytes]
-    most_pages = 0
-
-
-_SAMPLE = _Sample()
-
-
-@contextlib.contextmanager
-def sampling(path: str, most_bytes: int) -> Iterator[None]:
-    """Let this thread fetch only so much of a file, and nothing of it twice."""
-    _SAMPLE.path, _SAMPLE.pages, _SAMPLE.most_pages = path, {}, most_bytes // _LEAST_FETCH
-    try:
-        yield
-    finally:
-        _SAMPLE.path, _SAMPLE.pages = None, {}
-
-
-def _opened(path: str, size: int, fetch: Callable[[int, int], bytes]) -> IO[bytes]:
-    if path != _SAMPLE.path:
-        return io.BufferedReader(_Ranges(size, fetch))
-    pages, most = _SAMPLE.pages, _SAMPLE.most_pages
-
-    def from_pages(start: int, end: int) -> bytes:
-        wanted = range(start // _LEAST_FETCH, -(-end // _LEAST_FETCH))
-        if len(pages.keys() | wanted[: most + 1]) > most:
-            raise SampleSpent
-        for is_held, group in itertools.groupby(wanted, pages.__contains__):
-            if not is_held:
-                run = list(group)
-                data = fetch(run[0] * _LEAST_FETCH, min((run[-1] + 1) * _LEAST_FETCH, size))
-                for i, page in enumerate(run):
-                    pages[page] = data[i * _LEAST_FETCH : (i + 1) * _LEAST_FETCH]
-        return b"".join(pages[page] for page in wanted)[start % _LEAST_FETCH :][: end - start]
-
-    return io.BufferedReader(_Ranges(size, from_pages))
 
 
 class Store:
@@ -159,7 +113,7 @@ class _S3(Store):
             wanted = {"Range": f"bytes={start}-{end - 1}", "IfMatch": found["ETag"]}
             return bytes(self._client.get_object(**self._key(path), **wanted)["Body"].read())
 
-        return _opened(path, found["ContentLength"], fetch)
+        return ranges.opened(path, found["ContentLength"], fetch)
 
     def write(self, path: str, data: bytes) -> None:
         if len(data) > _MOST_PUT_BYTES:
@@ -227,7 +181,7 @@ class _CloudStorage(Store):
         def fetch(start: int, end: int) -> bytes:
             return bytes(blob.download_as_bytes(start=start, end=end - 1, raw_download=True))
 
-        return _opened(path, blob.size, fetch)
+        return ranges.opened(path, blob.size, fetch)
 
     def write(self, path: str, data: bytes) -> None:
         self._blob(path).upload_from_string(data, "application/octet-stream")
@@ -266,42 +220,6 @@ class _CloudStorage(Store):
     def _blob(self, path: str) -> Any:
         bucket, name = _bucket_and_name(path)
         return self._client.bucket(bucket).blob(name)
-
-
-class _Ranges(io.RawIOBase):
-    """An object that is fetched as it is read, further ahead the longer it is read in order."""
-
-    def __init__(self, size: int, fetch: Callable[[int, int], bytes]) -> None:
-        self._size, self._fetch = size, fetch
-        self._position = self._start = self._run = 0
-        self._held = b""
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
-        return self._position
-
-    def readall(self) -> bytes:
-        start, self._position = self._position, max(self._position, self._size)
-        return self._fetch(start, self._size) if start < self._size else b""
-
-    def readinto(self, buffer: Any) -> int:
-        position, end = self._position, self._start + len(self._held)
-        if not self._start <= position < end and position < self._size:
-            self._run = self._run + len(self._held) if position == end else 0
-            ahead = min(max(self._run // 4, _LEAST_FETCH), _MOST_FETCH)
-            self._held = self._fetch(position, min(position + max(len(buffer), ahead), self._size))
-            self._start = position
-        data = memoryview(self._held)[position - self._start :][: len(buffer)]
-        count = len(data) if position < self._size else 0
-        buffer[:count] = data[:count]
-        self._position += count
-        return count
 
 
 def _bucket_and_name(path: str) -> tuple[str, str]:

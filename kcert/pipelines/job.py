@@ -42,5 +42,5 @@ class Job:
 
 def blocks_for(half_edges: int, budget: Budget) -> int:
     """A block's half-edges should fit the cache, and must fit the memory."""
-    wanted = max(min(half_edges // _BLOCK_HALF_EDGES, 128), half_edges * 100 // budget.share)
+    wanted = max(min(half_edges // _BLOCK_HALF_EDGES, 64), half_edges * 100 // budget.share)
     return min(max(wanted, DEFAULT_BLOCKS), _MOST_BLOCKS)

@@ -138,12 +138,9 @@ class Block:
 
     @property
     def nbytes(self) -> int:
-        # Not Arrow's own count, which depends on whether it happens to keep a null bitmap.
-        labels = 8 * len(self)
-        if labels:
-            starts = np.frombuffer(self.labels.buffers()[1], np.int64)[self.labels.offset :]
-            labels += starts[len(self)] - starts[0]
-        return int(labels + sum(getattr(self, name).nbytes for name in ARRAY_TYPES))
+        return int(
+            label_bytes(self.labels) + sum(getattr(self, name).nbytes for name in ARRAY_TYPES)
+        )
 
     @property
     def id_range(self) -> tuple[int, int] | None:
@@ -224,6 +221,15 @@ class Block:
         first = self._first_segment()
         table = np.arange(first[-1]) - np.repeat(first[:-1], np.diff(first))
         return offsets(self.depth * self.parameters.layout.width[table])
+
+
+def label_bytes(labels: pa.Array) -> int:
+    """Not Arrow's own count, which is slow and depends on whether it keeps a null bitmap."""
+    if not (size := len(labels)) or labels.type != TEXT:
+        return size and size * int(labels.type.byte_width)
+    starts, first = memoryview(labels.buffers()[1]).cast("B"), 8 * labels.offset
+    ends = starts[first : first + 8 * size + 8].cast("q")
+    return 8 * size + ends[-1] - ends[0]
 
 
 LIST_ARRAYS, CELL_ARRAYS = ("neighbours", "counts"), ("words",)

@@ -38,6 +38,8 @@ class _Queries(NamedTuple):
     """Sides, as runs of the vertices that have a cell at one level."""
 
     members: Array
+    #: The same, in the order of their cells between any two bounds. Those may lie in a file.
+    in_order: Array
     #: The places in `members` at which some side starts or ends, and each side's two among them.
     bounds: Array
     start: Array
@@ -65,7 +67,9 @@ def find(
         runs = before[np.stack([sides.start[rows], sides.end[rows]])]
         bounds, (start, end) = np.unique(runs, return_inverse=True)
         members, separators = plain(sides.vertices[depth > level]), sides.separators[rows]
-        queries = _Queries(members, bounds, start, end, plain(separators))
+        stretch = np.searchsorted(bounds, np.arange(len(members)), "right")
+        in_order = np.sort(stretch << 32 | members) & 2**32 - 1
+        queries = _Queries(members, in_order, bounds, start, end, plain(separators))
         moments = np.zeros((len(bounds) + 1, size + 1, sums), np.int64)
         out, terms = Edges.with_room(len(rows) * sums // 2), np.empty(len(rows), np.int64)
         parts.append(out.first(_read_level(table, level, decoder, queries, moments, terms, out)))
@@ -164,7 +168,7 @@ def _read_level(
     """`moments` gets the sum up to each bound, and its last row is work space."""
     ids, bounds, work = decoder.directory.ids, queries.bounds, moments[-1]
     for i in range(1, len(bounds)):
-        for u in queries.members[bounds[i - 1] : bounds[i]]:
+        for u in queries.in_order[bounds[i - 1] : bounds[i]]:
             cell = table.words[table.start[u] + level * table.width :][: table.width]
             if not is_zero(cell):
                 _add_moments(moments[i], cell, ids[u], work[0])

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from kcert.arrays import Array, frozen, offsets
 from kcert.jit import int64, kernel, prefetch
-from kcert.sketch.block import Tally
+from kcert.sketch.block import Tally, label_bytes
 from kcert.sketch.hashing import label_ids, text_arrays
 from kcert.updates import Numbered, Updates, as_text, number_labels
 
@@ -57,7 +57,8 @@ class HalfEdges(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return sum(int(array.nbytes) for array in self[:-1])
+        ends = self.ids.nbytes + self.degrees.nbytes + label_bytes(self.labels)
+        return ends + self.packed.nbytes + self.counts.nbytes
 
 
 def block_of(ids: Array, blocks: int) -> Array:

@@ -38,7 +38,7 @@ class Shuffler:
 
     def overflow(self) -> Iterator[tuple[int, Any]]:
         """Call it after each batch."""
-        wanted = max(_LEAST_WAITING, _RUN_BYTES * self._blocks, self._summed)
+        wanted = max(_LEAST_WAITING, _RUN_BYTES * self._blocks, 2 * self._summed)
         if self._held >= min(wanted, self._share // 5):
             yield from self._empty(is_last=False)
             if self._budget.limit:

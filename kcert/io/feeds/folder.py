@@ -3,29 +3,25 @@
 import dataclasses
 import hashlib
 import os
-from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from kcert.errors import InputError, StorageError
 from kcert.io import files, stored_names
-from kcert.io.feeds import found, logs
-from kcert.io.feeds.feed import Learned, Look, Lot, Moved, Position, Share
+from kcert.io.feeds import file_shares, found, logs
+from kcert.io.feeds.feed import Look, Lot, Position, Share
 from kcert.io.feeds.found import Found
 from kcert.io.feeds.logs import Log
 from kcert.io.feeds.tracking import SETTLING_SECONDS, Tracking
 from kcert.io.formats import detection
 from kcert.io.formats.json_lines import JsonLines
 from kcert.io.formats.text_table import TextTable
-from kcert.io.readers import lines, rejects
+from kcert.io.readers import lines
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.lines import Span
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.rejects import Row
-from kcert.io.readers.source import FileSource, Reject
-from kcert.updates import Updates
+from kcert.io.readers.source import FileSource
 
 #: A new text file that does not stand still is read after this long.
 _RESTLESS_SECONDS = 2
@@ -222,8 +218,10 @@ class Folder:
             after = after.but(head=logs.head_of(path, end), layout=_layout(source))
         start, crc = (log.offset, log.crc) if in_lines and source else (0, 0)
         size = (end - start) // max(len(splits), 1)
-        shares: list[Share] = [_Digest(path, after, start, crc)]
-        shares += [_Rows(path, after, source, split, size, since) for split in splits if source]
+        shares: list[Share] = [file_shares.Digest(path, after, start, crc)]
+        shares += [
+            file_shares.Rows(path, after, source, split, size, since) for split in splits if source
+        ]
         is_news = source is not None and not log.offset and since is None
         notice = f"Read {path}: {source.description}." if source and is_news else None
         look.lots.append(Lot(key, path, shares, vars(after), vars(log.but(is_done=True)), notice))
@@ -236,64 +234,3 @@ def _layout(source: FileSource) -> list[Any] | None:
     if isinstance(source, JsonLines):
         return [source.columns.titles[end] for end in (source.columns.src, source.columns.dst)]
     return None
-
-
-@dataclasses.dataclass(frozen=True)
-class _OfFile:
-    """A share that is of use only if the file is the same after it was read."""
-
-    path: str
-    after: Log
-
-    def read(self) -> Iterator[Any]:
-        try:
-            yield from self._items()
-        except InputError:
-            self._require_same()
-            raise
-        self._require_same()
-
-    def _items(self) -> Iterator[Any]:
-        raise NotImplementedError
-
-    def _require_same(self) -> None:
-        log = self.after
-        with files.reporting(self.path, "read it"):
-            try:
-                file = found.at(self.path)
-                is_same = file.inode == log.stamp[2] and found.birth(self.path) == log.birth
-            except FileNotFoundError:
-                raise Moved from None
-        is_same &= log.in_lines or file.size == log.offset
-        if not (is_same and logs.edge_of(self.path, log.offset) == log.edge):
-            raise Moved
-
-
-@dataclasses.dataclass(frozen=True)
-class _Digest(_OfFile):
-    start: int
-    crc: int
-    size: int = 0
-
-    def _items(self) -> Iterator[Any]:
-        yield Learned({"crc": logs.crc_of(self.path, self.start, self.after.offset, self.crc)})
-
-
-@dataclasses.dataclass(frozen=True)
-class _Rows(_OfFile):
-    source: FileSource
-    split: Any
-    size: int
-    #: If given, only the rows from this time on are wanted.
-    since: int | None
-
-    def _items(self) -> Iterator[Any]:
-        bad = []
-        for item in self.source.read(self.split):
-            if self.since is None and isinstance(item, Reject):
-                bad.append(item)
-            elif self.since is None or isinstance(item, Counter):
-                yield item
-            elif isinstance(item, Updates) and item.time is not None:
-                yield item.take(np.flatnonzero(item.time >= self.since))
-        yield from rejects.as_rows(bad)

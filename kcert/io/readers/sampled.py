@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from kcert.errors import InputError
-from kcert.io import object_stores
+from kcert.io import ranges
 from kcert.io.formats import detection
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.notes import Notes
@@ -16,11 +16,11 @@ _MOST_BYTES = 10**6
 
 
 def inspect(path: str, options: ReadOptions) -> FileSource:
-    with object_stores.sampling(path, _MOST_BYTES):
+    with ranges.sampling(path, _MOST_BYTES):
         file = InputFile.at(path, path)
         try:
             return detection.inspect(file, options)
-        except object_stores.SampleSpent:
+        except ranges.SampleSpent:
             return Deferred(file, "left for the workers to inspect", options=options)
 
 

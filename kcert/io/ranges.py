@@ -1,0 +1,89 @@
+"""An object as a file that fetches ranges of it."""
+
+import contextlib
+import io
+import itertools
+import threading
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+_LEAST_FETCH, _MOST_FETCH = 2**14, 2**24
+
+
+class SampleSpent(BaseException):
+    """More of a file was asked for than `sampling` allows. No reader takes it for a fault."""
+
+
+class _Sample(threading.local):
+    path: str | None = None
+    pages: dict[int, bytes]
+    most_pages = 0
+
+
+_SAMPLE = _Sample()
+
+
+@contextlib.contextmanager
+def sampling(path: str, most_bytes: int) -> Iterator[None]:
+    """Let this thread fetch only so much of a file, and nothing of it twice."""
+    _SAMPLE.path, _SAMPLE.pages, _SAMPLE.most_pages = path, {}, most_bytes // _LEAST_FETCH
+    try:
+        yield
+    finally:
+        _SAMPLE.path, _SAMPLE.pages = None, {}
+
+
+def opened(path: str, size: int, fetch: Callable[[int, int], bytes]) -> IO[bytes]:
+    if path != _SAMPLE.path:
+        return io.BufferedReader(_Ranges(size, fetch))
+    pages, most = _SAMPLE.pages, _SAMPLE.most_pages
+
+    def from_pages(start: int, end: int) -> bytes:
+        wanted = range(start // _LEAST_FETCH, -(-end // _LEAST_FETCH))
+        if len(pages.keys() | wanted[: most + 1]) > most:
+            raise SampleSpent
+        for is_held, group in itertools.groupby(wanted, pages.__contains__):
+            if not is_held:
+                run = list(group)
+                data = fetch(run[0] * _LEAST_FETCH, min((run[-1] + 1) * _LEAST_FETCH, size))
+                for i, page in enumerate(run):
+                    pages[page] = data[i * _LEAST_FETCH : (i + 1) * _LEAST_FETCH]
+        return b"".join(pages[page] for page in wanted)[start % _LEAST_FETCH :][: end - start]
+
+    return io.BufferedReader(_Ranges(size, from_pages))
+
+
+class _Ranges(io.RawIOBase):
+    """An object that is fetched as it is read, further ahead the longer it is read in order."""
+
+    def __init__(self, size: int, fetch: Callable[[int, int], bytes]) -> None:
+        self._size, self._fetch = size, fetch
+        self._position = self._start = self._run = 0
+        self._held = b""
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readall(self) -> bytes:
+        start, self._position = self._position, max(self._position, self._size)
+        return self._fetch(start, self._size) if start < self._size else b""
+
+    def readinto(self, buffer: Any) -> int:
+        position, end = self._position, self._start + len(self._held)
+        if not self._start <= position < end and position < self._size:
+            self._run = self._run + len(self._held) if position == end else 0
+            ahead = min(max(self._run // 4, _LEAST_FETCH), _MOST_FETCH)
+            self._held = self._fetch(position, min(position + max(len(buffer), ahead), self._size))
+            self._start = position
+        data = memoryview(self._held)[position - self._start :][: len(buffer)]
+        count = len(data) if position < self._size else 0
+        buffer[:count] = data[:count]
+        self._position += count
+        return count
