@@ -16,7 +16,7 @@ EXAMPLE = ROOT / "examples" / "backbone.csv"
 SHARED_GRAPHS = ROOT.parent / "shared" / "graphs"
 #: 125 seeds, of which every run takes the first few and CI takes all.
 many_seeds = pytest.mark.parametrize(
-    "seeds", [range(24), pytest.param(range(24, 125), marks=pytest.mark.thorough)], ids=str
+    "seeds", [range(12), pytest.param(range(12, 125), marks=pytest.mark.thorough)], ids=str
 )
 
 

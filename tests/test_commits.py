@@ -21,7 +21,7 @@ STORES = pytest.mark.parametrize(
     [
         (faults.Sketches, False),
         (faults.Certificates, False),
-        (faults.Certificates, True),
+        pytest.param(faults.Certificates, True, marks=pytest.mark.thorough),
         pytest.param(faults.Timelines, False, marks=pytest.mark.thorough),
         pytest.param(faults.Timelines, True, marks=pytest.mark.thorough),
     ],

@@ -85,7 +85,7 @@ def by_packing(name):
 @pytest.mark.parametrize("rotate", [by_renaming, by_copying, by_packing])
 @pytest.mark.parametrize("name", ["log.csv.{}", "log-2026030{}.csv"])
 @pytest.mark.parametrize("unseen", [0, 2])
-@pytest.mark.parametrize("has_births", [True, False])
+@pytest.mark.parametrize("has_births", [True, pytest.param(False, marks=pytest.mark.thorough)])
 def test_rotation_counts_each_row_once(watcher, monkeypatch, rotate, name, unseen, has_births):
     if not has_births:
         monkeypatch.setattr(found, "birth", lambda _: None)
@@ -157,7 +157,7 @@ def test_a_file_counts_whole_or_not_at_all(watcher, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["b.csv", "b.csv.gz"])
-@pytest.mark.parametrize("length", [1, 10**6])
+@pytest.mark.parametrize("length", [pytest.param(1, marks=pytest.mark.thorough), 10**6])
 def test_a_read_that_fails_at_any_step_is_tried_again(watcher, monkeypatch, name, length):
     real, calls = files.open_bytes, []
 

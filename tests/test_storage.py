@@ -19,6 +19,7 @@ GOLDEN = Path(__file__).parent / "golden" / "v1"
 STREAM = graphs.dynamic("cut below k", 2, 4)
 
 
+@pytest.mark.thorough
 def test_parts_from_separate_processes_merge_in_any_order(run):
     present = graphs.Stream(*np.array([(u, v, c) for (u, v), c in STREAM.net().items()]).T)
     extra = graphs.Stream(np.zeros(9, int), STREAM.labels()[-9:], np.ones(9, int))

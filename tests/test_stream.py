@@ -62,8 +62,10 @@ def test_every_period_is_exactly_its_updates(run, monkeypatch, seed):
     assert run("verify", watcher.folder(), "in").status == 0
 
 
-@pytest.mark.parametrize("mode", test_states.MODES)
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "mode", ["both", *(pytest.param(m, marks=pytest.mark.thorough) for m in ("latest", "until"))]
+)
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.thorough)])
 def test_states_and_intervals_match_a_replay(run, mode, seed):
     flags = ["--latest"] * (mode != "until") + ["--until", "end"] * (mode != "latest")
     watcher = Watcher("-k", 40, "--components", "--where", "kind=a", "--blocks", 3, *flags)
@@ -212,9 +214,8 @@ def test_a_stored_sketch_and_vertices_are_added_once(run):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
-@pytest.mark.parametrize(
-    "fault", [faults.kill, pytest.param(faults.fill_the_disk, marks=pytest.mark.thorough), "race"]
-)
+@pytest.mark.parametrize("fault", [faults.kill, faults.fill_the_disk, "race"])
+@pytest.mark.thorough
 def test_a_round_that_is_disturbed_at_any_step_loses_nothing(run, monkeypatch, fault):
     watcher = Watcher("-k", 1, "--blocks", 1, "--keep", 2)
     watcher.write("log.csv", rows(0, 1))
@@ -248,6 +249,7 @@ def raced(watcher, step, monkeypatch):
     return was_disturbed
 
 
+@pytest.mark.thorough
 def test_pushed_messages_go_through_beam_once(run):
     """The pipeline of a cluster, a pulse at a time, from an inbox that Beam has filled."""
     watcher = Watcher("-k", 2, "--latest", "--blocks", 2, source="pubsub://project/links")

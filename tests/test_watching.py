@@ -48,6 +48,7 @@ def test_weak_points_from_a_root_that_comes_late(run):
     assert run("verify", folder, "in", "--weak-points", "--root", 4).status == 0
 
 
+@pytest.mark.thorough
 def test_dropped_files_yield_certificates_and_a_snapshot_resumes(run):
     Path("in").mkdir()
     drop("a.csv", "src,dst\n1,2\n2,3\n3,1\n")

@@ -20,7 +20,7 @@ from kcert.io.tables.columns import Columns
 from kcert.io.tables.dialect import WHITESPACE, Dialect
 from kcert.io.tables.rows import Rows
 from kcert.io.tables.sample import NUMBER
-from kcert.updates import BATCH_ROWS, Updates
+from kcert.updates import BATCH_ROWS, Updates, as_text
 
 PROBLEM_LINE = re.compile(r"\s*p\s+([A-Za-z]\w*)\s+([0-9]{1,18})\s+([0-9]{1,18})\s*")
 _SIZE_LINE = re.compile(r"\s*([0-9]{1,18}\s+){2}[0-9]{1,18}\s*")
@@ -79,7 +79,7 @@ class _NumberedTable(TextTable):
         if fields is None:
             return None
         try:
-            ends = [fields[end].dictionary.cast(pa.int64()) for end in (0, 1)]
+            ends = [as_text(fields[end]).cast(pa.int64()) for end in (0, 1)]
             values = [fields[i].dictionary.cast(pa.float64()) for i in self.values]
         except (pa.ArrowInvalid, KeyError):
             return None
@@ -89,8 +89,7 @@ class _NumberedTable(TextTable):
         delta = np.full(len(fields[0]), not values, np.int64)
         for column, numbers in zip(self.values, values, strict=True):
             delta |= (numbers.to_numpy() != 0)[fields[column].indices.to_numpy()]
-        src, dst = (ends[end].take(fields[end].indices) for end in (0, 1))
-        return Batch(Updates(src, dst, delta), None, None, Notes())
+        return Batch(Updates(ends[0], ends[1], delta), None, None, Notes())
 
     def _add(self, rows: Rows, fields: list[str]) -> None:
         needed = 2 + len(self.values)
