@@ -107,13 +107,16 @@ class _S3(Store):
         }
 
     def open(self, path: str) -> IO[bytes]:
+        return ranges.opened(path, lambda: self._find(path))
+
+    def _find(self, path: str) -> ranges.Found:
         found = self._client.head_object(**self._key(path))
 
         def fetch(start: int, end: int) -> bytes:
             wanted = {"Range": f"bytes={start}-{end - 1}", "IfMatch": found["ETag"]}
             return bytes(self._client.get_object(**self._key(path), **wanted)["Body"].read())
 
-        return ranges.opened(path, found["ContentLength"], fetch)
+        return found["ContentLength"], fetch
 
     def write(self, path: str, data: bytes) -> None:
         if len(data) > _MOST_PUT_BYTES:
@@ -176,12 +179,15 @@ class _CloudStorage(Store):
         return {f"gs://{bucket}/{b.name}": Listed(b.size, b.updated.timestamp()) for b in blobs}
 
     def open(self, path: str) -> IO[bytes]:
+        return ranges.opened(path, lambda: self._find(path))
+
+    def _find(self, path: str) -> ranges.Found:
         (blob := self._blob(path)).reload()  # which also fixes the generation that is read
 
         def fetch(start: int, end: int) -> bytes:
             return bytes(blob.download_as_bytes(start=start, end=end - 1, raw_download=True))
 
-        return ranges.opened(path, blob.size, fetch)
+        return blob.size, fetch
 
     def write(self, path: str, data: bytes) -> None:
         self._blob(path).upload_from_string(data, "application/octet-stream")

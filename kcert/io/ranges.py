@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 _LEAST_FETCH, _MOST_FETCH = 2**14, 2**24
+#: An object's size, and what fetches a range of that version of it.
+Found = tuple[int, Callable[[int, int], bytes]]
 
 
 class SampleSpent(BaseException):
@@ -16,6 +18,7 @@ class SampleSpent(BaseException):
 
 class _Sample(threading.local):
     path: str | None = None
+    found: Found | None = None
     pages: dict[int, bytes]
     most_pages = 0
 
@@ -30,12 +33,13 @@ def sampling(path: str, most_bytes: int) -> Iterator[None]:
     try:
         yield
     finally:
-        _SAMPLE.path, _SAMPLE.pages = None, {}
+        _SAMPLE.path, _SAMPLE.found, _SAMPLE.pages = None, None, {}
 
 
-def opened(path: str, size: int, fetch: Callable[[int, int], bytes]) -> IO[bytes]:
+def opened(path: str, find: Callable[[], Found]) -> IO[bytes]:
     if path != _SAMPLE.path:
-        return io.BufferedReader(_Ranges(size, fetch))
+        return io.BufferedReader(_Ranges(*find()))
+    size, fetch = _SAMPLE.found = _SAMPLE.found or find()
     pages, most = _SAMPLE.pages, _SAMPLE.most_pages
 
     def from_pages(start: int, end: int) -> bytes:

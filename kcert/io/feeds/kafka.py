@@ -19,7 +19,8 @@ from kcert.io.formats import messages
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.rejects import Row
 
-_SHARE_MESSAGES, _BATCH_MESSAGES, _MESSAGE_BYTES = 2**19, 2**14, 128
+#: A batch is large enough for integer labels to be routed as numbers.
+_SHARE_MESSAGES, _BATCH_MESSAGES, _MESSAGE_BYTES = 2**19, 2**16, 128
 _PATIENCE_SECONDS = 15
 _TOMBSTONE = "it is a tombstone, which has no value. To remove an edge, send a row that deletes it."
 #: Properties of the Java client that have another name here, and those that have no use.
@@ -172,7 +173,7 @@ class _Range:
             consumer.assign([kafka.TopicPartition(self.topic.topic, self.partition, self.start)])
             next_offset, heard = self.start, time.monotonic()
             while next_offset < self.end:
-                records = consumer.consume(min(_BATCH_MESSAGES, self.end - next_offset), 0.1)
+                records = consumer.consume(min(_BATCH_MESSAGES, self.end - next_offset), 0.5)
                 good = [record for record in records if record.error() is None]
                 next_offset = good[-1].offset() + 1 if good else next_offset
                 for event in [r for r in records if r.error()] if len(good) < len(records) else ():
