@@ -14,7 +14,6 @@ from kcert.pipelines.stream.job import Stream
 
 #: After a fault of the output's storage, it waits 1 s, 2 s, 4 s and so on, this many times.
 _MOST_RETRIES = 6
-_SHORTEST_PAUSE = 0.02
 
 Tell = Callable[[Mapping[str, Any]], None]
 
