@@ -66,13 +66,34 @@ def prefetch(typing: Any, rows: Any, row: Any) -> Any:
         offset = arguments[1]
         if signature.args[0].ndim == 2:
             offset = builder.mul(offset, builder.extract_value(array.shape, 1))
-        address = builder.bitcast(builder.gep(array.data, [offset]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(call, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
-        return context.get_dummy_value()
+        _prefetch(builder, builder.bitcast(builder.gep(array.data, [offset]), cgutils.voidptr_t))
 
     return numba.types.void(rows, numba.types.int64), generate
+
+
+@intrinsic
+def prefetch_address(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _prefetch(builder, builder.inttoptr(arguments[0], cgutils.voidptr_t))
+
+    return numba.types.void(numba.types.int64), generate
+
+
+def _prefetch(builder: Any, pointer: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(call, [pointer, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+
+
+@intrinsic
+def pointer_to(typing: Any, address: Any, kind: Any) -> Any:
+    """The numbers of this NumPy type at an address. Whoever owns them must keep them alive."""
+    pointer = numba.types.CPointer(kind.instance_type)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(pointer))
+
+    return pointer(numba.types.int64, kind), generate
 
 
 def kernel(function: F) -> F:

@@ -168,7 +168,7 @@ def as_deltas(values: Any, column: str = "delta") -> Array:
             f"signed integer, at most {MAX_DELTA:,} in magnitude."
         )
     deltas: Array = array.to_numpy()
-    if int(deltas.max()) > MAX_DELTA or int(deltas.min()) < -MAX_DELTA:
+    if max(abs(bound) for bound in pc.min_max(array).as_py().values()) > MAX_DELTA:
         too_large = np.abs(deltas.astype(np.float64)) > MAX_DELTA
         _refuse(too_large, column, f"is past the limit of {MAX_DELTA:,} in magnitude.")
     return deltas.astype(np.int64, copy=False)

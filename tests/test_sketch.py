@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import kcert
-from kcert.sketch import accumulator, capacity, power_sums, recovery, routing, shards
+from kcert.sketch import accumulator, capacity, power_loops, power_sums, recovery, routing, shards
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
 from tests import graphs, twin
@@ -23,9 +23,16 @@ SETTINGS = [
 ]
 
 
+@pytest.fixture(scope="module", params=power_loops.LOOPS, ids=lambda loop: loop.add.__name__)
+def fold(request):
+    """Each loop that this processor can run."""
+    folding = power_loops.folder(request.param)
+    return numba.njit(lambda cell, terms, end, totals: folding(cell, terms, 0, end, totals))
+
+
 @numba.njit
-def fold(cell, a, neighbours, counts, key, scratch):
-    power_sums.fold(cell, a, neighbours, counts, key, scratch)
+def to_terms(a, neighbours, counts, key, terms):
+    power_sums.to_terms(a, neighbours, counts, key, terms)
 
 
 @numba.njit
@@ -39,15 +46,31 @@ def test_label_ids_match_the_twin():
     assert found.tolist() == [twin.label_id(label, 5) for label in labels]
 
 
-@pytest.mark.parametrize("size", [0, 1, 7, 8, 9, 16, 17, 31, 32, 33, 255, 256, 257, 700])
-def test_power_sums_match_the_twin(size):
-    rng = random.Random(size)
-    for a, largest in itertools.product([0, P - 1, rng.randrange(P)], [1, 10**18]):
+def test_power_sums_match_the_twin(fold):
+    rng, totals = random.Random(0), power_sums.totals_for(44)
+    sizes = [*range(42), 127, 128, 129, 255, 256, 257, 700]
+    for size, largest in itertools.product(sizes, [1, 10**18]):
+        a, width = rng.choice([0, P - 1, rng.randrange(P)]), rng.choice([4, 6, 8, 16, 18, 42, 44])
         ids = [rng.choice([0, 1, P - 1, P - 2, rng.randrange(P)]) for _ in range(size)]
         counts = [rng.randint(-largest, largest) for _ in ids]
-        cell, scratch = np.zeros(44, np.int64), power_sums.FoldScratch.for_width(44)
-        fold(cell, a, np.array(ids, np.int64), np.array(counts, np.int64), 99, scratch)
-        assert cell.tolist() == twin.cell(a, list(zip(ids, counts, strict=True)), 44, 99)
+        terms = power_sums.Terms(*np.ones((3, size + 40), np.int64))
+        to_terms(a, np.array(ids, np.int64), np.array(counts, np.int64), 99, terms)
+        words = np.full(width + 8, P - 1)
+        fold(words[:width], terms, size, totals)
+        expected = twin.cell(a, list(zip(ids, counts, strict=True)), width, 99)
+        assert words.tolist() == [(word - 1) % P for word in expected] + [P - 1] * 8
+
+
+def test_power_sums_of_the_largest_products_are_exact(fold):
+    """Equal terms round the same way each time, which is the worst case for sums in doubles."""
+    rng, totals = random.Random(0), power_sums.totals_for(8)
+    for _ in range(3000):
+        x = 2**60 - 1 - rng.randrange(2**20) * 2**29 - rng.randrange(2**8) * 2 - 2**28
+        x = rng.choice([x, P - x])  # both x and 2^32 x are near P / 2, on one side
+        y = P - 1 - rng.randrange(2**20) * 2**32 - rng.randrange(2**20)
+        cell, terms = np.zeros(8, np.int64), [np.full(256, word) for word in (x, y, x)]
+        fold(cell, power_sums.Terms(*terms), 256, totals)
+        assert cell.tolist() == [256 * y * x**power % P for power in (*range(7), 1)]
 
 
 @pytest.mark.parametrize("limit", [1, 2, 5, 21, 60])

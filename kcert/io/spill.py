@@ -15,9 +15,9 @@ from kcert.arrays import Array
 from kcert.errors import StorageError
 from kcert.io import files
 from kcert.sketch.block import ARRAY_TYPES, CELL_ARRAYS, LIST_ARRAYS, Block, Tally
+from kcert.sketch.half_edges import HalfEdges
 from kcert.sketch.hashing import text_arrays
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.routing import HalfEdges
 from kcert.updates import TEXT
 
 #: A smaller block travels as it is.
@@ -96,7 +96,8 @@ def write(parts: Iterable[Block | HalfEdges], path: str) -> list[SpilledBlock | 
 
 
 def _append(stream: IO[bytes], part: Block | HalfEdges, path: str) -> SpilledBlock | SpilledHalves:
-    names = ARRAY_TYPES if isinstance(part, Block) else HalfEdges._fields[1:-1]
+    part = part if isinstance(part, Block) else part.decoded()
+    names = ARRAY_TYPES if isinstance(part, Block) else ("ids", "degrees", "packed", "counts")
     arrays = _label_arrays(part.labels) | {name: getattr(part, name) for name in names}
     layout = tuple((name, array.dtype.str, len(array)) for name, array in arrays.items())
     common = path, stream.tell(), layout, part.tally, part.nbytes

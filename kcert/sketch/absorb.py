@@ -10,8 +10,9 @@ from kcert.sketch.block import Segments
 from kcert.sketch.capacity import SUPPORT_LEVELS_PER_OCTAVE
 from kcert.sketch.field import P
 from kcert.sketch.hashing import OCTAVES, edge_level, is_sampled
+from kcert.sketch.heap import Heap, unpack
 from kcert.sketch.parameters import Layout
-from kcert.sketch.power_sums import FoldScratch, add_words, fold, is_zero
+from kcert.sketch.power_sums import Terms, add_words, fold, is_zero, to_terms, totals_for
 from kcert.sketch.witness import add_moments
 
 MAX_LEVELS = OCTAVES * SUPPORT_LEVELS_PER_OCTAVE
@@ -36,7 +37,8 @@ class Scratch(NamedTuple):
     level: Array
     first_of_level: Array
     slots: Array
-    fold: FoldScratch
+    terms: Terms
+    totals: Array
 
     @classmethod
     def with_room(cls, entries: int, layout: Layout) -> "Scratch":
@@ -44,9 +46,10 @@ class Scratch(NamedTuple):
             Entries.with_room(entries),
             Entries.with_room(entries),
             np.empty(entries, np.uint8),
-            np.empty(MAX_LEVELS + 3, np.int64),
+            np.empty(MAX_LEVELS + 2, np.int64),
             np.empty(8 * entries + 8, np.int32),
-            FoldScratch.for_width(int(layout.width.max())),
+            Terms(*np.empty((3, entries), np.int64)),
+            totals_for(int(layout.width.max())),
         )
 
 
@@ -62,24 +65,19 @@ class Output(NamedTuple):
 
 
 @inner
-def _copy(source: Entries, first: int, end: int, target: Entries, size: int) -> int:
-    """Append a run of entries to the first `size` of `target`, and return the new size."""
-    for i in range(end - first):
-        target.neighbours[np.uint64(size + i)] = source.neighbours[np.uint64(first + i)]
-    for i in range(end - first):
-        target.counts[np.uint64(size + i)] = source.counts[np.uint64(first + i)]
-    return size + end - first
-
-
-@inner
 def _copy_list(block: Segments, segment: int, target: Entries, size: int) -> int:
+    """Append a segment's list to the first `size` entries of `target`, and return the new size."""
     first, end = block.first_entry[segment], block.first_entry[segment + 1]
-    return _copy(Entries(block.neighbours, block.counts), first, end, target, size)
+    for i in range(end - first):
+        target.neighbours[np.uint64(size + i)] = block.neighbours[np.uint64(first + i)]
+    for i in range(end - first):
+        target.counts[np.uint64(size + i)] = block.counts[np.uint64(first + i)]
+    return int64(size + end - first)
 
 
 @inner
-def _net(entries: Entries, first: int, end: int, slots: Array) -> int:
-    """Move each neighbour's total to its first entry and zero the others; count the non-zero."""
+def _net(entries: Entries, first: int, end: int, slots: Array) -> None:
+    """Move each neighbour's total to its first entry, and zero the others."""
     neighbours, counts = entries
     mask = 7
     while mask < 4 * (end - first):
@@ -98,7 +96,23 @@ def _net(entries: Entries, first: int, end: int, slots: Array) -> int:
         else:
             counts[earlier] += counts[i]
             counts[i] = 0
-    return _count_non_zero(counts, first, end)
+
+
+@inner
+def _has_more_than(entries: Entries, size: int, most: int, slots: Array) -> bool:
+    """Whether more than `most` neighbours have a non-zero total. If not, the entries are netted."""
+    if size > 2 * most + 64:  # a bucket with a non-zero total holds such a neighbour
+        buckets, mask = slots, 63
+        while mask < 2 * most:
+            mask = 2 * mask + 1
+        for bucket in range(mask + 1):
+            buckets[bucket] = 0
+        for i in range(size):
+            buckets[np.uint64(entries.neighbours[i] & mask)] += entries.counts[i]
+        if _count_non_zero(buckets, int64(0), mask + 1) > most:
+            return True
+    _net(entries, int64(0), size, slots)
+    return _count_non_zero(entries.counts, int64(0), size) > most
 
 
 @inner
@@ -115,36 +129,55 @@ def _sort_by_level(a: int, size: int, key: int, split: int, below: int, scratch:
 
     Entries whose neighbour is not in the table's sample come last, as level MAX_LEVELS.
     """
-    first, levels = scratch.first_of_level, 0
-    for level in range(len(first)):
-        first[level] = 0
-    for i in range(size):
-        level = edge_level(a, scratch.gathered.neighbours[i], key, split)
-        scratch.level[i] = level
-        levels = max(levels, level + 1)
+    first, level, rank = scratch.first_of_level, scratch.level, scratch.slots
+    (neighbours, counts), (sorted_neighbours, sorted_counts) = scratch.gathered, scratch.by_level
+    for i in range(size):  # alone, so that it is vectorised
+        level[i] = edge_level(a, neighbours[i], key, split)
     for i in range(size if below <= P else 0):
-        if not is_sampled(scratch.gathered.neighbours[i], key, below):
-            scratch.level[i] = MAX_LEVELS
-    for i in range(size):  # apart, so that the loop above is vectorised
-        first[np.uint64(scratch.level[i] + 2)] += 1
-    for level in range(2, len(first)):
-        first[level] += first[level - 1]
+        if not is_sampled(neighbours[i], key, below):
+            level[i] = MAX_LEVELS
+    for i in range(len(first)):
+        first[i] = 0
     for i in range(size):
-        cursor = np.uint64(scratch.level[i] + 1)
-        slot = np.uint64(first[cursor])
-        first[cursor] += 1
-        scratch.by_level.neighbours[slot] = scratch.gathered.neighbours[i]
-        scratch.by_level.counts[slot] = scratch.gathered.counts[i]
+        above = np.uint64(level[i] + 1)
+        rank[i] = first[above]
+        first[above] += 1
+    levels = 0
+    for i in range(MAX_LEVELS):
+        levels = i + 1 if first[i + 1] else levels
+        first[i + 1] += first[i]
+    for i in range(size):
+        slot = np.uint64(first[np.uint64(level[i])] + rank[i])
+        sorted_neighbours[slot], sorted_counts[slot] = neighbours[i], counts[i]
     return levels
 
 
 @inner
 def _smallest_depth(depth: int, levels: int, cell_bytes: int, entry_bytes: int, s: Scratch) -> int:
-    """The depth, no less than the present one, at which the segment is smallest."""
+    """The depth, no less than the present one, at which the segment is smallest.
+
+    It nets the levels from there on. If a level clearly repays its cell, the fuller ones are taken
+    to repay theirs.
+    """
+    first, clear, plenty = s.first_of_level, depth, 2 * cell_bytes // entry_bytes
+    if depth >= levels:
+        return depth
+    while clear + 1 < levels and first[clear + 2] - first[clear + 1] > plenty:
+        clear += 1
+    _net(s.by_level, first[clear], first[MAX_LEVELS], s.slots)
+    if (
+        entry_bytes * _count_non_zero(s.by_level.counts, first[clear], first[clear + 1])
+        > cell_bytes
+    ):
+        depth = clear + 1
+    elif clear > depth:
+        _net(s.by_level, first[depth], first[clear], s.slots)
     saved = most_saved = 0
     for level in range(depth, levels):
-        first, end = s.first_of_level[level], s.first_of_level[level + 1]
-        saved += entry_bytes * _count_non_zero(s.by_level.counts, first, end) - cell_bytes
+        if saved + entry_bytes * (first[levels] - first[level]) - cell_bytes <= most_saved:
+            break
+        entries = _count_non_zero(s.by_level.counts, first[level], first[level + 1])
+        saved += entry_bytes * entries - cell_bytes
         if saved > most_saved:
             depth, most_saved = level + 1, saved
     return depth
@@ -174,7 +207,6 @@ def _write_table(
     levels = _sort_by_level(a, size, key, split, layout.sampled_below, s)
     size = first[MAX_LEVELS]
     depth = max(len(old[0]), len(old[1])) // width
-    _net(s.by_level, first[depth], size, s.slots)
     depth = _smallest_depth(depth, levels, 8 * width, layout.entry_bytes, s)
     listed = first[depth]
 
@@ -182,11 +214,10 @@ def _write_table(
     for i in range(len(cells)):
         cells[i] = old[0][i] if i < len(old[0]) else 0
     add_words(cells, old[1])
+    to_terms(a, s.by_level.neighbours[:listed], s.by_level.counts, layout.fingerprint_key, s.terms)
     for level in range(depth):
-        neighbours = s.by_level.neighbours[first[level] : first[level + 1]]
-        counts = s.by_level.counts[first[level] : first[level + 1]]
         cell = cells[level * width : (level + 1) * width]
-        fold(cell, a, neighbours, counts, layout.fingerprint_key, s.fold)
+        fold(cell, s.terms, first[level], first[level + 1], s.totals)
     while depth > 0 and is_zero(cells[(depth - 1) * width : depth * width]):
         depth -= 1
     _close_segment(out, depth, depth * width, s.by_level, listed, size)
@@ -212,22 +243,20 @@ def absorb(
     ids: Array,
     blocks: tuple[Segments, Segments],
     position: Array,
-    heap: Entries,
-    first_in_heap: Array,
+    heap: Heap,
     layout: Layout,
     scratch: Scratch,
     out: Output,
 ) -> bool:
     """Write each vertex's sum. Returns False when `out` is full: call again with a larger one.
 
-    Vertex v has the id `ids[v]`, the position `position[b, v]` in block b (-1 if it is absent)
-    and the heap's entries from `first_in_heap[v]` on.
+    Vertex v has the id `ids[v]`, and the position `position[b, v]` in block b (-1 if absent).
     """
     gathered, used, tables = scratch.gathered, out.used, len(layout.width)
     zero = int64(0)  # a literal 0 would compile each callee a second time
     for v in range(used[0], len(ids)):
         segment, entry, word = used[1], used[2], used[3]
-        shared = _copy(heap, first_in_heap[v], first_in_heap[v + 1], gathered, zero)
+        shared = unpack(heap, v, gathered.neighbours, gathered.counts)
         sketched = False
         for b in range(2):
             if position[b, v] >= 0 and blocks[b].sketched[position[b, v]]:
@@ -235,7 +264,7 @@ def absorb(
             elif position[b, v] >= 0:
                 only_segment = blocks[b].first_segment[position[b, v]]
                 shared = _copy_list(blocks[b], only_segment, gathered, shared)
-        sketched = sketched or _net(gathered, zero, shared, scratch.slots) > layout.longest_list
+        sketched = sketched or _has_more_than(gathered, shared, layout.longest_list, scratch.slots)
 
         for table in range(tables if sketched else 1):
             size, left, right = shared, out.words[:0], out.words[:0]

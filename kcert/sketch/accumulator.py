@@ -8,21 +8,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array, frozen, narrowed, offsets, plain
-from kcert.jit import int64, kernel, prefetch
+from kcert.arrays import Array, narrowed, offsets
+from kcert.jit import kernel
 from kcert.sketch.absorb import MAX_LEVELS, Entries, Output, Scratch, absorb
 from kcert.sketch.block import Block, Tally
-from kcert.sketch.field import P
-from kcert.sketch.hashing import label_ids
+from kcert.sketch.half_edges import HalfEdges
+from kcert.sketch.heap import Heap, in_runs
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.routing import COUNT_BITS, HalfEdges
-from kcert.updates import as_text
 
-#: A parcel, and if it was loose, each half-edge's place among its labels.
-_Runs = tuple[HalfEdges, Array | None]
-
-_LEAST_WAITING = 2**18
-#: A waiting label and a waiting parcel cost about as much as this many half-edges.
+#: In words of eight bytes, as are the costs below.
+_LEAST_WAITING = 2**19
+#: What a waiting label and a waiting parcel cost.
 _LABEL_COST, _PARCEL_COST = 3, 128
 
 
@@ -49,12 +45,12 @@ class Accumulator:
         for part in parts:
             if isinstance(part, HalfEdges):
                 self._waiting.append(part)
-                self._waiting_size += len(part.packed) + len(part.counts) + _PARCEL_COST
+                self._waiting_size += part.packed.nbytes // 8 + len(part.counts) + _PARCEL_COST
                 self._waiting_size += _LABEL_COST * len(part.ids)
 
     @property
     def excess(self) -> int:
-        """How many more half-edges wait than it takes to make adding up worthwhile."""
+        """How many more words wait than it takes to make adding up worthwhile."""
         block = self._block
         return (
             self._waiting_size - self._least_waiting - 2 * len(block.counts) - len(block.words) // 4
@@ -85,25 +81,22 @@ def sum_of(blocks: list[Block]) -> Block:
 
 def add_up(left: Block, right: Block, parcels: Sequence[HalfEdges]) -> Block:
     """The sum of two blocks and some half-edges."""
-    loose = HalfEdges.joined([parcel for parcel in parcels if parcel.is_loose])
-    runs: list[_Runs] = [(parcel, None) for parcel in parcels if not parcel.is_loose]
-    runs += [_with_distinct_labels(parcel, left.parameters.seed) for parcel in loose]
-    parts: list[Block | HalfEdges] = [left, right, *(parcel for parcel, _ in runs)]
+    parcels = in_runs(parcels, left.parameters.seed)
+    parts: list[Block | HalfEdges] = [left, right, *parcels]
     ids, labels, numbers, collisions = _unite_vertices(parts)
     tally = Tally.total([Tally(collisions=collisions), *(part.tally for part in parts)])
     position = np.full((2, len(ids)), -1, np.int64)
     position[0, numbers[0]], position[1, numbers[1]] = np.arange(len(left)), np.arange(len(right))
-    heap, first_in_heap = _heap_by_vertex(runs, numbers[2:], len(ids))
-    del runs, parts
+    heap = Heap.of(parcels, numbers[2:], len(ids))
 
     layout = left.parameters.layout
-    longest = [np.diff(first_in_heap), left.length, right.length]
+    longest = [heap.degree, left.length, right.length]
     scratch = Scratch.with_room(sum(int(sizes.max(initial=0)) for sizes in longest), layout)
-    entries = len(heap.counts) + len(left.counts) + len(right.counts) + 1
+    entries = int(heap.degree.sum()) + len(left.counts) + len(right.counts) + 1
     words = len(left.words) + len(right.words) + entries + MAX_LEVELS * int(layout.width.max())
     out = _output(len(ids), len(ids) + len(left.depth) + len(right.depth), entries, words)
     blocks = (left.segments(), right.segments())
-    while not absorb(ids, blocks, position, heap, first_in_heap, layout, scratch, out):
+    while not absorb(ids, blocks, position, heap, layout, scratch, out):
         out = _enlarged(out)
 
     _, segments, entries, words = out.used
@@ -121,15 +114,6 @@ def add_up(left: Block, right: Block, parcels: Sequence[HalfEdges]) -> Block:
     )
 
 
-def _with_distinct_labels(loose: HalfEdges, seed: int) -> _Runs:
-    numbers = frozen(loose.labels.to_numpy())
-    places, distinct, bits = np.empty(len(numbers), np.int32), np.empty(len(numbers), np.int64), 15
-    while (count := _number(numbers, np.full(1 << bits, -1, np.int32), bits, distinct, places)) < 0:
-        bits += 2
-    labels = pa.array(distinct[:count])
-    return loose._replace(labels=as_text(labels), ids=label_ids(labels, seed)), places
-
-
 def _unite_vertices(parts: list[Block | HalfEdges]) -> tuple[Array, pa.Array, list[Array], int]:
     """Sorted ids, their labels, each part's vertices as positions there, and label collisions."""
     all_ids = np.concatenate([part.ids for part in parts])
@@ -143,27 +127,6 @@ def _unite_vertices(parts: list[Block | HalfEdges]) -> tuple[Array, pa.Array, li
     collisions = pc.not_equal(all_labels, all_labels.take(earliest)).true_count
     starts = offsets(np.array([len(part.ids) for part in parts]))
     return all_ids[distinct], all_labels.take(distinct), np.split(number, starts[1:-1]), collisions
-
-
-def _heap_by_vertex(
-    runs: Sequence[_Runs], numbers: list[Array], vertices: int
-) -> tuple[Entries, Array]:
-    """The parcels' half-edges sorted by vertex, and where each vertex's run starts."""
-    degree = np.zeros(vertices, np.int64)
-    for (parcel, places), number in zip(runs, numbers, strict=True):
-        if places is None:
-            np.add.at(degree, number, plain(parcel.degrees))
-        else:
-            _count_loose(places, number, degree)
-    first = offsets(degree)
-    heap, cursor = Entries.with_room(first[-1]), first.copy()
-    for (parcel, places), number in zip(runs, numbers, strict=True):
-        halves = Entries(frozen(parcel.packed), frozen(parcel.counts))
-        if places is None:
-            _unpack(halves, plain(parcel.degrees, np.int32), number, cursor, heap)
-        else:
-            _deal_loose(halves, places, cursor, heap)
-    return heap, first
 
 
 def _output(vertices: int, segments: int, entries: int, words: int) -> Output:
@@ -201,60 +164,3 @@ def _earliest_occurrences(ids: Array, slots: Array) -> Array:
             slots[slot] = i
         earliest[i] = slots[slot]
     return earliest
-
-
-@kernel
-def _number(values: Array, slots: Array, bits: int, distinct: Array, places: Array) -> int:
-    """Each value's place among the distinct ones. Returns how many, or -1 if `slots` is full."""
-    count, mask = 0, len(slots) - 1
-    for i in range(len(values)):
-        value = values[i]
-        slot = int64(np.uint64(value * 0x2545F4914F6CDD1D) >> np.uint64(64 - bits))
-        place = int64(slots[np.uint64(slot)])
-        while place >= 0 and distinct[np.uint64(place)] != value:
-            slot = (slot + 1) & mask
-            place = int64(slots[np.uint64(slot)])
-        if place < 0:
-            if 4 * count > mask:
-                return -1
-            place = slots[slot] = count
-            distinct[count], count = value, count + 1
-        places[i] = place
-    return count
-
-
-@kernel
-def _count_loose(places: Array, number: Array, degree: Array) -> None:
-    """Make each place a vertex, and count it."""
-    for i in range(len(places)):
-        places[i] = number[np.uint64(places[i])]
-        degree[np.uint64(places[i])] += 1
-
-
-@kernel
-def _deal_loose(runs: Entries, vertices: Array, cursor: Array, heap: Entries) -> None:
-    for i in range(len(vertices)):
-        ahead = cursor[np.uint64(vertices[min(i + 16, len(vertices) - 1)])]
-        prefetch(heap.neighbours, ahead)
-        prefetch(heap.counts, ahead)
-        target = np.uint64(cursor[np.uint64(vertices[i])])
-        cursor[np.uint64(vertices[i])] += 1
-        heap.neighbours[target] = runs.neighbours[i] >> COUNT_BITS & P
-        count = runs.neighbours[i] << 64 - COUNT_BITS >> 64 - COUNT_BITS
-        heap.counts[target] = runs.counts[i] if len(runs.counts) else count
-
-
-@kernel
-def _unpack(runs: Entries, degrees: Array, number: Array, cursor: Array, heap: Entries) -> None:
-    """Append each of a parcel's runs to its vertex's."""
-    source = np.uint64(0)
-    for run in range(len(degrees)):
-        target, size = np.uint64(cursor[number[run]]), np.uint64(degrees[run])
-        for i in range(size):
-            packed = runs.neighbours[source + i]
-            heap.neighbours[target + i] = packed >> COUNT_BITS & P
-            heap.counts[target + i] = packed << 64 - COUNT_BITS >> 64 - COUNT_BITS
-        for i in range(size if len(runs.counts) else np.uint64(0)):
-            heap.counts[target + i] = runs.counts[source + i]
-        cursor[number[run]] += degrees[run]
-        source += size

@@ -21,9 +21,10 @@ from kcert.jit import kernel
 from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.decoding import Directory
+from kcert.sketch.half_edges import HalfEdges
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.routing import HalfEdges, route
+from kcert.sketch.routing import route
 from kcert.updates import Numbered, Updates, as_text, number_labels
 
 #: Thinning waits for this many new edges, or for as many as are kept.

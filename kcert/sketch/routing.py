@@ -3,62 +3,25 @@
 A block is a range of ids. Ids are hashes, so blocks hold about equally many vertices.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 
 from kcert.arrays import Array, frozen, offsets
 from kcert.jit import int64, kernel, prefetch
-from kcert.sketch.block import Tally, label_bytes
+from kcert.sketch.block import Tally
+from kcert.sketch.half_edges import COUNT_BITS, COUNT_MASK, HalfEdges
 from kcert.sketch.hashing import label_ids, text_arrays
 from kcert.updates import Numbered, Updates, as_text, number_labels
 
-#: An id has 61 bits, which leaves three for a signed count.
-COUNT_BITS = 3
-
-
 #: A batch is grouped by vertex unless nearly all of this many of its labels differ.
 _SAMPLE = 2**13
+#: A batch's vertices are first sorted into about 2^this groups.
+_GROUP_BITS = 7
+#: With more labels than this, a parcel is decoded at once, while their ids are in the cache.
+_MOST_CODED = 2**16
 _NONE = np.empty(0, np.int64)
-
-
-class HalfEdges(NamedTuple):
-    """Updates as seen from one end: a run of `degrees[i]` for each label, which may repeat.
-
-    Where labels seldom repeat, they are *loose*: an integer label for each half-edge, with no ids
-    or degrees. A packed half-edge is the other end's id above the count. If a count does not fit
-    there, all are in `counts`, which is otherwise empty.
-    """
-
-    labels: pa.Array
-    ids: Array
-    degrees: Array
-    packed: Array
-    counts: Array
-    tally: Tally
-
-    @classmethod
-    def joined(cls, parcels: Sequence["HalfEdges"]) -> Iterator["HalfEdges"]:
-        """Copies, with the parcels of each form made one."""
-        alike: dict[tuple[pa.DataType, bool], list[HalfEdges]] = {}
-        for parcel in parcels:
-            alike.setdefault((parcel.labels.type, len(parcel.counts) > 0), []).append(parcel)
-        for some in alike.values():
-            labels, *arrays, tallies = zip(*some, strict=True)
-            yield cls._make(
-                [pa.concat_arrays(labels), *map(np.concatenate, arrays), Tally.total(tallies)]
-            )
-
-    @property
-    def is_loose(self) -> bool:
-        return len(self.ids) < len(self.labels)
-
-    @property
-    def nbytes(self) -> int:
-        ends = self.ids.nbytes + self.degrees.nbytes + label_bytes(self.labels)
-        return ends + self.packed.nbytes + self.counts.nbytes
 
 
 def block_of(ids: Array, blocks: int) -> Array:
@@ -70,15 +33,19 @@ def route(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfE
 
     The parcels are views of one batch, which lives for as long as any of them does.
     """
-    ends = (
-        [_as_integers(end) for end in updates[:2]] if len(updates.delta) >= 4 * _SAMPLE else [None]
-    )
-    if (numbers := [end for end in ends if end is not None]) and len(numbers) == 2:
-        step = len(updates.delta) // _SAMPLE
-        if any(len(pa.array(end[::step][:_SAMPLE]).unique()) >= 0.9 * _SAMPLE for end in numbers):
-            return _loose(numbers, updates.delta, seed, blocks)
-        updates = updates._replace(src=pa.array(numbers[0]), dst=pa.array(numbers[1]))
+    if len(updates.delta) >= 4 * _SAMPLE:
+        src, dst = map(_as_integers, updates[:2])
+        if src is not None and dst is not None:
+            step = len(updates.delta) // _SAMPLE
+            if any(map(_seldom_repeat, (src[::step], dst[::step]))):
+                return _loose([src, dst], updates.delta, seed, blocks)
+            updates = updates._replace(src=pa.array(src), dst=pa.array(dst))
     return _grouped(updates, seed, blocks)
+
+
+def _seldom_repeat(sample: Array) -> bool:
+    ordered = np.sort(sample[:_SAMPLE])
+    return bool(np.count_nonzero(ordered[1:] != ordered[:-1]) >= 0.9 * _SAMPLE)
 
 
 def _as_integers(labels: pa.Array) -> Array | None:
@@ -127,17 +94,27 @@ def _grouped(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, Ha
     first_vertex, degrees = offsets(np.bincount(block, minlength=blocks)).tolist(), degree[used]
     first_half = offsets(degrees)
 
-    place = np.empty((len(degree), 2), np.int64)
-    place[used, 0], place[used, 1] = ids << COUNT_BITS, first_half[:-1]
-    packed = np.empty(first_half[-1], np.int64)
-    counts = np.empty(len(packed) * (largest >= 2 ** (COUNT_BITS - 1)), np.int64)
-    tally = Tally(len(updates.delta), _scatter(numbered, place, packed, counts), int(weight))
+    place = np.empty(len(degree), np.int32)
+    place[used] = np.arange(len(used))
+    bits = len(used).bit_length()
+    shift = max(min(bits - _GROUP_BITS, 32 - COUNT_BITS - bits), 0)
+    size, is_wide = first_half[-1], largest >= 2 ** (COUNT_BITS - 1)
+    codes, counts = np.empty(size, np.uint32), np.empty(size * is_wide, np.int64)
+    loops = _sort_by_group(
+        numbered, place, ids, shift, first_half[:: 1 << shift].copy(), codes, counts
+    )
+    _sort_groups(
+        shift, first_half.copy(), codes, counts, np.empty_like(codes), np.empty_like(counts)
+    )
+    tally = Tally(len(updates.delta), loops, int(weight))
+    whole = HalfEdges(labels, ids, degrees, codes, counts, tally, ids)
+    whole = whole if len(ids) <= _MOST_CODED else whole.decoded()
     for key in range(blocks):
         first, end = first_vertex[key : key + 2]
         if first < end:
             members, halves = slice(first, end), slice(first_half[first], first_half[end])
             own = labels[members], ids[members], degrees[members]
-            yield key, HalfEdges(*own, packed[halves], counts[halves], tally)
+            yield key, HalfEdges(*own, whole.packed[halves], counts[halves], tally, whole.others)
             tally = Tally()
 
 
@@ -199,7 +176,7 @@ def _deal(
         prefetch(own, int64(slot) + 32)
         loops += ids[i] == others[i]
         count = 0 if ids[i] == others[i] else delta[i]
-        own[slot], packed[slot] = labels[i], others[i] << COUNT_BITS | count & (1 << COUNT_BITS) - 1
+        own[slot], packed[slot] = labels[i], others[i] << COUNT_BITS | count & COUNT_MASK
         if len(counts):
             counts[slot] = count
     return loops
@@ -213,22 +190,55 @@ def _count(updates: Numbered, degree: Array) -> None:
 
 
 @kernel
-def _scatter(updates: Numbered, place: Array, packed: Array, counts: Array) -> int:
-    """Append both halves of each update to their vertices' runs, and count the self-loops.
+def _sort_by_group(
+    updates: Numbered,
+    place: Array,
+    ids: Array,
+    shift: int,
+    cursor: Array,
+    codes: Array,
+    counts: Array,
+) -> int:
+    """Append both halves of each update to their groups' runs, and count the self-loops.
 
-    A label's row of `place` is its shifted id and the end of its run. A self-loop's count is 0.
+    A group is 2^`shift` vertices: sorting by vertex at once would write to more places than the
+    cache holds. For now, a code also has the vertex's place in its group. A self-loop's count is 0.
     """
-    loops = 0
+    within, loops = (1 << shift) - 1, 0
     for i in range(len(updates.delta)):
-        u, v = np.uint64(updates.src[i] - updates.base), np.uint64(updates.dst[i] - updates.base)
-        is_loop = place[u, 0] == place[v, 0]
+        u = int64(place[np.uint64(updates.src[i] - updates.base)])
+        v = int64(place[np.uint64(updates.dst[i] - updates.base)])
+        is_loop = ids[np.uint64(u)] == ids[np.uint64(v)]
         loops += is_loop
         count = 0 if is_loop else updates.delta[i]
         for here, there in ((u, v), (v, u)):
-            slot = np.uint64(place[here, 1])
-            place[here, 1] += 1
-            prefetch(packed, int64(slot) + 8)
-            packed[slot] = place[there, 0] | count & (1 << COUNT_BITS) - 1
+            slot = cursor[np.uint64(here >> shift)]
+            cursor[np.uint64(here >> shift)] = slot + 1
+            prefetch(codes, slot + 32)
+            codes[np.uint64(slot)] = (
+                there << COUNT_BITS | count & COUNT_MASK
+            ) << shift | here & within
             if len(counts):
-                counts[slot] = count
+                counts[np.uint64(slot)] = count
     return loops
+
+
+@kernel
+def _sort_groups(
+    shift: int, cursor: Array, codes: Array, counts: Array, old_codes: Array, old_counts: Array
+) -> None:
+    """Sort each group by vertex. `cursor` has each vertex's start, and the last one's end."""
+    within, vertices, end = (1 << shift) - 1, len(cursor) - 1, 0
+    for first in range(0, vertices, within + 1):
+        start, end, own = end, cursor[min(first + within + 1, vertices)], cursor[first:]
+        for i in range(end - start):
+            old_codes[i] = codes[np.uint64(start + i)]
+        for i in range(end - start if len(counts) else 0):
+            old_counts[i] = counts[np.uint64(start + i)]
+        for i in range(end - start):
+            code = int64(old_codes[i])
+            slot = own[np.uint64(code & within)]
+            own[np.uint64(code & within)] = slot + 1
+            codes[np.uint64(slot)] = code >> shift
+            if len(counts):
+                counts[np.uint64(slot)] = old_counts[i]

@@ -11,8 +11,8 @@ from apache_beam.utils.windowed_value import WindowedValue
 from kcert.io import batches, objects
 from kcert.io.readers.source import Declared
 from kcert.memory import Budget
+from kcert.sketch.half_edges import HalfEdges
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.routing import HalfEdges
 from kcert.sketch.shards import Keyed, keyed
 from kcert.transforms.shuffling import Shuffler
 from kcert.updates import BATCH_ROWS, Updates

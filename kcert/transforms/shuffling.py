@@ -12,8 +12,8 @@ from kcert.io import spill
 from kcert.memory import Budget, Size, give_back
 from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.block import Block
+from kcert.sketch.half_edges import HalfEdges
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.routing import HalfEdges
 
 #: Half-edges wait until they take this much in all, or this much for each block.
 _LEAST_WAITING, _RUN_BYTES = 48 * 10**6, 2**18

@@ -1,0 +1,70 @@
+"""A parcel of half-edges: what some updates add to one block."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.arrays import Array
+from kcert.jit import int64, kernel
+from kcert.sketch.block import Tally, label_bytes
+
+#: An id has 61 bits, which leaves three for a signed count.
+COUNT_BITS = 3
+COUNT_MASK = 2**COUNT_BITS - 1
+
+
+class HalfEdges(NamedTuple):
+    """Updates as seen from one end: a run of `degrees[i]` for each label, which may repeat.
+
+    Where labels seldom repeat, they are *loose*: an integer label for each half-edge, with no ids
+    or degrees. A packed half-edge is the other end's id above the count. If a count does not fit
+    there, all are in `counts`, which is otherwise empty.
+
+    Until it leaves its process, a parcel may be *coded* to half the size: `packed` then has the
+    other end's place among the ids of `others`.
+    """
+
+    labels: pa.Array
+    ids: Array
+    degrees: Array
+    packed: Array
+    counts: Array
+    tally: Tally
+    others: Array | None = None
+
+    @classmethod
+    def joined(cls, parcels: Sequence["HalfEdges"]) -> Iterator["HalfEdges"]:
+        """Decoded copies, with the parcels of each form made one."""
+        alike: dict[tuple[pa.DataType, bool], list[HalfEdges]] = {}
+        for parcel in parcels:
+            alike.setdefault((parcel.labels.type, len(parcel.counts) > 0), []).append(parcel)
+        for some in alike.values():
+            labels, *arrays, tallies, _ = zip(*map(cls.decoded, some), strict=True)
+            ids, degrees, packed, counts = map(np.concatenate, arrays)
+            yield cls(pa.concat_arrays(labels), ids, degrees, packed, counts, Tally.total(tallies))
+
+    @property
+    def is_loose(self) -> bool:
+        return len(self.ids) < len(self.labels)
+
+    def decoded(self) -> "HalfEdges":
+        if self.others is None:
+            return self
+        packed = np.empty(len(self.packed), np.int64)
+        _decode(self.packed, self.others, packed)
+        return self._replace(packed=packed, others=None)
+
+    @property
+    def nbytes(self) -> int:
+        """Its size when decoded."""
+        ends = self.ids.nbytes + self.degrees.nbytes + label_bytes(self.labels)
+        return ends + 8 * len(self.packed) + self.counts.nbytes
+
+
+@kernel
+def _decode(codes: Array, others: Array, packed: Array) -> None:
+    for i in range(len(codes)):
+        code = int64(codes[i])
+        packed[i] = others[np.uint64(code >> COUNT_BITS)] << COUNT_BITS | code & COUNT_MASK
