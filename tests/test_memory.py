@@ -31,6 +31,7 @@ def test_any_spilling_gives_the_same_sketch(tmp_path, monkeypatch, share, is_loo
     monkeypatch.setattr(routing, "_SAMPLE", 1 if is_loose else 2**13)
     monkeypatch.setattr(shuffling, "_LEAST_WAITING", 20_000)
     monkeypatch.setattr(shuffling, "_RUN_BYTES", 0)
+    monkeypatch.setattr(shuffling, "_LEAST_SAVING", 1.5)
     monkeypatch.setattr(spill, "_LEAST_BYTES", 0)
     monkeypatch.setattr(Budget, "share", share)
     stream, parameters = graphs.dynamic("multigraph", 1, 2), Parameters.choose(2, capacity=2)

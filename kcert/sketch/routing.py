@@ -4,6 +4,8 @@ A block is a range of ids. Ids are hashes, so blocks hold about equally many ver
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -80,18 +82,42 @@ def _loose(
         tally = Tally()
 
 
+class _Vertices(NamedTuple):
+    """A batch's labels sorted by block, their earlier places, and where each block starts."""
+
+    labels: pa.Array
+    ids: Array
+    order: Array
+    first_of_block: list[int]
+
+
+def _by_block(labels: pa.Array, seed: int, blocks: int) -> _Vertices:
+    ids = label_ids(labels, seed)
+    block = block_of(ids, blocks)
+    order = np.argsort(block.astype(np.uint16), kind="stable")
+    first = offsets(np.bincount(block, minlength=blocks)).tolist()
+    return _Vertices(as_text(labels.take(order)), ids[order], order, first)
+
+
+@lru_cache(2)
+def _known(integers: bytes, seed: int, blocks: int) -> _Vertices:
+    """A dense graph's batches have the same labels, so their codes can share one array of ids."""
+    return _by_block(pa.array(np.frombuffer(integers, np.int64)), seed, blocks)
+
+
 def _grouped(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
     labels, numbered = number_labels(updates)
     degree = np.zeros(len(labels), np.int32)
     _count(numbered, degree)
     weight, largest = _weigh(numbered.delta)
     used = np.flatnonzero(degree)
-    labels = as_text(labels.take(used))
-    ids = label_ids(labels, seed)
-    block = block_of(ids, blocks)
-    order = np.argsort(block.astype(np.uint16), kind="stable")
-    labels, ids, used = labels.take(order), ids[order], used[order]
-    first_vertex, degrees = offsets(np.bincount(block, minlength=blocks)).tolist(), degree[used]
+    labels = labels.take(used)
+    if labels.type == pa.int64() and len(labels) <= _MOST_CODED:
+        labels, ids, order, first_vertex = _known(labels.to_numpy().tobytes(), seed, blocks)
+    else:
+        labels, ids, order, first_vertex = _by_block(labels, seed, blocks)
+    used = used[order]
+    degrees = degree[used]
     first_half = offsets(degrees)
 
     place = np.empty(len(degree), np.int32)

@@ -8,7 +8,7 @@ added up, and its size says which case this is.
 from collections.abc import Iterator
 from typing import Any
 
-from kcert.io import spill
+from kcert.io import files, spill
 from kcert.memory import Budget, Size, give_back
 from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.block import Block
@@ -17,6 +17,9 @@ from kcert.sketch.parameters import Parameters
 
 #: Half-edges wait until they take this much in all, or this much for each block.
 _LEAST_WAITING, _RUN_BYTES = 48 * 10**6, 2**18
+#: Adding up early rewrites the sketch again and again, which costs more than a local file does.
+#: So it starts once the half-edges are this many times the sketch's size.
+_LEAST_SAVING, _LEAST_SAVING_REMOTE = 8, 1.5
 
 
 class Shuffler:
@@ -30,6 +33,7 @@ class Shuffler:
         #: The bytes that wait, that were taken since the sums began, and that the sums have.
         self._held = self._taken = self._summed = 0
         self._is_probing = True
+        self._least_saving = _LEAST_SAVING_REMOTE if files.is_remote(scratch) else _LEAST_SAVING
 
     def add(self, key: int, part: HalfEdges | Block) -> None:
         self._waiting.setdefault(key, []).append(part)
@@ -53,7 +57,7 @@ class Shuffler:
         if self._is_probing:
             probe = self._add_up(0)
             fits = max(probe.nbytes * self._blocks, self._summed) < self._share // 3
-            pays = probe.nbytes * self._blocks < self._taken * 2 // 3
+            pays = probe.nbytes * self._blocks * self._least_saving < self._taken
             self._require_room(probe)
         if fits and pays:
             self._summed = sum(self._add_up(key).nbytes for key in {*self._sums, *self._waiting})
