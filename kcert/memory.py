@@ -19,6 +19,8 @@ from kcert.limits import local_workers
 #: What Python, Beam and the kernels take before any data, and the least that a thread works in.
 BASE_BYTES, _THREAD_BYTES = 370 * 10**6, 200 * 10**6
 LEAST_BYTES = 500 * 10**6
+#: What adding up takes for each half-edge that waits.
+HALF_EDGE_BYTES = 100
 #: What certifying was measured to take for each vertex; and for each edge of the skeleton, by
 #: whether vertices fail and whether every cut is needed.
 _VERTEX_BYTES = 200

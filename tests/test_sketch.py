@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from collections import Counter
 
 import numba
 import numpy as np
@@ -110,6 +111,39 @@ def test_loose_half_edges_give_the_same_sketch(monkeypatch, spell, scale):
     expected = twin.of_graph(sketch._shards.parameters, {*src, *dst}, counts)
     assert twin.of_blocks(sketch._blocks()) == expected
     assert sketch._shards.tally().self_loops == 1 + sum(stream.src == stream.dst)
+
+
+@pytest.mark.parametrize("most_coded", [0, 2**16])
+@pytest.mark.parametrize("spell", [int, "v{}".format])
+@pytest.mark.parametrize("seed", range(3))
+def test_hubs_with_churn_in_parcels_of_every_form_match_the_twin(
+    monkeypatch, most_coded, spell, seed
+):
+    """Hubs have many more half-edges than neighbours, and some have no neighbour left."""
+    monkeypatch.setattr(routing, "_MOST_CODED", most_coded)
+    monkeypatch.setattr(routing, "_GROUP_BITS", 3)
+    monkeypatch.setattr(shards, "_SMALL", 100)
+    rng, sketch = np.random.default_rng(seed), kcert.GraphSketch(2, seed=seed, capacity=3)
+    u, v = rng.integers(12, size=4000), rng.integers(600, size=4000)
+    delta = np.where(np.arange(4000) < 1000, rng.integers(1, 9, size=4000), 1)
+    is_undone = rng.random(4000) < u / 10
+    labels, counts = set(), Counter()
+    for rows, sign in [*((some, 1) for some in np.split(np.arange(4000), 4)), (is_undone, -1)]:
+        ends = [[spell(end) for end in ends[rows].tolist()] for ends in (u, v)]
+        sketch.update(*ends, sign * delta[rows])
+        sketch._flush()
+        if seed == 0:
+            sketch._blocks()
+        for a, b, count in zip(*ends, (sign * delta[rows]).tolist(), strict=True):
+            labels |= {a, b}
+            counts[min(a, b), max(a, b)] += count * (a != b)
+    counts = {edge: count for edge, count in counts.items() if count}
+    assert twin.of_blocks(sketch._blocks()) == twin.of_graph(
+        sketch._shards.parameters, labels, counts
+    )
+    assert sketch._shards.tally().self_loops == sum((u == v) * (1 + is_undone))
+    assert sum(block.sketched.sum() for block in sketch._blocks()) >= 8
+    assert all(block.counts.all() for block in sketch._blocks())
 
 
 def test_an_edge_with_the_wrong_fingerprint_is_not_believed():

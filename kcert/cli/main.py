@@ -1,6 +1,8 @@
 """The `kcert` command: parse, dispatch, and turn errors into messages and exit statuses."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import signal
@@ -16,7 +18,7 @@ BAD_INPUT = 2
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    stops = _catch_stop_signals() if argv is None else []
+    stops = _own_the_process() if argv is None else []
     try:
         with console.messages():
             options = _parse(list(sys.argv[1:] if argv is None else argv))
@@ -46,6 +48,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             print("kcert: stopped.", file=sys.stderr, flush=True)
             os._exit(128 + stops[0])
     return BAD_INPUT
+
+
+def _own_the_process() -> list[int]:
+    """Searching Beam's and numba's modules for garbage would take a third of a small job's time."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+    return _catch_stop_signals()
 
 
 def _catch_stop_signals() -> list[int]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from kcert.io.readers import inputs
 from kcert.io.readers.source import FileSource, Source
-from kcert.memory import Budget
+from kcert.memory import HALF_EDGE_BYTES, Budget
 from kcert.settings import DEFAULT_BLOCKS
 
 _BLOCK_HALF_EDGES, _MOST_BLOCKS = 2**19, 4096
@@ -42,5 +42,7 @@ class Job:
 
 def blocks_for(half_edges: int, budget: Budget) -> int:
     """A block's half-edges should fit the cache, and must fit the memory."""
-    wanted = max(min(half_edges // _BLOCK_HALF_EDGES, 64), half_edges * 100 // budget.share)
+    wanted = max(
+        min(half_edges // _BLOCK_HALF_EDGES, 64), half_edges * HALF_EDGE_BYTES // budget.share
+    )
     return min(max(wanted, DEFAULT_BLOCKS), _MOST_BLOCKS)

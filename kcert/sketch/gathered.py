@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 
 _MOST_REPEATED = 2**22
 #: A pass over this many bytes or more reads pieces ahead, on up to this many threads.
-_LARGE_BYTES, _MOST_THREADS = 2**24, 4
+_LARGE_BYTES, _MOST_THREADS = 2**26, 4
 INCONSISTENT = (
     "The sketch holds only one end of some edge, so it is incomplete or damaged. Give the "
     "certifier every block of the sketch."

@@ -20,7 +20,7 @@ from kcert.updates import Numbered, Updates, as_text, number_labels
 #: A batch is grouped by vertex unless nearly all of this many of its labels differ.
 _SAMPLE = 2**13
 #: A batch's vertices are first sorted into about 2^this groups.
-_GROUP_BITS = 7
+_GROUP_BITS = 6
 #: With more labels than this, a parcel is decoded at once, while their ids are in the cache.
 _MOST_CODED = 2**16
 _NONE = np.empty(0, np.int64)

@@ -1,7 +1,6 @@
 """A whole graph's sketch in one process, kept as blocks that each fit the processor's cache."""
 
 import itertools
-import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -26,6 +25,14 @@ _SMALL = 2**17
 def accumulator_for(parameters: Parameters) -> Any:
     """An `Accumulator`, or the greedy method's, which takes the whole graph as one block."""
     return (GreedyAccumulator if parameters.method == "greedy" else Accumulator)(parameters)
+
+
+def thinned(block: Block) -> Block:
+    """A sum of blocks, less the edges that the greedy method has no need of."""
+    if block.parameters.method != "greedy":
+        return block
+    (accumulator := GreedyAccumulator(block.parameters)).add(block)
+    return accumulator.total()
 
 
 def by_block(block: Block, blocks: int) -> Iterator[tuple[int, Block]]:
@@ -87,7 +94,7 @@ class Shards:
     def __init__(self, parameters: Parameters, blocks: int | None = None) -> None:
         self.parameters, count = parameters, 1 if parameters.method == "greedy" else blocks or 1
         self._accumulators = [accumulator_for(parameters) for _ in range(count)]
-        self._size = 0 if blocks is None else -math.inf
+        self._size, self._may_split = 0, blocks is None and parameters.method != "greedy"
 
     def update(self, updates: Updates) -> None:
         for batch in updates.batches():
@@ -125,11 +132,7 @@ class Shards:
 
     def _make_room(self, size: int) -> None:
         self._size += size
-        if (
-            self._size > _SMALL
-            and len(self._accumulators) == 1
-            and self.parameters.method != "greedy"
-        ):
-            (block,) = self.blocks()
+        if self._may_split and self._size > _SMALL:
+            (block,), self._may_split = self.blocks(), False
             self._accumulators = [Accumulator(self.parameters) for _ in range(DEFAULT_BLOCKS)]
             self.add(block)

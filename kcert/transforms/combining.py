@@ -7,18 +7,14 @@ import apache_beam as beam
 
 from kcert.io import spill
 from kcert.io.spill import SpilledBlock, SpilledHalves
-from kcert.memory import Budget
+from kcert.memory import HALF_EDGE_BYTES, Budget
 from kcert.sketch.accumulator import Accumulator, sum_of
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.shards import accumulator_for
+from kcert.sketch.shards import accumulator_for, thinned
 
 #: The size at which a block is cut or parked, well under the 64 MB that every runner takes.
 PIECE_BYTES = 32 * 10**6
-
-
-#: Adding up takes about this many bytes for each half-edge that waits.
-_WORKING_BYTES = 100
 
 
 class PartialSum:
@@ -64,7 +60,7 @@ class SumBlock(beam.CombineFn):
     def extract_output(self, accumulator: PartialSum) -> Block | SpilledBlock:
         """What is parked is added up together, as far as memory allows."""
         share = self._budget.share
-        total = Accumulator(self._parameters, min(share // _WORKING_BYTES, 2**22))
+        total = Accumulator(self._parameters, min(share // HALF_EDGE_BYTES, 2**22))
         blocks, held = [accumulator.running.total()], 0
         for parked in accumulator.parked:
             if isinstance(parked, SpilledBlock):
@@ -75,8 +71,5 @@ class SumBlock(beam.CombineFn):
         for parked in accumulator.parked:
             if isinstance(parked, SpilledHalves):
                 total.add(parked.load())
-        block = total.total()
-        if self._parameters.method == "greedy":
-            (thinned := accumulator_for(self._parameters)).add(block)
-            block = thinned.total()
+        block = thinned(total.total())
         return block if block.nbytes <= PIECE_BYTES else spill.park(block, self._scratch)

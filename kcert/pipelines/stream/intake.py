@@ -21,7 +21,7 @@ from kcert.sketch import admission
 from kcert.sketch.accumulator import sum_of
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.shards import Shards
+from kcert.sketch.shards import Shards, thinned
 from kcert.states import UNTIMED, Latest, States
 from kcert.times import NEVER
 from kcert.updates import Updates
@@ -227,10 +227,8 @@ def add_up(terms: Terms, layers: Layers, runs: Sequence[Run]) -> tuple[Layers, T
     """A block's layers with the runs in them, and what that adds to the tally."""
     new = sum_of([run.load() for run in runs])
     kept, _ = _to_merge(layers, new.nbytes)
-    total = sum_of([new, *read_layers(terms.commit.folder, terms.parameters, layers[len(kept) :])])
-    if terms.parameters.method == "greedy":
-        (thinned := Shards(terms.parameters)).add(total)
-        (total,) = thinned.blocks()
+    merged = read_layers(terms.commit.folder, terms.parameters, layers[len(kept) :])
+    total = thinned(sum_of([new, *merged]))
     pieces = sketch_store.regrouped([total]) if len(total) else ()
     layer = [sketch_store.write_part(terms.commit, piece) for piece in pieces]
     return [*kept, *[layer] * bool(layer)], total.tally
