@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from kcert.arrays import Array
 from kcert.times import NEVER
-from kcert.updates import BATCH_ROWS, Updates, as_text, number_labels
+from kcert.updates import BATCH_ROWS, Updates, concat_labels, number_labels
 
 #: The time of a row that has none.
 UNTIMED = -(2**62)
@@ -38,29 +38,29 @@ class States(NamedTuple):
 
     @classmethod
     def of(cls, rows: Updates, until: Array | None, first_order: int) -> "States":
-        labels, (u, v, _, base) = number_labels(rows)
-        size = len(u)
+        size = len(rows.delta)
+        if not pa.types.is_dictionary(rows.src.type):
+            labels, (u, v) = concat_labels(rows[:2]), _in_turn(size)
+        else:
+            labels, (u, v, _, _) = number_labels(rows)
         return cls(
             labels,
-            (u - base).astype(np.int32),
-            (v - base).astype(np.int32),
+            u.astype(np.int32),
+            v.astype(np.int32),
             np.maximum(rows.delta, 0),
-            np.full(size, UNTIMED) if rows.time is None else rows.time,
+            np.broadcast_to(UNTIMED, size) if rows.time is None else rows.time,
             np.arange(first_order, first_order + size),
-            np.full(size, NEVER) if until is None else until,
+            np.broadcast_to(NEVER, size) if until is None else until,
         )
 
     @classmethod
     def concat(cls, parts: Sequence["States"]) -> "States":
         """The parts' rows, over labels that are distinct."""
-        is_number = all(part.labels.type == pa.int64() for part in parts)
-        labels = [part.labels if is_number else as_text(part.labels) for part in parts]
-        coded = pa.concat_arrays(labels).dictionary_encode()
-        codes = np.split(coded.indices.to_numpy(), np.cumsum([len(each) for each in labels]))
-        u = np.concatenate([code[part.u] for code, part in zip(codes, parts, strict=False)])
-        v = np.concatenate([code[part.v] for code, part in zip(codes, parts, strict=False)])
-        rest = map(np.concatenate, zip(*(part[3:] for part in parts), strict=True))
-        return cls(coded.dictionary, u, v, *rest)
+        labels, codes = _distinct(concat_labels([part.labels for part in parts]))
+        own = np.split(codes, np.cumsum([len(part.labels) for part in parts]))
+        u = np.concatenate([code[part.u] for code, part in zip(own, parts, strict=False)])
+        v = np.concatenate([code[part.v] for code, part in zip(own, parts, strict=False)])
+        return cls(labels, u, v, *map(_joined, zip(*(part[3:] for part in parts), strict=True)))
 
     @property
     def size(self) -> int:
@@ -72,7 +72,10 @@ class States(NamedTuple):
 
     def take(self, rows: Array) -> "States":
         """A copy of these rows, with only the labels that they use."""
-        u, v, *rest = (column[rows] for column in self[1:])
+        u, v = self.u[rows], self.v[rows]
+        rest = [np.broadcast_to(c[0], len(u)) if is_constant(c) else c[rows] for c in self[3:]]
+        if 8 * len(u) < len(self.labels):
+            return States(self.labels.take(np.concatenate([u, v])), *_in_turn(len(u)), *rest)
         is_used = np.zeros(len(self.labels), np.bool_)
         is_used[u] = is_used[v] = True
         place = np.cumsum(is_used, dtype=np.int32) - 1
@@ -99,16 +102,21 @@ class States(NamedTuple):
 
     def edges(self) -> Array:
         """A number from 0 for each row's edge. The labels must be distinct."""
-        pairs = np.minimum(self.u, self.v).astype(np.int64) << 32 | np.maximum(self.u, self.v)
-        return _numbered(pairs)
+        least = np.minimum(self.u, self.v).astype(np.int64)
+        return _numbered(least * len(self.labels) + np.maximum(self.u, self.v))
 
     def last_of(self, group: Array) -> Array:
         """The last row of each group, where groups are numbered from 0."""
         rows, last = np.arange(self.size), np.empty(group.max() + 1, np.int64)
+        last[group] = rows
+        is_contested = np.zeros(len(last), np.bool_)
+        is_contested[group[last[group] != rows]] = True
+        rows = np.flatnonzero(is_contested[group])
+        group, latest = group[rows], np.empty_like(last)
         for key in (self.time, self.order):
-            last.fill(UNTIMED)
-            np.maximum.at(last, group, key[rows])
-            keep = np.flatnonzero(key[rows] == last[group])
+            latest.fill(UNTIMED)
+            np.maximum.at(latest, group, key[rows])
+            keep = np.flatnonzero(key[rows] == latest[group])
             rows, group = rows[keep], group[keep]
         last[group] = rows
         return last
@@ -120,12 +128,12 @@ class Latest:
     def __init__(self, periods: Periods | None = None) -> None:
         self._periods = periods
         self._parts: list[States] = []
-        self._kept = self._waiting = 0
+        self.kept = self._waiting = 0
 
     def add(self, states: States) -> None:
         self._parts.append(states)
         self._waiting += states.size
-        if self._waiting > max(self._kept, _LEAST_WAITING):
+        if self._waiting > max(self.kept, _LEAST_WAITING):
             self.total()
 
     def total(self) -> States | None:
@@ -135,7 +143,7 @@ class Latest:
             if self._periods is not None:
                 group = _numbered(_numbered(self._periods(rows.time)) << 32 | group)
             self._parts = [rows.take(rows.last_of(group))]
-            self._kept, self._waiting = self._parts[0].size, 0
+            self.kept, self._waiting = self._parts[0].size, 0
         return self._parts[0] if self._parts else None
 
     def updates(self) -> Iterator[Updates]:
@@ -158,7 +166,7 @@ def by_edge(states: States, keys: int) -> Iterator[tuple[int, States]]:
     """The rows of one edge get one key, whichever end they name first."""
     from kcert.sketch.hashing import label_ids  # the readers load no compiled code
 
-    ids = (label_ids(as_text(states.labels), 0) >> 31).astype(np.uint32)
+    ids = (label_ids(states.labels, 0) >> 31).astype(np.uint32)
     return states.by_key(((ids[states.u] + ids[states.v]) % keys).astype(np.uint16))
 
 
@@ -192,5 +200,40 @@ def _changes(rows: States) -> tuple[Array, Array, Array]:
     )
 
 
+def _in_turn(size: int) -> tuple[Array, Array]:
+    """The ends of rows whose labels are all the first ends, and then all the second."""
+    return np.arange(size, dtype=np.int32), np.arange(size, 2 * size, dtype=np.int32)
+
+
+def _distinct(labels: pa.Array) -> tuple[pa.Array, Array]:
+    """Distinct labels, among which are these, and the place of each of these there."""
+    if labels.type == pa.int64() and len(numbers := labels.to_numpy()):
+        least, most = int(numbers.min()), int(numbers.max())
+        if most - least < min(4 * len(numbers), 2**31):
+            return pa.array(least + np.arange(most - least + 1)), (numbers - least).astype(np.int32)
+    coded = labels.dictionary_encode()
+    return coded.dictionary, coded.indices.to_numpy()
+
+
+def is_constant(column: Array) -> bool:
+    """Whether it is one value broadcast, as a column that the log lacks is."""
+    return len(column) > 0 and column.strides == (0,)
+
+
+def _joined(columns: Sequence[Array]) -> Array:
+    if all(is_constant(column) and column[0] == columns[0][0] for column in columns):
+        return np.broadcast_to(columns[0][0], sum(map(len, columns)))
+    return np.concatenate(columns)
+
+
 def _numbered(keys: Array) -> Array:
-    return np.asarray(pa.array(keys).dictionary_encode().indices, np.int64)
+    """Each key's rank among the distinct ones."""
+    bits = len(keys).bit_length()
+    if 0 <= keys.min() <= keys.max() < 2 ** (63 - bits):  # much faster than `argsort`
+        packed = np.sort(keys << bits | np.arange(len(keys)))
+        order, keys = packed & 2**bits - 1, packed >> bits
+    else:
+        keys = keys[order := np.argsort(keys)]
+    ranks = np.empty(len(keys), np.int64)
+    ranks[order] = np.cumsum(np.append(False, keys[1:] != keys[:-1]))
+    return ranks

@@ -61,7 +61,7 @@ class Updates(NamedTuple):
             return parts[0]
         src, dst, delta, time = zip(*parts, strict=True)
         times = None if any(part is None for part in time) else np.concatenate(time)
-        return cls(_concat_labels(src), _concat_labels(dst), np.concatenate(delta), times)
+        return cls(concat_labels(src), concat_labels(dst), np.concatenate(delta), times)
 
     @property
     def nbytes(self) -> int:
@@ -69,7 +69,7 @@ class Updates(NamedTuple):
 
     def copy(self) -> "Updates":
         """The same updates in memory of their own, without their times."""
-        return Updates(_concat_labels([self.src]), _concat_labels([self.dst]), self.delta.copy())
+        return Updates(concat_labels([self.src]), concat_labels([self.dst]), self.delta.copy())
 
     def take(self, rows: Array) -> "Updates":
         """A copy of these rows."""
@@ -115,7 +115,7 @@ def number_labels(updates: Updates) -> tuple[pa.Array, Numbered]:
         if most - least < 2 * len(src):
             return pa.array(least + np.arange(most - least + 1)), Numbered(*ends, delta, least)
     src, dst = src.dictionary_encode(), dst.dictionary_encode()
-    labels = pa.concat_arrays([as_text(src.dictionary), as_text(dst.dictionary)])
+    labels = concat_labels([src.dictionary, dst.dictionary])
     later = np.add(dst.indices.to_numpy(), len(src.dictionary), dtype=np.int64, casting="unsafe")
     return labels, Numbered(frozen(src.indices.to_numpy()), frozen(later), delta, 0)
 
@@ -196,7 +196,7 @@ def _decoded(labels: pa.Array) -> pa.Array:
     return labels.dictionary_decode() if coded and len(labels) < len(labels.dictionary) else labels
 
 
-def _concat_labels(parts: Sequence[pa.Array]) -> pa.Array:
+def concat_labels(parts: Sequence[pa.Array]) -> pa.Array:
     if all(part.type == pa.int64() for part in parts):
         return pa.concat_arrays(parts)
     return pa.concat_arrays([as_text(part) for part in parts])

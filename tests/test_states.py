@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kcert import states, times
-from kcert.io import ReadEdges
+from kcert.io import ReadEdges, latest, spill
 from kcert.io import beam as reading
 from kcert.io.formats import messages
 from kcert.io.readers import inputs, lines
@@ -150,6 +150,11 @@ def test_a_stream_of_states_matches_a_replay(tmp_path, mode, seed):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_the_jobs(run, tmp_path, monkeypatch, mode):
+    if mode == "latest":  # in many small files
+        monkeypatch.setattr(spill, "_LEAST_BYTES", 0)
+        monkeypatch.setattr(states, "_LEAST_WAITING", 3)
+        monkeypatch.setattr(latest, "_LEAST_ROWS", 5)
+        monkeypatch.setattr(latest, "_ROWS_A_KEY", 0)
     monkeypatch.setattr(reading, "_BYTES_A_KEY", 500)
     monkeypatch.setattr(lines, "SPAN_BYTES", 700)
     rows = seeded_log(5, mode)
@@ -174,6 +179,30 @@ def test_the_jobs(run, tmp_path, monkeypatch, mode):
         run("certify", log, "-k", 9, "--multigraph", "--json", *flags).json["connectivity"]
         == summary["connectivity"]
     )
+
+
+@pytest.mark.parametrize("spell", [int, "0{}".format, lambda u: u * 10**12, lambda u: -u])
+def test_numbered_states_through_scratch_files_match_a_replay(tmp_path, spell):
+    rng = random.Random(0)
+    rows = [
+        (spell(rng.randrange(40)), spell(rng.randrange(40)), rng.randrange(2)) for _ in range(1500)
+    ]
+    if spell is int:  # one part's labels are text
+        rows[700] = ("x", *rows[700][1:])
+    workers = [Latest() for _ in range(30)]
+    for first in range(0, len(rows), 300):
+        part = States.of(Updates.of(*zip(*rows[first : first + 300], strict=True)), None, first)
+        keys, parts = zip(*by_edge(part, len(workers)), strict=True)
+        for key, place in zip(keys, spill.write_states(parts, str(tmp_path / "run")), strict=True):
+            workers[key].add(place.load())
+    found = [
+        (frozenset((str(u), str(v))), count)
+        for worker in workers
+        for some in worker.updates()
+        for u, v, count in zip(some.src.to_pylist(), some.dst.to_pylist(), some.delta, strict=True)
+    ]
+    expected = {frozenset((str(u), str(v))): count for u, v, count in rows}
+    assert (dict(found), len(found)) == (expected, len(expected))
 
 
 def test_order_decides_without_times(run, tmp_path):

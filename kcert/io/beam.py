@@ -47,10 +47,11 @@ class ReadSources(beam.PTransform):
         rejects: str | None,
         tell: Callable[[list[str]], None],
         every: int | None = None,
+        scratch: str | None = None,
     ) -> None:
         super().__init__()
         self._sources, self._rejects = sources, rejects and files.absolute(rejects)
-        self._tell, self._every = tell, every
+        self._tell, self._every, self._scratch = tell, every, scratch
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection[Any]:
         if any(files.is_remote(s.file.path) for s in self._sources if isinstance(s, FileSource)):
@@ -66,9 +67,7 @@ class ReadSources(beam.PTransform):
         else:
             known = [split for source in self._sources for split in _splits(source)]
             splits = begin | "Splits" >> beam.Create(known).with_output_types(_Split)
-        reading = beam.ParDo(_Read(bool(self._rejects))).with_outputs(
-            "asides", "states", main="edges"
-        )
+        reading = beam.ParDo(_Read(bool(self._rejects))).with_outputs("asides", main="edges")
         read = splits | "Read" >> reading
         finishing = beam.Map(_finish, beam.pvalue.AsIter(read.asides), self._tell)
         _ = (
@@ -80,8 +79,7 @@ class ReadSources(beam.PTransform):
         if not logs:
             return read.edges
         keys = min(1 + sum(log.file.size for log in logs) // _BYTES_A_KEY, _MOST_KEYS)
-        resolved = read.states | "Latest" >> ResolveStates(keys, self._every)
-        return (read.edges, resolved) | beam.Flatten()
+        return read.edges | "Latest" >> ResolveStates(keys, self._every, self._scratch)
 
 
 def _finish(rejects: str, asides: Iterable[Any], tell: Callable[[list[str]], None]) -> None:
@@ -182,10 +180,8 @@ class _Read(beam.DoFn):
                 yield beam.pvalue.TaggedOutput("asides", item)
             elif isinstance(item, Counter):
                 said.update(item)
-            elif isinstance(item, States):
-                yield beam.pvalue.TaggedOutput("states", item)
             else:
-                yield item if isinstance(item, Block) else batches.to_batch(item)
+                yield item if isinstance(item, Block | States) else batches.to_batch(item)
             if isinstance(item, Updates):
                 _PROGRESS.debug("Sketching", extra={"updates": len(item.delta)})
         if said:

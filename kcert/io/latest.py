@@ -1,55 +1,43 @@
 """`--latest` in a bounded job: workers share the edges out, and each keeps their last rows."""
 
+import random
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
+import pyarrow as pa
+from apache_beam.transforms.window import GlobalWindows
+from apache_beam.utils.windowed_value import WindowedValue
 
 from kcert.arrays import Array
-from kcert.io import batches
+from kcert.io import batches, spill
+from kcert.sketch.integers import as_integers
 from kcert.states import Latest, States, by_edge
+
+#: A bundle sends its last rows on once they are this many in all, and this many for each key.
+_LEAST_ROWS, _ROWS_A_KEY = 2**18, 2**10
 
 
 class ResolveStates(beam.PTransform):
-    """From `States` to batches of updates: timed ones, for periods of length `every`."""
+    """From `States` to batches of updates: timed ones, for periods of length `every`.
 
-    def __init__(self, keys: int, every: int | None) -> None:
+    Other elements pass through. With a `scratch` folder, states cross the shuffle as files, and
+    labels that spell numbers may come out as integers.
+    """
+
+    def __init__(self, keys: int, every: int | None, scratch: str | None) -> None:
         super().__init__()
-        self._keys, self._every = keys, every
-
-    def expand(self, states: beam.PCollection[Any]) -> beam.PCollection[Any]:
-        return (
-            states
-            | "KeyByEdge" >> beam.FlatMap(by_edge, self._keys).with_output_types(tuple[int, Any])
-            | "KeepLast" >> beam.CombinePerKey(_KeepLast(self._every))
-            | "AsUpdates" >> beam.FlatMap(_as_batches).with_output_types(Any)
-        )
-
-
-class _KeepLast(beam.CombineFn):
-    def __init__(self, every: int | None) -> None:
+        self._keys, self._scratch = keys, scratch
         self._periods = None if every is None else _Periods(every)
 
-    def create_accumulator(self) -> Latest:
-        return Latest(self._periods)
-
-    def add_input(self, latest: Latest, states: States) -> Latest:
-        latest.add(states)
-        return latest
-
-    def merge_accumulators(self, accumulators: Iterable[Latest]) -> Latest:
-        merged = self.create_accumulator()
-        for latest in accumulators:
-            if (states := latest.total()) is not None:
-                merged.add(states)
-        return merged
-
-    def compact(self, latest: Latest) -> Latest:
-        latest.total()
-        return latest
-
-    def extract_output(self, latest: Latest) -> Latest:
-        return latest
+    def expand(self, items: beam.PCollection[Any]) -> beam.PCollection[Any]:
+        keying = beam.ParDo(_KeyByEdge(self._keys, self._periods, self._scratch))
+        return (
+            items
+            | "KeyByEdge" >> keying.with_output_types(tuple[int, Any])
+            | beam.GroupByKey()
+            | "KeepLast" >> beam.FlatMap(_keep_last, self._periods).with_output_types(Any)
+        )
 
 
 class _Periods:
@@ -60,5 +48,41 @@ class _Periods:
         return times // self._every
 
 
-def _as_batches(keyed: tuple[int, Latest]) -> Iterator[Any]:
-    return map(batches.to_batch, keyed[1].updates())
+class _KeyByEdge(beam.DoFn):
+    def __init__(self, keys: int, periods: _Periods | None, scratch: str | None) -> None:
+        self._keys, self._periods, self._scratch = keys, periods, scratch
+
+    def start_bundle(self) -> None:
+        self._latest = Latest(self._periods)
+
+    def process(self, item: Any) -> Iterator[tuple[int, Any]]:
+        if not isinstance(item, States):
+            yield random.randrange(self._keys), item
+            return
+        if self._scratch and item.size and (numbers := as_integers(item.labels)) is not None:
+            item = item._replace(labels=pa.array(numbers))
+        self._latest.add(item)
+        if self._latest.kept >= max(_LEAST_ROWS, _ROWS_A_KEY * self._keys):
+            yield from self._send()
+
+    def finish_bundle(self) -> Iterator[WindowedValue]:
+        return map(GlobalWindows.windowed_value, self._send())
+
+    def _send(self) -> Iterable[tuple[int, Any]]:
+        rows, self._latest = self._latest.total(), Latest(self._periods)
+        if rows is None:
+            return ()
+        keys, parts = zip(*by_edge(rows, self._keys), strict=True)
+        if self._scratch is None or spill.is_small(rows.nbytes):
+            return zip(keys, parts, strict=True)
+        return zip(keys, spill.write_states(parts, spill.new_path(self._scratch)), strict=True)
+
+
+def _keep_last(keyed: tuple[int, Iterable[Any]], periods: _Periods | None) -> Iterator[Any]:
+    latest = Latest(periods)
+    for item in keyed[1]:
+        if isinstance(item, States | spill.SpilledStates):
+            latest.add(item if isinstance(item, States) else item.load())
+        else:
+            yield item
+    yield from map(batches.to_batch, latest.updates())

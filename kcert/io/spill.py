@@ -1,11 +1,12 @@
-"""Blocks and half-edges parked in scratch files, so that Beam moves only their places.
+"""Blocks, half-edges and states parked in scratch files, so that Beam moves only their places.
 
 A file is arrays, one after another. Only the `Spilled` that its writer returns says what they are.
 """
 
+import contextlib
 import dataclasses
 import uuid
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import IO
 
 import numpy as np
@@ -18,20 +19,22 @@ from kcert.sketch.block import ARRAY_TYPES, CELL_ARRAYS, LIST_ARRAYS, Block, Tal
 from kcert.sketch.half_edges import HalfEdges
 from kcert.sketch.hashing import text_arrays
 from kcert.sketch.parameters import Parameters
+from kcert.states import States, is_constant
 from kcert.updates import TEXT
 
 #: A smaller block travels as it is.
 _LEAST_BYTES = 2**18
+_HALF_EDGE_ARRAYS = ("ids", "degrees", "packed", "counts")
+
+#: The name, type and length of each array.
+_Layout = tuple[tuple[str, str, int], ...]
 
 
 @dataclasses.dataclass(frozen=True)
 class Spilled:
     path: str
     offset: int
-    #: The name, type and length of each array.
-    arrays: tuple[tuple[str, str, int], ...]
-    tally: Tally
-    nbytes: int
+    arrays: _Layout
 
     def _read(self, skipped: Collection[str] = ()) -> dict[str, Array]:
         arrays, offset = {}, self.offset
@@ -49,7 +52,18 @@ class Spilled:
 
 
 @dataclasses.dataclass(frozen=True)
+class SpilledStates(Spilled):
+    def load(self) -> States:
+        arrays = self._read()
+        labels, size = _labels(arrays), len(arrays["u"])
+        return States(labels, **{name: np.broadcast_to(a, size) for name, a in arrays.items()})
+
+
+@dataclasses.dataclass(frozen=True)
 class SpilledHalves(Spilled):
+    tally: Tally
+    nbytes: int
+
     def load(self) -> HalfEdges:
         arrays = self._read()
         return HalfEdges(_labels(arrays), **arrays, tally=self.tally)
@@ -59,6 +73,8 @@ class SpilledHalves(Spilled):
 class SpilledBlock(Spilled):
     """A `kcert.sketch.block.Piece`."""
 
+    tally: Tally
+    nbytes: int
     parameters: Parameters
     id_range: tuple[int, int] | None
 
@@ -89,23 +105,44 @@ def write_block(block: Block, path: str) -> SpilledBlock:
 
 
 def write(parts: Iterable[Block | HalfEdges], path: str) -> list[SpilledBlock | SpilledHalves]:
+    places: list[SpilledBlock | SpilledHalves] = []
+    with _creating(path) as stream:
+        for part in parts:
+            if isinstance(part, Block):
+                arrays = {name: getattr(part, name) for name in ARRAY_TYPES}
+                offset, layout = _append(stream, part.labels, arrays)
+                facts = part.tally, part.nbytes, part.parameters, part.id_range
+                places.append(SpilledBlock(path, offset, layout, *facts))
+            else:
+                part = part.decoded()
+                arrays = {name: getattr(part, name) for name in _HALF_EDGE_ARRAYS}
+                place = _append(stream, part.labels, arrays)
+                places.append(SpilledHalves(path, *place, part.tally, part.nbytes))
+    return places
+
+
+def write_states(parts: Iterable[States], path: str) -> list[SpilledStates]:
+    def columns(part: States) -> dict[str, Array]:
+        named = zip(part._fields[1:], part[1:], strict=True)
+        return {name: column[:1] if is_constant(column) else column for name, column in named}
+
+    with _creating(path) as stream:
+        return [SpilledStates(path, *_append(stream, part.labels, columns(part))) for part in parts]
+
+
+@contextlib.contextmanager
+def _creating(path: str) -> Iterator[IO[bytes]]:
     with files.reporting(path, "write this scratch file"):
         files.make_folder(files.split(path)[0])
         with files.create(path, durable=False) as stream:
-            return [_append(stream, part, path) for part in parts]
+            yield stream
 
 
-def _append(stream: IO[bytes], part: Block | HalfEdges, path: str) -> SpilledBlock | SpilledHalves:
-    part = part if isinstance(part, Block) else part.decoded()
-    names = ARRAY_TYPES if isinstance(part, Block) else ("ids", "degrees", "packed", "counts")
-    arrays = _label_arrays(part.labels) | {name: getattr(part, name) for name in names}
-    layout = tuple((name, array.dtype.str, len(array)) for name, array in arrays.items())
-    common = path, stream.tell(), layout, part.tally, part.nbytes
+def _append(stream: IO[bytes], labels: pa.Array, arrays: dict[str, Array]) -> tuple[int, _Layout]:
+    arrays, offset = _label_arrays(labels) | arrays, stream.tell()
     for array in arrays.values():
         stream.write(np.ascontiguousarray(array).data)
-    if isinstance(part, Block):
-        return SpilledBlock(*common, part.parameters, part.id_range)
-    return SpilledHalves(*common)
+    return offset, tuple((name, array.dtype.str, len(array)) for name, array in arrays.items())
 
 
 def _label_arrays(labels: pa.Array) -> dict[str, Array]:

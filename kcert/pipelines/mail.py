@@ -30,5 +30,5 @@ def reading(
     """The job's input, in a pipeline that runs when the block ends and fills `job.notices`."""
     with runner.running(options) as pipeline:
         tell = partial(leave, scratch=scratch, name="notices")
-        yield pipeline | "ReadEdges" >> ReadSources(job.sources, job.rejects, tell, every)
+        yield pipeline | "ReadEdges" >> ReadSources(job.sources, job.rejects, tell, every, scratch)
     job.notices[:] = collect(scratch, "notices")

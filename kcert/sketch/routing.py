@@ -14,7 +14,8 @@ from kcert.arrays import Array, frozen, offsets
 from kcert.jit import int64, kernel, prefetch
 from kcert.sketch.block import Tally
 from kcert.sketch.half_edges import COUNT_BITS, COUNT_MASK, HalfEdges
-from kcert.sketch.hashing import label_ids, text_arrays
+from kcert.sketch.hashing import label_ids
+from kcert.sketch.integers import as_integers
 from kcert.updates import Numbered, Updates, as_text, number_labels
 
 #: A batch is grouped by vertex unless nearly all of this many of its labels differ.
@@ -36,7 +37,7 @@ def route(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfE
     The parcels are views of one batch, which lives for as long as any of them does.
     """
     if len(updates.delta) >= 4 * _SAMPLE:
-        src, dst = map(_as_integers, updates[:2])
+        src, dst = map(as_integers, updates[:2])
         if src is not None and dst is not None:
             step = len(updates.delta) // _SAMPLE
             if any(map(_seldom_repeat, (src[::step], dst[::step]))):
@@ -48,17 +49,6 @@ def route(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfE
 def _seldom_repeat(sample: Array) -> bool:
     ordered = np.sort(sample[:_SAMPLE])
     return bool(np.count_nonzero(ordered[1:] != ordered[:-1]) >= 0.9 * _SAMPLE)
-
-
-def _as_integers(labels: pa.Array) -> Array | None:
-    """The labels, if all are integers or their texts."""
-    if labels.type == pa.int64():
-        return frozen(labels.to_numpy())
-    texts = getattr(labels, "dictionary", labels)
-    numbers = np.empty(len(texts), np.int64)
-    if not (texts[0].as_py().isdigit() and _parse(*text_arrays(as_text(texts)), numbers)):
-        return None
-    return frozen(numbers if texts is labels else np.take(numbers, labels.indices))
 
 
 def _loose(
@@ -149,20 +139,6 @@ def declare(labels: pa.Array, seed: int, blocks: int) -> Iterator[tuple[int, Hal
     for batch in Updates(labels, labels, np.zeros(len(labels), np.int64)).batches():
         for key, parcel in route(batch, seed, blocks):
             yield key, parcel._replace(tally=Tally())
-
-
-@kernel
-def _parse(starts: Array, data: Array, numbers: Array) -> bool:
-    """Whether every text is the plain spelling of a number from 0 to 10^18."""
-    for i in range(len(numbers)):
-        start, end, number, is_odd = starts[i], starts[i + 1], 0, False
-        for position in range(start, min(end, start + 18)):
-            digit = data[np.uint64(position)] - 48
-            number, is_odd = 10 * number + digit, is_odd | (digit < 0) | (digit > 9)
-        if is_odd or not 0 < end - start <= 18 or (data[start] == 48 and end - start > 1):
-            return False
-        numbers[i] = number
-    return True
 
 
 @kernel
