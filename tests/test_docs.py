@@ -1,6 +1,7 @@
-"""The manual's Python examples run, and its links lead somewhere."""
+"""The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 import shutil
 
 import pytest
@@ -18,6 +19,19 @@ def test_examples_and_links(run, page):
         exec(code, {})
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["README", "commands", "weak-points", "streaming", "queries"])
+def test_shell_examples(run, name):
+    """All but those with a placeholder, and streams, which never end."""
+    shutil.copytree(ROOT / "examples", "examples")
+    text = next(page for page in PAGES if page.stem == name).read_text()
+    blocks = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
+    lines = re.findall(r"(?:^|bin/)kcert ((?!stream)(?!.*INPUT).*)", blocks, re.MULTILINE)
+    assert lines
+    for line in lines:
+        assert run(*shlex.split(line, comments=True)).status == 0, line
 
 
 def test_the_readme_shows_the_real_output(run):

@@ -67,8 +67,8 @@ def run(options: argparse.Namespace) -> int:
         f"A job of {job['updates']:,} updates with peeling needs about:",
         f"  --memory  {console.size(job['memory_bytes'])} to certify, or "
         f"{console.size(job['weak_points_memory_bytes'])} with --weak-points or roots",
-        f"  shuffle   {console.size(job['shuffle_bytes'])} at most, for integer labels; less if a "
-        "worker has room for three sketches",
+        f"  shuffle   {console.size(job['shuffle_bytes'])} at most, for integer labels; less if "
+        "that is many times the sketch",
         f"  scratch   {console.size(job['scratch_bytes'])}: the shuffle and the sketch",
     ]
     result = {"vertices": n, "degree": degree, "k": options.k, "edge_list_bytes": edge_list}
