@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import json
 import os
 import signal
@@ -18,6 +19,11 @@ SHARED_GRAPHS = ROOT.parent / "shared" / "graphs"
 many_seeds = pytest.mark.parametrize(
     "seeds", [range(12), pytest.param(range(12, 125), marks=pytest.mark.thorough)], ids=str
 )
+
+
+def pytest_collection_finish():
+    """Each full search for garbage would otherwise walk all of Beam's and numba's modules."""
+    gc.freeze()
 
 
 def needs_shared_graphs(test):

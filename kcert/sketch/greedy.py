@@ -25,7 +25,7 @@ from kcert.sketch.half_edges import HalfEdges
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.routing import route
-from kcert.updates import Numbered, Updates, as_text, number_labels
+from kcert.updates import Numbered, Updates, number_labels
 
 #: Thinning waits for this many new edges, or for as many as are kept.
 _LEAST_FRESH = 2**16
@@ -47,6 +47,8 @@ class GreedyAccumulator:
     def __init__(self, parameters: Parameters) -> None:
         self._parameters, self._sum = parameters, Accumulator(parameters)
         self._kept = self._fresh = 0
+        #: Whether some edge may so far be at one end only.
+        self._has_pieces = False
         #: Groups of vertices that the kept edges join k times over. The last is for unknown ones.
         self._directory, self._group = Directory.of(np.empty(0, np.int64)), np.array([-1])
         self._slice = _LEAST_FRESH
@@ -54,6 +56,7 @@ class GreedyAccumulator:
     def add(self, part: Updates | HalfEdges | Block) -> None:
         if not isinstance(part, Updates):
             self._sum.add(part)
+            self._has_pieces = True
             self._fresh += len(part.counts if isinstance(part, Block) else part.packed)
             return
         start = 0
@@ -71,8 +74,8 @@ class GreedyAccumulator:
 
     def total(self) -> Block:
         block = self._sum.total()
-        if self._fresh and (edges := _edges_of(block)) is not None:
-            n, k = len(block), self._parameters.k
+        if self._fresh and (not self._has_pieces or _is_whole(block)):
+            n, k, edges, self._has_pieces = len(block), self._parameters.k, _edges_of(block), False
             if self._parameters.kind == "edge":
                 edges, group = greedy_forests(n, edges, k)
                 self._directory, self._group = Directory.of(block.ids), np.append(group, -1)
@@ -87,7 +90,7 @@ class GreedyAccumulator:
         """Route only the updates whose ends are not in one group. Self-loops must be counted."""
         if len(self._group) > 1:
             labels, numbered = number_labels(updates)
-            ids = label_ids(as_text(labels), self._parameters.seed)
+            ids = label_ids(labels, self._parameters.seed)
             group = self._group[self._directory.find(ids)]
             rows = np.empty(len(updates.delta), np.int64)
             rows = rows[: _rows_that_matter(numbered, frozen(ids), frozen(group), rows)]
@@ -99,18 +102,23 @@ class GreedyAccumulator:
         self._fresh += len(updates.delta)
 
 
-def _edges_of(block: Block) -> Edges | None:
-    """Each edge once, or None while some piece of a stored block is still to come."""
+def _edges_of(block: Block) -> Edges:
+    """Each edge once, from its end of lower id."""
+    u = np.repeat(np.arange(len(block)), block.length)
+    upward = np.flatnonzero(block.neighbours > block.ids[u])
+    v = Directory.of(block.ids).find(block.neighbours[upward])
+    return Edges.of(u[upward], v, block.counts[upward]).capped(1)
+
+
+def _is_whole(block: Block) -> bool:
+    """False while some piece of a stored block is still to come."""
     u = np.repeat(np.arange(len(block)), block.length)
     v = Directory.of(block.ids).find(block.neighbours)
     if (v < 0).any():
-        return None
-    edges, reverse = (Edges.of(u[ends], v[ends], block.counts[ends]) for ends in (u < v, u > v))
-    forth, back = (half.where(np.argsort(half.pairs())) for half in (edges, reverse))
-    agree = np.array_equal(forth.pairs(), back.pairs()) and np.array_equal(
-        forth.counts, back.counts
-    )
-    return edges.capped(1) if agree else None
+        return False
+    halves = (Edges.of(u[ends], v[ends], block.counts[ends]) for ends in (u < v, u > v))
+    forth, back = (half.where(np.argsort(half.pairs())) for half in halves)
+    return np.array_equal(forth.pairs(), back.pairs()) and np.array_equal(forth.counts, back.counts)
 
 
 def _with_edges(block: Block, edges: Edges) -> Block:
