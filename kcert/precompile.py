@@ -4,6 +4,8 @@ from kcert import GraphSketch, generators, queries
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import CutFinder
 from kcert.settings import LINEAR_METHODS
+from kcert.sketch.routing import route
+from kcert.updates import Updates
 
 if __name__ == "__main__":
     for method in LINEAR_METHODS:
@@ -30,5 +32,8 @@ if __name__ == "__main__":
         sketch.update(batch)
         sketch.update(*(end.cast("string") for end in batch.columns[:2]))
     sketch.certify()
+    for batch in generators.stream("dense", vertices=600, degree=300):  # its parcels are coded
+        for _, parcel in route(Updates.of(*batch.columns), 0, 1):
+            parcel.decoded()
     queries.deterministic_forest(queries.EdgeOracle(2, [0], [1]), 1)
     CutFinder(2, Edges.with_room(0), 1).add(Edges.of([0], [1], [1]))  # small graphs rarely need it

@@ -113,7 +113,7 @@ def test_loose_half_edges_give_the_same_sketch(monkeypatch, spell, scale):
     assert sketch._shards.tally().self_loops == 1 + sum(stream.src == stream.dst)
 
 
-@pytest.mark.parametrize("most_coded", [0, 2**16])
+@pytest.mark.parametrize("most_coded", [0, 300, 600])
 @pytest.mark.parametrize("spell", [int, "v{}".format])
 @pytest.mark.parametrize("seed", range(3))
 def test_hubs_with_churn_in_parcels_of_every_form_match_the_twin(
@@ -144,6 +144,21 @@ def test_hubs_with_churn_in_parcels_of_every_form_match_the_twin(
     assert sketch._shards.tally().self_loops == sum((u == v) * (1 + is_undone))
     assert sum(block.sketched.sum() for block in sketch._blocks()) >= 8
     assert all(block.counts.all() for block in sketch._blocks())
+
+
+@pytest.mark.parametrize("settings", SETTINGS[:2])
+def test_flapping_links_in_batches_with_the_same_labels_match_the_twin(monkeypatch, settings):
+    monkeypatch.setattr(routing, "_MOST_CODED", 64)
+    rng, sketch, counts = np.random.default_rng(0), kcert.GraphSketch(2, **settings), Counter()
+    for number in range(9):
+        u, v, delta = *rng.integers(60, size=(2, 2000)), rng.integers(-3, 4, size=2000)
+        sketch.update(u, v, delta)
+        sketch._flush() if number % 4 else sketch._blocks()
+        for a, b, count in zip(u.tolist(), v.tolist(), delta.tolist(), strict=True):
+            counts[min(a, b), max(a, b)] += count * (a != b)
+    counts = {edge: count for edge, count in counts.items() if count}
+    expected = twin.of_graph(sketch._shards.parameters, range(60), counts)
+    assert twin.of_blocks(sketch._blocks()) == expected
 
 
 def test_an_edge_with_the_wrong_fingerprint_is_not_believed():

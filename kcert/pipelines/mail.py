@@ -16,7 +16,9 @@ from kcert.pipelines.job import Job
 
 
 def leave(result: Any, scratch: str, name: str = "outcome") -> None:
-    files.write_bytes(files.join(scratch, f"{name}.json"), json.dumps(result).encode())
+    files.make_folder(scratch)
+    with files.create(files.join(scratch, f"{name}.json"), durable=False) as stream:
+        stream.write(json.dumps(result).encode())
 
 
 def collect(scratch: str, name: str = "outcome") -> Any:

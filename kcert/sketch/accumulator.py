@@ -116,6 +116,8 @@ def add_up(left: Block, right: Block, parcels: Sequence[HalfEdges]) -> Block:
 
 def _unite_vertices(parts: list[Block | HalfEdges]) -> tuple[Array, pa.Array, list[Array], int]:
     """Sorted ids, their labels, each part's vertices as positions there, and label collisions."""
+    keys = [(part.ids.ctypes.data, len(part.ids)) for part in parts]  # parcels may share their ids
+    parts = [*(unlike := dict(zip(keys, parts, strict=True))).values()]
     all_ids = np.concatenate([part.ids for part in parts])
     earliest = _earliest_occurrences(all_ids, np.full(4 << len(all_ids).bit_length(), -1, np.int32))
     distinct = np.flatnonzero(earliest == np.arange(len(earliest)))
@@ -126,7 +128,8 @@ def _unite_vertices(parts: list[Block | HalfEdges]) -> tuple[Array, pa.Array, li
     all_labels = pa.concat_arrays([part.labels for part in parts])
     collisions = pc.not_equal(all_labels, all_labels.take(earliest)).true_count
     starts = offsets(np.array([len(part.ids) for part in parts]))
-    return all_ids[distinct], all_labels.take(distinct), np.split(number, starts[1:-1]), collisions
+    numbers = dict(zip(unlike, np.split(number, starts[1:-1]), strict=True))
+    return all_ids[distinct], all_labels.take(distinct), [numbers[key] for key in keys], collisions
 
 
 def _output(vertices: int, segments: int, entries: int, words: int) -> Output:

@@ -26,6 +26,8 @@ class Heap(NamedTuple):
     addresses: Array
     #: Each vertex's number of half-edges.
     degree: Array
+    #: If all parcels have the same codes and no wide counts, a zero for each code. Else empty.
+    totals: Array
 
     @classmethod
     def of(cls, parcels: Sequence[HalfEdges], vertex_of: list[Array], vertices: int) -> "Heap":
@@ -38,6 +40,7 @@ class Heap(NamedTuple):
             np.empty((first[-1], 2), np.int64),
             plain(addresses).reshape(-1, 3),
             np.zeros(vertices, np.int64),
+            np.zeros(_shared_codes(parcels), np.int32),
         )
         cursor = first.copy()
         for number, parcel in enumerate(parcels):
@@ -46,6 +49,12 @@ class Heap(NamedTuple):
 
 
 _NONE = np.empty(0, np.int64)
+
+
+def _shared_codes(parcels: Sequence[HalfEdges]) -> int:
+    others = parcels[0].others if parcels else None
+    is_shared = all(parcel.others is others and not len(parcel.counts) for parcel in parcels)
+    return len(others) if is_shared and others is not None else 0
 
 
 def in_runs(parcels: Sequence[HalfEdges], seed: int) -> list[HalfEdges]:
@@ -74,6 +83,11 @@ def _sorted(loose: HalfEdges, seed: int) -> HalfEdges:
 
 
 @inner
+def _count_of(packed: int) -> int:
+    return packed << 64 - COUNT_BITS >> 64 - COUNT_BITS
+
+
+@inner
 def _prefetch_run(heap: Heap, run: int) -> None:
     parcel, size = heap.runs[run, 1] & 2**32 - 1, heap.runs[run, 1] >> 32
     width = 4 if heap.addresses[parcel, 2] else 8
@@ -83,8 +97,35 @@ def _prefetch_run(heap: Heap, run: int) -> None:
 
 
 @inner
+def _unpack_totals(heap: Heap, v: int, neighbours: Array, counts: Array) -> int:
+    """With shared codes, an edge that comes and goes cancels for less than it costs to add up."""
+    totals, done = heap.totals, 0
+    for is_second in (False, True):
+        for run in range(heap.first[v], heap.first[v + 1]):
+            start, size = heap.runs[run, 0], heap.runs[run, 1] >> 32
+            address = heap.addresses[heap.runs[run, 1] & 2**32 - 1, 0]
+            codes = pointer_to(address + 4 * start, np.uint32)
+            if not is_second:
+                _prefetch_run(heap, min(run + 4, len(heap.runs) - 1))
+                for i in range(size):
+                    code = int64(codes[i])
+                    totals[np.uint64(code >> COUNT_BITS)] += _count_of(code)
+                continue
+            for i in range(size):
+                other = np.uint64(int64(codes[i]) >> COUNT_BITS)
+                total, totals[other] = totals[other], 0
+                neighbours[np.uint64(done)], counts[np.uint64(done)] = other, total
+                done += total != 0
+    for i in range(done):
+        neighbours[i] = pointer_to(heap.addresses[0, 2], np.int64)[neighbours[i]]
+    return done
+
+
+@inner
 def unpack(heap: Heap, v: int, neighbours: Array, counts: Array) -> int:
     """Write a vertex's half-edges, and return how many they are."""
+    if len(heap.totals):
+        return _unpack_totals(heap, v, neighbours, counts)
     done = 0
     for run in range(heap.first[v], heap.first[v + 1]):
         _prefetch_run(heap, min(run + 4, len(heap.runs) - 1))
@@ -100,12 +141,12 @@ def unpack(heap: Heap, v: int, neighbours: Array, counts: Array) -> int:
             for i in range(size):
                 code = int64(codes[start + i])
                 neighbours[np.uint64(done + i)] = ids[code >> COUNT_BITS]
-                counts[np.uint64(done + i)] = code << 64 - COUNT_BITS >> 64 - COUNT_BITS
+                counts[np.uint64(done + i)] = _count_of(code)
         else:
             for i in range(size):
                 packed = pointer_to(words, np.int64)[start + i]
                 neighbours[np.uint64(done + i)] = packed >> COUNT_BITS & P
-                counts[np.uint64(done + i)] = packed << 64 - COUNT_BITS >> 64 - COUNT_BITS
+                counts[np.uint64(done + i)] = _count_of(packed)
         for i in range(size if wide else 0):
             counts[np.uint64(done + i)] = pointer_to(wide, np.int64)[start + i]
         done += size

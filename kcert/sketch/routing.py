@@ -95,10 +95,23 @@ def _known(integers: bytes, seed: int, blocks: int) -> _Vertices:
     return _by_block(pa.array(np.frombuffer(integers, np.int64)), seed, blocks)
 
 
-def _grouped(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
+def _counted(updates: Updates) -> tuple[pa.Array, Numbered, Array, bool]:
+    """As `number_labels`, with each label's half-edges, and whether labels may repeat.
+
+    Small integers are tried as their own numbers, which spares a pass to find their range.
+    """
+    if updates.src.type == updates.dst.type == pa.int64() and len(updates.delta) >= _MOST_CODED:
+        src, dst = (frozen(end.to_numpy()) for end in updates[:2])
+        numbered = Numbered(src, dst, frozen(updates.delta), 0)
+        if _count(numbered, degree := np.zeros(_MOST_CODED, np.int32)):
+            return pa.array(np.arange(_MOST_CODED)), numbered, degree, False
     labels, numbered = number_labels(updates)
-    degree = np.zeros(len(labels), np.int32)
-    _count(numbered, degree)
+    _count(numbered, degree := np.zeros(len(labels), np.int32))
+    return labels, numbered, degree, True
+
+
+def _grouped(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
+    labels, numbered, degree, may_repeat = _counted(updates)
     weight, largest = _weigh(numbered.delta)
     used = np.flatnonzero(degree)
     labels = labels.take(used)
@@ -116,8 +129,9 @@ def _grouped(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, Ha
     shift = max(min(bits - _GROUP_BITS, 32 - COUNT_BITS - bits), 0)
     size, is_wide = first_half[-1], largest >= 2 ** (COUNT_BITS - 1)
     codes, counts = np.empty(size, np.uint32), np.empty(size * is_wide, np.int64)
+    cursor = first_half[:: 1 << shift].copy()
     loops = _sort_by_group(
-        numbered, place, ids, shift, first_half[:: 1 << shift].copy(), codes, counts
+        numbered, place, ids if may_repeat else _NONE, shift, cursor, codes, counts
     )
     _sort_groups(
         shift, first_half.copy(), codes, counts, np.empty_like(codes), np.empty_like(counts)
@@ -185,10 +199,15 @@ def _deal(
 
 
 @kernel
-def _count(updates: Numbered, degree: Array) -> None:
+def _count(updates: Numbered, degree: Array) -> bool:
+    """False if an end has no place in `degree`."""
     for i in range(len(updates.delta)):
-        degree[np.uint64(updates.src[i] - updates.base)] += 1
-        degree[np.uint64(updates.dst[i] - updates.base)] += 1
+        u, v = np.uint64(updates.src[i] - updates.base), np.uint64(updates.dst[i] - updates.base)
+        if max(u, v) >= np.uint64(len(degree)):
+            return False
+        degree[u] += 1
+        degree[v] += 1
+    return True
 
 
 @kernel
@@ -205,12 +224,13 @@ def _sort_by_group(
 
     A group is 2^`shift` vertices: sorting by vertex at once would write to more places than the
     cache holds. For now, a code also has the vertex's place in its group. A self-loop's count is 0.
+    `ids` is empty if no two places have one label.
     """
     within, loops = (1 << shift) - 1, 0
     for i in range(len(updates.delta)):
         u = int64(place[np.uint64(updates.src[i] - updates.base)])
         v = int64(place[np.uint64(updates.dst[i] - updates.base)])
-        is_loop = ids[np.uint64(u)] == ids[np.uint64(v)]
+        is_loop = ids[np.uint64(u)] == ids[np.uint64(v)] if len(ids) else u == v
         loops += is_loop
         count = 0 if is_loop else updates.delta[i]
         for here, there in ((u, v), (v, u)):
