@@ -208,11 +208,11 @@ def create(path: str, durable: bool = True) -> Iterator[IO[bytes]]:
         remove(temporary)
 
 
-def write_bytes(path: str, data: bytes) -> None:
+def write_bytes(path: str, data: bytes, durable: bool = True) -> None:
     """Replace a file, and make its folder if need be."""
     with reporting(path, "write it"):
         make_folder(split(path)[0] or ".")
-        with create(path) as stream:
+        with create(path, durable) as stream:
             stream.write(data)
 
 

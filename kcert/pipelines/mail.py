@@ -16,9 +16,8 @@ from kcert.pipelines.job import Job
 
 
 def leave(result: Any, scratch: str, name: str = "outcome") -> None:
-    files.make_folder(scratch)
-    with files.create(files.join(scratch, f"{name}.json"), durable=False) as stream:
-        stream.write(json.dumps(result).encode())
+    path = files.join(scratch, f"{name}.json")
+    files.write_bytes(path, json.dumps(result).encode(), durable=False)
 
 
 def collect(scratch: str, name: str = "outcome") -> Any:
