@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from apache_beam.testing.util import assert_that, equal_to
 
 from kcert import states, times
 from kcert.io import ReadEdges, latest, spill
@@ -211,6 +212,14 @@ def test_order_decides_without_times(run, tmp_path):
     for logs, connectivity in (([first, second], 1), ([second, first], 2)):
         result = run("certify", *logs, "-k", 2, "--latest", "--ignore-isolated", "--json")
         assert result.json["connectivity"] == connectivity
+
+
+@pytest.mark.parametrize(("dst", "expected"), [(2, 2), (200, "200")])
+def test_read_edges_keeps_the_type_of_its_labels(tmp_path, dst, expected):
+    pq.write_table(pa.table({"src": [1], "dst": [dst]}), tmp_path / "log.parquet")
+    with beam.Pipeline("FnApiRunner") as pipeline:
+        edges = pipeline | ReadEdges(tmp_path / "log.parquet", latest=True)
+        assert_that(edges | beam.FlatMap(lambda b: b["dst"].to_pylist()), equal_to([expected]))
 
 
 def test_the_keywords_of_read_edges(tmp_path):

@@ -13,6 +13,7 @@ from kcert.arrays import Array
 from kcert.io import batches, spill
 from kcert.sketch.integers import as_integers
 from kcert.states import Latest, States, by_edge
+from kcert.updates import as_text
 
 #: A bundle sends its last rows on once they are this many in all, and this many for each key.
 _LEAST_ROWS, _ROWS_A_KEY = 2**18, 2**10
@@ -59,11 +60,19 @@ class _KeyByEdge(beam.DoFn):
         if not isinstance(item, States):
             yield random.randrange(self._keys), item
             return
-        if self._scratch and item.size and (numbers := as_integers(item.labels)) is not None:
-            item = item._replace(labels=pa.array(numbers))
-        self._latest.add(item)
+        self._latest.add(item._replace(labels=self._labels_of(item)) if item.size else item)
         if self._latest.kept >= max(_LEAST_ROWS, _ROWS_A_KEY * self._keys):
             yield from self._send()
+
+    def _labels_of(self, item: States) -> pa.Array:
+        """A job takes numbers, which are faster. `ReadEdges` gives spread integers as text."""
+        if self._scratch:
+            return item.labels if (n := as_integers(item.labels)) is None else pa.array(n)
+        if item.labels.type == pa.int64():
+            numbers = item.labels.to_numpy()
+            if int(numbers.max()) - int(numbers.min()) >= 2 * item.size:
+                return as_text(item.labels)
+        return item.labels
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
         return map(GlobalWindows.windowed_value, self._send())
