@@ -1,4 +1,9 @@
-"""`python -m kcert.precompile` compiles the kernels that jobs use, so that no job has to."""
+"""`python -m kcert.precompile` compiles the kernels that jobs use, so that no job has to.
+
+It runs small graphs that between them reach every kernel, and a test checks that they do.
+"""
+
+from typing import Any
 
 from kcert import GraphSketch, generators, queries
 from kcert.graph.edges import Edges
@@ -7,27 +12,16 @@ from kcert.settings import LINEAR_METHODS
 from kcert.sketch.routing import route
 from kcert.updates import Updates
 
-if __name__ == "__main__":
-    for method in LINEAR_METHODS:
-        sketch = GraphSketch(8, method, force_sums=True)
-        for batch in generators.stream("ring-of-cliques", vertices=90):
-            sketch.update(batch)
-        sketch.certify()
-        sketch.certify(components=True, weak_points=True)
 
-    for method, vertex in (("peeling", True), ("greedy", False)):
-        sketch = GraphSketch(3, method, vertex=vertex, force_sums=True)
-        for batch in generators.stream("ring-of-cliques", vertices=12, degree=3, cut=1, churn=0):
-            for _ in range(2):
-                sketch.update(batch)
-                sketch.certify()
-                sketch.certify(weak_points=True)
-        sketch.connectivity(0, 6)
-    sketch = GraphSketch(4, vertex=True, force_sums=True, capacity=2)
-    for batch in generators.stream("ring-of-cliques", vertices=300, degree=59, cut=1, churn=0):
+def _filled(sketch: GraphSketch, family: str, **shape: Any) -> GraphSketch:
+    for batch in generators.stream(family, **shape):
         sketch.update(batch)
-    sketch.certify(weak_points=True)
+    return sketch
+
+
+def _ingest() -> None:
     sketch = GraphSketch(1)
+    sketch.insert("a", "b")
     for batch in generators.stream("cycle", vertices=2**16, churn=0):  # its half-edges are loose
         sketch.update(batch)
         sketch.update(*(end.cast("string") for end in batch.columns[:2]))
@@ -35,5 +29,35 @@ if __name__ == "__main__":
     for batch in generators.stream("dense", vertices=600, degree=300):  # its parcels are coded
         for _, parcel in route(Updates.of(*batch.columns), 0, 1):
             parcel.decoded()
+
+
+def _edge_failures() -> None:
+    for method in LINEAR_METHODS:
+        sketch = _filled(GraphSketch(8, method, force_sums=True), "ring-of-cliques", vertices=90)
+        sketch.certify()
+        sketch.certify(components=True, weak_points=True)
+    sketch = _filled(GraphSketch(2), "planted", vertices=900, degree=400, cut=1)
+    sketch.update(range(900), range(900, 1800))  # a leaf lists an edge that is in a cell
+    sketch.certify(weak_points=True)
     queries.deterministic_forest(queries.EdgeOracle(2, [0], [1]), 1)
     CutFinder(2, Edges.with_room(0), 1).add(Edges.of([0], [1], [1]))  # small graphs rarely need it
+
+
+def _vertex_failures_and_greedy() -> None:
+    for method, vertex in (("peeling", True), ("greedy", False)):
+        sketch = GraphSketch(3, method, vertex=vertex, force_sums=True)
+        for _ in range(2):
+            _filled(sketch, "ring-of-cliques", vertices=12, degree=3, cut=1, churn=0)
+            sketch.certify()
+            sketch.certify(weak_points=True)
+        sketch.connectivity(0, 6)
+    for setting in ({"capacity": 2}, {"samples": 8}):
+        sketch = GraphSketch(4, vertex=True, force_sums=True, **setting)
+        _filled(sketch, "ring-of-cliques", vertices=300, degree=59, cut=1, churn=0)
+        sketch.certify(weak_points=True)
+
+
+if __name__ == "__main__":
+    _ingest()
+    _edge_failures()
+    _vertex_failures_and_greedy()

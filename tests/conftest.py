@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import pytest
 
+from kcert import jit
 from kcert.cli.main import main
 
 ROOT = Path(__file__).parent.parent
@@ -53,6 +54,7 @@ class Run(NamedTuple):
 def run(capfd, tmp_path, monkeypatch):
     """Runs the command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(jit._CompileNotice, "said", True)  # it depends on what ran before
 
     def run(*arguments):
         capfd.readouterr()

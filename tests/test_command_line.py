@@ -146,9 +146,10 @@ def test_bad_input_is_refused_and_harms_no_earlier_result(run, text, flags, caus
 
 
 def test_a_run_is_quiet_and_reads_standard_input(run):
-    run("certify", EXAMPLE, "-k", 2)  # so that the kernels are compiled
+    Path("log.gz").write_bytes(log := gzip.compress(b"1 2\n2 3\n3 1\n"))
+    run("certify", "log.gz", "-k", 2)  # so that its kernels are compiled
     command = [sys.executable, "-m", "kcert", "certify", "-", "-k", "2", "--json"]
-    done = subprocess.run(command, input=gzip.compress(b"1 2\n2 3\n3 1\n"), capture_output=True)
+    done = subprocess.run(command, input=log, capture_output=True)
     assert (done.returncode, done.stderr, json.loads(done.stdout)["k_connected"]) == (0, b"", True)
 
 
