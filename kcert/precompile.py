@@ -51,8 +51,8 @@ def _vertex_failures_and_greedy() -> None:
             sketch.certify()
             sketch.certify(weak_points=True)
         sketch.connectivity(0, 6)
-    for setting in ({"capacity": 2}, {"samples": 8}):
-        sketch = GraphSketch(4, vertex=True, force_sums=True, **setting)
+    for capacity, samples in ((2, None), (None, 8)):
+        sketch = GraphSketch(4, vertex=True, force_sums=True, capacity=capacity, samples=samples)
         _filled(sketch, "ring-of-cliques", vertices=300, degree=59, cut=1, churn=0)
         sketch.certify(weak_points=True)
 

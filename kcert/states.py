@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from kcert.arrays import Array
 from kcert.times import NEVER
-from kcert.updates import BATCH_ROWS, Updates, concat_labels, number_labels
+from kcert.updates import BATCH_ROWS, Updates, concat_labels, number_labels, spanning
 
 #: The time of a row that has none.
 UNTIMED = -(2**62)
@@ -207,10 +207,8 @@ def _in_turn(size: int) -> tuple[Array, Array]:
 
 def _distinct(labels: pa.Array) -> tuple[pa.Array, Array]:
     """Distinct labels, among which are these, and the place of each of these there."""
-    if labels.type == pa.int64() and len(numbers := labels.to_numpy()):
-        least, most = int(numbers.min()), int(numbers.max())
-        if most - least < min(4 * len(numbers), 2**31):
-            return pa.array(least + np.arange(most - least + 1)), (numbers - least).astype(np.int32)
+    if (span := spanning([labels], min(4 * len(labels), 2**31))) is not None:
+        return span, (labels.to_numpy() - span[0].as_py()).astype(np.int32)
     coded = labels.dictionary_encode()
     return coded.dictionary, coded.indices.to_numpy()
 

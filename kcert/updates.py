@@ -103,17 +103,22 @@ class Numbered(NamedTuple):
     base: int
 
 
+def spanning(columns: Sequence[pa.Array], most: int) -> pa.Array | None:
+    """Every integer from the least label to the greatest, if they are integers and so close."""
+    if not all(column.type == pa.int64() and len(column) for column in columns):
+        return None
+    bounds = pc.min_max(pa.chunked_array(columns))
+    least, greatest = bounds["min"].as_py(), bounds["max"].as_py()
+    return pa.array(least + np.arange(greatest - least + 1)) if greatest - least < most else None
+
+
 def number_labels(updates: Updates) -> tuple[pa.Array, Numbered]:
     """Labels, possibly repeated or unused, and the updates in terms of their positions."""
     src, dst, delta = updates.src, updates.dst, frozen(updates.delta)
-    if src.type == dst.type == pa.int64():
-        ends = frozen(src.to_numpy()), frozen(dst.to_numpy())
-        # No label has a bit that this lacks, and it takes one pass where a range takes two.
-        least, most = 0, int(np.bitwise_or.reduce(ends[0]) | np.bitwise_or.reduce(ends[1]))
-        if not 0 <= most < len(src) // 16:
-            least, most = min(int(end.min()) for end in ends), max(int(end.max()) for end in ends)
-        if most - least < 2 * len(src):
-            return pa.array(least + np.arange(most - least + 1)), Numbered(*ends, delta, least)
+    if (span := spanning([src, dst], 2 * len(src))) is not None:
+        return span, Numbered(
+            frozen(src.to_numpy()), frozen(dst.to_numpy()), delta, span[0].as_py()
+        )
     src, dst = src.dictionary_encode(), dst.dictionary_encode()
     labels = concat_labels([src.dictionary, dst.dictionary])
     later = np.add(dst.indices.to_numpy(), len(src.dictionary), dtype=np.int64, casting="unsafe")

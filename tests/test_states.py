@@ -206,6 +206,16 @@ def test_numbered_states_through_scratch_files_match_a_replay(tmp_path, spell):
     assert (dict(found), len(found)) == (expected, len(expected))
 
 
+@pytest.mark.parametrize("least, spread", [(0, 50), (-25, 50), (0, 2**62), (2**63 - 51, 50)])
+def test_keys_and_labels_of_any_range_are_numbered(least, spread):
+    rng = np.random.default_rng(spread)
+    keys = least + rng.choice(rng.integers(spread + 1, size=30), 100)
+    assert states._numbered(keys).tolist() == np.unique(keys, return_inverse=True)[1].tolist()
+    labels, places = states._distinct(pa.array(keys))
+    assert len(labels) == len(labels.unique())
+    assert labels.take(places).to_pylist() == keys.tolist()
+
+
 def test_order_decides_without_times(run, tmp_path):
     first = saved(tmp_path, "src,dst,status\na,b,up\nb,c,up\nc,a,up\nc,a,up\nd,a,down\n", "2.csv")
     second = saved(tmp_path, "src,dst,status\na,c,down\n", "1.csv")

@@ -105,6 +105,7 @@ def write_block(block: Block, path: str) -> SpilledBlock:
 
 
 def write(parts: Iterable[Block | HalfEdges], path: str) -> list[SpilledBlock | SpilledHalves]:
+    """Half-edges must be decoded, as those of `HalfEdges.joined` are."""
     places: list[SpilledBlock | SpilledHalves] = []
     with _creating(path) as stream:
         for part in parts:
@@ -114,7 +115,6 @@ def write(parts: Iterable[Block | HalfEdges], path: str) -> list[SpilledBlock | 
                 facts = part.tally, part.nbytes, part.parameters, part.id_range
                 places.append(SpilledBlock(path, offset, layout, *facts))
             else:
-                part = part.decoded()
                 arrays = {name: getattr(part, name) for name in _HALF_EDGE_ARRAYS}
                 place = _append(stream, part.labels, arrays)
                 places.append(SpilledHalves(path, *place, part.tally, part.nbytes))

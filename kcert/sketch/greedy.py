@@ -74,8 +74,12 @@ class GreedyAccumulator:
 
     def total(self) -> Block:
         block = self._sum.total()
-        if self._fresh and (not self._has_pieces or _is_whole(block)):
-            n, k, edges, self._has_pieces = len(block), self._parameters.k, _edges_of(block), False
+        if not self._fresh:
+            return block
+        halves = _halves_of(block)
+        if not self._has_pieces or _is_whole(halves):
+            n, k, self._has_pieces = len(block), self._parameters.k, False
+            edges = halves.where(halves.u < halves.v).capped(1)
             if self._parameters.kind == "edge":
                 edges, group = greedy_forests(n, edges, k)
                 self._directory, self._group = Directory.of(block.ids), np.append(group, -1)
@@ -102,22 +106,18 @@ class GreedyAccumulator:
         self._fresh += len(updates.delta)
 
 
-def _edges_of(block: Block) -> Edges:
-    """Each edge once, from its end of lower id."""
-    u = np.repeat(np.arange(len(block)), block.length)
-    upward = np.flatnonzero(block.neighbours > block.ids[u])
-    v = Directory.of(block.ids).find(block.neighbours[upward])
-    return Edges.of(u[upward], v, block.counts[upward]).capped(1)
+def _halves_of(block: Block) -> Edges:
+    """Each entry of each list. A neighbour that the block lacks is -1."""
+    u = np.repeat(np.arange(len(block), dtype=np.int32), block.length)
+    return Edges.of(u, Directory.of(block.ids).find(block.neighbours), block.counts)
 
 
-def _is_whole(block: Block) -> bool:
+def _is_whole(halves: Edges) -> bool:
     """False while some piece of a stored block is still to come."""
-    u = np.repeat(np.arange(len(block)), block.length)
-    v = Directory.of(block.ids).find(block.neighbours)
-    if (v < 0).any():
+    if (halves.v < 0).any():
         return False
-    halves = (Edges.of(u[ends], v[ends], block.counts[ends]) for ends in (u < v, u > v))
-    forth, back = (half.where(np.argsort(half.pairs())) for half in halves)
+    ways = halves.where(halves.u < halves.v), halves.where(halves.u > halves.v)
+    forth, back = (way.where(np.argsort(way.pairs())) for way in ways)
     return np.array_equal(forth.pairs(), back.pairs()) and np.array_equal(forth.counts, back.counts)
 
 

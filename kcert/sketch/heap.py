@@ -49,6 +49,7 @@ class Heap(NamedTuple):
 
 
 _NONE = np.empty(0, np.int64)
+_PACKED, _COUNTS, _OTHERS = range(3)
 
 
 def _shared_codes(parcels: Sequence[HalfEdges]) -> int:
@@ -88,36 +89,39 @@ def _count_of(packed: int) -> int:
 
 
 @inner
-def _prefetch_run(heap: Heap, run: int) -> None:
-    parcel, size = heap.runs[run, 1] & 2**32 - 1, heap.runs[run, 1] >> 32
-    width = 4 if heap.addresses[parcel, 2] else 8
-    start = heap.addresses[parcel, 0] + width * heap.runs[run, 0]
-    for address in range(start, start + min(width * size, 2048), 64):
+def _run(heap: Heap, run: int) -> tuple[int, int, int]:
+    """A run's parcel, its start there, and its size."""
+    return heap.runs[run, 1] & 2**32 - 1, heap.runs[run, 0], heap.runs[run, 1] >> 32
+
+
+@inner
+def _prefetch_after(heap: Heap, run: int) -> None:
+    parcel, start, size = _run(heap, min(run + 4, len(heap.runs) - 1))
+    width = 4 if heap.addresses[parcel, _OTHERS] else 8
+    first = heap.addresses[parcel, _PACKED] + width * start
+    for address in range(first, first + min(width * size, 2048), 64):
         prefetch_address(address)
 
 
 @inner
 def _unpack_totals(heap: Heap, v: int, neighbours: Array, counts: Array) -> int:
     """With shared codes, an edge that comes and goes cancels for less than it costs to add up."""
-    totals, done = heap.totals, 0
-    for is_second in (False, True):
-        for run in range(heap.first[v], heap.first[v + 1]):
-            start, size = heap.runs[run, 0], heap.runs[run, 1] >> 32
-            address = heap.addresses[heap.runs[run, 1] & 2**32 - 1, 0]
-            codes = pointer_to(address + 4 * start, np.uint32)
-            if not is_second:
-                _prefetch_run(heap, min(run + 4, len(heap.runs) - 1))
-                for i in range(size):
-                    code = int64(codes[i])
-                    totals[np.uint64(code >> COUNT_BITS)] += _count_of(code)
-                continue
-            for i in range(size):
-                other = np.uint64(int64(codes[i]) >> COUNT_BITS)
-                total, totals[other] = totals[other], 0
-                neighbours[np.uint64(done)], counts[np.uint64(done)] = other, total
-                done += total != 0
-    for i in range(done):
-        neighbours[i] = pointer_to(heap.addresses[0, 2], np.int64)[neighbours[i]]
+    totals, seen, done = heap.totals, 0, 0
+    for run in range(heap.first[v], heap.first[v + 1]):
+        _prefetch_after(heap, run)
+        parcel, start, size = _run(heap, run)
+        codes = pointer_to(heap.addresses[parcel, _PACKED] + 4 * start, np.uint32)
+        for i in range(size):
+            code = int64(codes[i])
+            totals[np.uint64(code >> COUNT_BITS)] += _count_of(code)
+            neighbours[np.uint64(seen + i)] = code >> COUNT_BITS
+        seen += size
+    ids = pointer_to(heap.addresses[0, _OTHERS], np.int64)
+    for i in range(seen):
+        other = np.uint64(neighbours[i])
+        total, totals[other] = totals[other], 0
+        neighbours[np.uint64(done)], counts[np.uint64(done)] = ids[other], total
+        done += total != 0
     return done
 
 
@@ -128,14 +132,10 @@ def unpack(heap: Heap, v: int, neighbours: Array, counts: Array) -> int:
         return _unpack_totals(heap, v, neighbours, counts)
     done = 0
     for run in range(heap.first[v], heap.first[v + 1]):
-        _prefetch_run(heap, min(run + 4, len(heap.runs) - 1))
-        start, size = heap.runs[run, 0], heap.runs[run, 1] >> 32
-        parcel = heap.runs[run, 1] & 2**32 - 1
-        words, wide, others = (
-            heap.addresses[parcel, 0],
-            heap.addresses[parcel, 1],
-            heap.addresses[parcel, 2],
-        )
+        _prefetch_after(heap, run)
+        parcel, start, size = _run(heap, run)
+        words, wide = heap.addresses[parcel, _PACKED], heap.addresses[parcel, _COUNTS]
+        others = heap.addresses[parcel, _OTHERS]
         if others:
             codes, ids = pointer_to(words, np.uint32), pointer_to(others, np.int64)
             for i in range(size):
