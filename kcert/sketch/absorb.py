@@ -11,6 +11,7 @@ from kcert.sketch.capacity import SUPPORT_LEVELS_PER_OCTAVE
 from kcert.sketch.field import P
 from kcert.sketch.hashing import OCTAVES, edge_level, is_sampled
 from kcert.sketch.heap import Heap, unpack
+from kcert.sketch.lanes import LANES
 from kcert.sketch.parameters import Layout
 from kcert.sketch.power_sums import Terms, add_words, fold, is_zero, to_terms, totals_for
 from kcert.sketch.witness import add_moments
@@ -43,7 +44,7 @@ class Scratch(NamedTuple):
     @classmethod
     def with_room(cls, entries: int, layout: Layout) -> "Scratch":
         return cls(
-            Entries.with_room(entries),
+            Entries.with_room(entries + LANES),
             Entries.with_room(entries),
             np.empty(entries, np.uint8),
             np.empty(MAX_LEVELS + 2, np.int64),
@@ -257,13 +258,14 @@ def absorb(
     for v in range(used[0], len(ids)):
         segment, entry, word = used[1], used[2], used[3]
         shared = unpack(heap, v, gathered.neighbours, gathered.counts)
-        sketched = False
+        netted, sketched = shared if len(heap.totals) else 0, False
         for b in range(2):
             if position[b, v] >= 0 and blocks[b].sketched[position[b, v]]:
                 sketched = True
             elif position[b, v] >= 0:
                 only_segment = blocks[b].first_segment[position[b, v]]
                 shared = _copy_list(blocks[b], only_segment, gathered, shared)
+        sketched = sketched or netted - (shared - netted) > layout.longest_list
         sketched = sketched or _has_more_than(gathered, shared, layout.longest_list, scratch.slots)
 
         for table in range(tables if sketched else 1):

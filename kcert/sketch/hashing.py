@@ -53,8 +53,9 @@ def edge_level(a: int, b: int, key: int, levels_per_octave: int) -> int:
     """The level of the edge between two ids: a geometric octave, then a uniform part of it."""
     word = mix((a + b) ^ key)
     octave: int = _trailing_zeros(word | 1 << (OCTAVES - 1))
-    part: int = ((word >> OCTAVES & 0xFFFFFF) * levels_per_octave) >> 24
-    return octave * levels_per_octave + part
+    split = levels_per_octave & 0xFF  # the same number, for which a narrow product will do
+    part: int = ((word >> OCTAVES & 0xFFFFFF) * split) >> 24
+    return octave * split + part
 
 
 @inner

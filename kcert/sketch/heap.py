@@ -11,6 +11,8 @@ from kcert.jit import inner, int64, kernel, pointer_to, prefetch, prefetch_addre
 from kcert.sketch.field import P
 from kcert.sketch.half_edges import COUNT_BITS, HalfEdges
 from kcert.sketch.hashing import label_ids
+from kcert.sketch.lanes import LANES
+from kcert.sketch.sweeping import CAN_SWEEP, sweep
 from kcert.updates import as_text
 
 
@@ -40,7 +42,7 @@ class Heap(NamedTuple):
             np.empty((first[-1], 2), np.int64),
             plain(addresses).reshape(-1, 3),
             np.zeros(vertices, np.int64),
-            np.zeros(_shared_codes(parcels), np.int32),
+            np.zeros(-(-_shared_codes(parcels) // LANES) * LANES, np.int32),
         )
         cursor = first.copy()
         for number, parcel in enumerate(parcels):
@@ -50,6 +52,8 @@ class Heap(NamedTuple):
 
 _NONE = np.empty(0, np.int64)
 _PACKED, _COUNTS, _OTHERS = range(3)
+#: Sweeping all totals beats looking a vertex's up, once it has a half-edge for this many codes.
+_SWEEP_FROM = 8
 
 
 def _shared_codes(parcels: Sequence[HalfEdges]) -> int:
@@ -107,6 +111,7 @@ def _prefetch_after(heap: Heap, run: int) -> None:
 def _unpack_totals(heap: Heap, v: int, neighbours: Array, counts: Array) -> int:
     """With shared codes, an edge that comes and goes cancels for less than it costs to add up."""
     totals, seen, done = heap.totals, 0, 0
+    sweeps = CAN_SWEEP and _SWEEP_FROM * heap.degree[v] > len(totals)
     for run in range(heap.first[v], heap.first[v + 1]):
         _prefetch_after(heap, run)
         parcel, start, size = _run(heap, run)
@@ -114,9 +119,12 @@ def _unpack_totals(heap: Heap, v: int, neighbours: Array, counts: Array) -> int:
         for i in range(size):
             code = int64(codes[i])
             totals[np.uint64(code >> COUNT_BITS)] += _count_of(code)
-            neighbours[np.uint64(seen + i)] = code >> COUNT_BITS
+        for i in range(0 if sweeps else size):
+            neighbours[np.uint64(seen + i)] = codes[i] >> COUNT_BITS
         seen += size
     ids = pointer_to(heap.addresses[0, _OTHERS], np.int64)
+    if sweeps:
+        return int64(sweep(totals, ids, neighbours, counts))
     for i in range(seen):
         other = np.uint64(neighbours[i])
         total, totals[other] = totals[other], 0
@@ -127,7 +135,10 @@ def _unpack_totals(heap: Heap, v: int, neighbours: Array, counts: Array) -> int:
 
 @inner
 def unpack(heap: Heap, v: int, neighbours: Array, counts: Array) -> int:
-    """Write a vertex's half-edges, and return how many they are."""
+    """Write a vertex's half-edges, and return how many they are. It needs a spare vector of room.
+
+    If the heap has `totals`, they are netted and none is zero.
+    """
     if len(heap.totals):
         return _unpack_totals(heap, v, neighbours, counts)
     done = 0

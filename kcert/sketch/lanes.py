@@ -48,7 +48,7 @@ class Vector:
 
     def call(self, intrinsic: str, *others: "Vector | float") -> "Vector":
         operands = [self.value, *map(self._operand, others)]
-        return Vector(self.builder, _call(self.builder, intrinsic, self.value.type, operands))
+        return Vector(self.builder, call(self.builder, intrinsic, self.value.type, operands))
 
     def to_floats(self) -> "Vector":
         return Vector(self.builder, self.builder.sitofp(self.value, FLOATS))
@@ -88,27 +88,30 @@ class Memory:
     def store(self, vector: int, value: Vector) -> None:
         self.builder.store(value.value, self._address(vector, value.value.type), align=8)
 
+    def load_where(self, mask: Any, vector: int = 0) -> Vector:
+        """A vector whose other lanes are zero, and are not read."""
+        operands = [self._address(vector), cgutils.int32_t(8), mask, WORDS(None)]
+        return Vector(self.builder, call(self.builder, _MASKED.format("load"), WORDS, operands))
+
     def load_first(self, words: Any, vector: int = 0) -> Vector:
-        """A vector in which all from word `words` of the array on are zero, and are not read."""
-        operands = [*self._masked(words, vector), WORDS(None)]
-        return Vector(self.builder, _call(self.builder, _MASKED.format("load"), WORDS, operands))
+        """The same, for the lanes before word `words` of the array."""
+        return self.load_where(self._before(words, vector), vector)
 
     def store_first(self, words: Any, value: Vector) -> None:
-        operands = [value.value, *self._masked(words, 0)]
-        _call(self.builder, _MASKED.format("store"), ir.VoidType(), operands)
+        operands = [value.value, self._address(0), cgutils.int32_t(8), self._before(words, 0)]
+        call(self.builder, _MASKED.format("store"), ir.VoidType(), operands)
 
     def _address(self, vector: int, kind: Any = WORDS) -> Any:
         element = self.builder.gep(self.data, [WORD(vector * LANES)])
         return self.builder.bitcast(element, kind.as_pointer())
 
-    def _masked(self, words: Any, vector: int) -> list[Any]:
+    def _before(self, words: Any, vector: int) -> Any:
         first = Vector(self.builder, self.builder.insert_element(WORDS(None), words, WORD(0)))
         lanes = WORDS(list(range(vector * LANES, (vector + 1) * LANES)))
-        mask = self.builder.icmp_signed("<", lanes, first.pick(first, [0] * LANES).value)
-        return [self._address(vector), cgutils.int32_t(8), mask]
+        return self.builder.icmp_signed("<", lanes, first.pick(first, [0] * LANES).value)
 
 
-def _call(builder: Any, intrinsic: str, result: Any, operands: list[Any]) -> Any:
+def call(builder: Any, intrinsic: str, result: Any, operands: list[Any]) -> Any:
     signature = ir.FunctionType(result, [operand.type for operand in operands])
     function = cgutils.get_or_insert_function(builder.module, signature, intrinsic)
     return builder.call(function, operands)
