@@ -7,12 +7,14 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 from kcert.io import files, locks
 
 PREFIX = "kcert-"
 #: A job may outlive its submitter, so only its age shows that a shared folder is abandoned.
 _ABANDONED_SECONDS = 7 * 86400
+_REMOVERS = 8
 
 
 @contextlib.contextmanager
@@ -22,13 +24,21 @@ def local_scratch() -> Iterator[str]:
     with contextlib.suppress(OSError):
         for name in os.listdir(parent):
             if name.startswith(PREFIX) and locks.is_abandoned(os.path.join(parent, name)):
-                shutil.rmtree(os.path.join(parent, name), ignore_errors=True)
+                _remove(os.path.join(parent, name))
     with contextlib.ExitStack() as stack:
         with files.reporting(parent, "make a scratch folder there"):
             folder = tempfile.mkdtemp(prefix=PREFIX)
             stack.enter_context(locks.locked(folder))
-        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        stack.callback(_remove, folder)
         yield folder
+
+
+def _remove(folder: str) -> None:
+    """Freeing a large file takes a while, and a file system frees several at once."""
+    with contextlib.suppress(OSError), ThreadPoolExecutor(_REMOVERS) as pool:
+        for name in set(os.listdir(folder)) - {locks.LOCK}:
+            pool.submit(os.unlink, os.path.join(folder, name))
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def remove_shared(folder: str) -> None:
