@@ -11,7 +11,7 @@ from apache_beam.testing.util import assert_that, equal_to
 from apache_beam.transforms import trigger
 
 import kcert
-from kcert.io import ReadEdges, WriteCertificate, WriteSketch, spill
+from kcert.io import ReadEdges, WriteCertificate, WriteSketch, bulk, spill
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.routing import route
 from kcert.transforms import Certify, SketchEdges
@@ -155,3 +155,12 @@ def test_a_trigger_that_fires_again_is_refused(mode, refusal):
             | SketchEdges(2)
             | Certify()
         )
+
+
+def test_large_elements_are_sized_without_being_encoded(monkeypatch):
+    coder = beam.coders.registry.get_coder(bulk.Bulk)
+    batch = pa.record_batch({"src": range(1000), "dst": range(1000)})
+    assert coder.decode(coder.encode(batch)) == batch
+    assert coder.get_impl().estimate_size("a place") == len(coder.encode("a place"))
+    monkeypatch.setattr(bulk.pickle, "dumps", None)
+    assert coder.get_impl().estimate_size(batch) == 16_000

@@ -13,6 +13,7 @@ from apache_beam.metrics import Metrics
 from kcert.certify.certificate import Certificate
 from kcert.errors import EMPTY_INPUT, Conflict, InputError
 from kcert.io import batches, certificate_store, files, panes, sketch_store
+from kcert.io.bulk import Bulk
 from kcert.io.latest import ResolveStates
 from kcert.io.readers import inputs, notes
 from kcert.io.readers import rejects as bad_rows
@@ -41,6 +42,8 @@ class ReadSources(beam.PTransform):
     periods.
     """
 
+    _element_type: Any = Bulk
+
     def __init__(
         self,
         sources: Sequence[Source],
@@ -67,8 +70,8 @@ class ReadSources(beam.PTransform):
         else:
             known = [split for source in self._sources for split in _splits(source)]
             splits = begin | "Splits" >> beam.Create(known).with_output_types(_Split)
-        reading = beam.ParDo(_Read(bool(self._rejects))).with_outputs("asides", main="edges")
-        read = splits | "Read" >> reading
+        reading = beam.ParDo(_Read(bool(self._rejects))).with_output_types(self._element_type)
+        read = splits | "Read" >> reading.with_outputs("asides", main="edges")
         finishing = beam.Map(_finish, beam.pvalue.AsIter(read.asides), self._tell)
         _ = (
             begin
@@ -105,6 +108,8 @@ class ReadEdges(ReadSources):
     list. `where` takes "COL=VALUE", a list of those, or a dict from columns to values. With
     `until` or `time_format`, and without `latest`, batches also have a `time` for `CertifyEvery`.
     """
+
+    _element_type = Any  # the next step may have type hints of its own
 
     def __init__(
         self,

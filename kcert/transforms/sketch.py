@@ -9,6 +9,7 @@ from apache_beam.metrics import Metrics
 
 from kcert.errors import InputError
 from kcert.io import files, panes
+from kcert.io.bulk import Bulk
 from kcert.limits import MAX_BLOCKS
 from kcert.memory import Budget
 from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
@@ -35,10 +36,11 @@ class SketchWith(beam.PTransform):
             raise InputError("SketchEdges would wait for ever on an unbounded, unwindowed input.")
         panes.require_disjoint(updates, "SketchEdges")
         keying = beam.ParDo(KeyByBlock(self._parameters, self._blocks, self._scratch, self._budget))
+        summing = beam.CombinePerKey(SumBlock(self._parameters, self._scratch, self._budget))
         return (
             updates
             | "KeyByBlock" >> keying.with_output_types(tuple[int, Any])
-            | "Sum" >> beam.CombinePerKey(SumBlock(self._parameters, self._scratch, self._budget))
+            | "Sum" >> summing.with_output_types(tuple[int, Bulk])
             | "Cut" >> beam.FlatMap(_cut)
         )
 

@@ -1,0 +1,35 @@
+"""A coder for large elements. Beam's own would pickle a sample of them just to count bytes."""
+
+import pickle
+from typing import Any
+
+import apache_beam as beam
+import pyarrow as pa
+
+from kcert.sketch.block import Block
+from kcert.states import States
+
+
+class _Anything(type):
+    def __instancecheck__(cls, instance: Any) -> bool:
+        return True
+
+
+class Bulk(metaclass=_Anything):
+    """As a type hint it admits what `Any` does, and selects the coder."""
+
+
+class _BulkCoder(beam.coders.Coder):
+    def encode(self, value: Any) -> bytes:
+        return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+
+    def decode(self, encoded: bytes) -> Any:
+        return pickle.loads(encoded)
+
+    def estimate_size(self, value: Any) -> int:
+        knows_its_size = isinstance(value, Block | States | pa.RecordBatch)
+        return int(value.nbytes) if knows_its_size else len(self.encode(value))
+
+
+for _hint in (Bulk, Block):
+    beam.coders.registry.register_coder(_hint, _BulkCoder)
