@@ -29,7 +29,7 @@ def run(options: Namespace) -> None:
         for count in (1, 2)
         for name, log in logs.items()
     }
-    costs = measure.interleaved(commands)
+    costs = measure.interleaved(commands, rounds=5)
     measure.table(
         ["cores", "time", "CPU", "peak memory"], [(n, *c.row()) for n, c in costs.items()]
     )

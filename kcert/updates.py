@@ -102,9 +102,15 @@ class Numbered(NamedTuple):
     delta: Array
     base: int
 
+    @classmethod
+    def of(cls, updates: Updates, base: int) -> "Numbered":
+        """For integer labels, among all those from `base` on."""
+        src, dst = (frozen(end.to_numpy()) for end in updates[:2])
+        return cls(src, dst, frozen(updates.delta), base)
+
 
 def spanning(columns: Sequence[pa.Array], most: int) -> pa.Array | None:
-    """Every integer from the least label to the greatest, if they are integers and so close."""
+    """Every integer from the least label to the greatest, if there are at most so many."""
     if not all(column.type == pa.int64() and len(column) for column in columns):
         return None
     bounds = pc.min_max(pa.chunked_array(columns))
@@ -115,10 +121,8 @@ def spanning(columns: Sequence[pa.Array], most: int) -> pa.Array | None:
 def number_labels(updates: Updates) -> tuple[pa.Array, Numbered]:
     """Labels, possibly repeated or unused, and the updates in terms of their positions."""
     src, dst, delta = updates.src, updates.dst, frozen(updates.delta)
-    if (span := spanning([src, dst], 2 * len(src))) is not None:
-        return span, Numbered(
-            frozen(src.to_numpy()), frozen(dst.to_numpy()), delta, span[0].as_py()
-        )
+    if (labels := spanning([src, dst], 2 * len(src))) is not None:
+        return labels, Numbered.of(updates, labels[0].as_py())
     src, dst = src.dictionary_encode(), dst.dictionary_encode()
     labels = concat_labels([src.dictionary, dst.dictionary])
     later = np.add(dst.indices.to_numpy(), len(src.dictionary), dtype=np.int64, casting="unsafe")

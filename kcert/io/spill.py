@@ -19,6 +19,7 @@ from kcert.sketch.block import ARRAY_TYPES, CELL_ARRAYS, LIST_ARRAYS, Block, Tal
 from kcert.sketch.half_edges import HalfEdges
 from kcert.sketch.hashing import text_arrays
 from kcert.sketch.parameters import Parameters
+from kcert.sketch.placing import Span
 from kcert.states import States, is_constant
 from kcert.updates import TEXT
 
@@ -63,10 +64,11 @@ class SpilledStates(Spilled):
 class SpilledHalves(Spilled):
     tally: Tally
     nbytes: int
+    span: Span | None
 
     def load(self) -> HalfEdges:
-        arrays = self._read()
-        return HalfEdges(_labels(arrays), **arrays, tally=self.tally)
+        arrays, others = self._read(), self.span.in_order()[0] if self.span else None
+        return HalfEdges(_labels(arrays), **arrays, tally=self.tally, others=others, span=self.span)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -105,7 +107,7 @@ def write_block(block: Block, path: str) -> SpilledBlock:
 
 
 def write(parts: Iterable[Block | HalfEdges], path: str) -> list[SpilledBlock | SpilledHalves]:
-    """Half-edges must be decoded, as those of `HalfEdges.joined` are."""
+    """Half-edges must come from `HalfEdges.joined`."""
     places: list[SpilledBlock | SpilledHalves] = []
     with _creating(path) as stream:
         for part in parts:
@@ -117,7 +119,7 @@ def write(parts: Iterable[Block | HalfEdges], path: str) -> list[SpilledBlock | 
             else:
                 arrays = {name: getattr(part, name) for name in _HALF_EDGE_ARRAYS}
                 place = _append(stream, part.labels, arrays)
-                places.append(SpilledHalves(path, *place, part.tally, part.nbytes))
+                places.append(SpilledHalves(path, *place, part.tally, part.nbytes, part.span))
     return places
 
 

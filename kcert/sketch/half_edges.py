@@ -9,6 +9,7 @@ import pyarrow as pa
 from kcert.arrays import Array
 from kcert.jit import int64, kernel
 from kcert.sketch.block import Tally, label_bytes
+from kcert.sketch.placing import Span
 
 #: An id has 61 bits, which leaves three for a signed count.
 COUNT_BITS = 3
@@ -22,8 +23,8 @@ class HalfEdges(NamedTuple):
     or degrees. A packed half-edge is the other end's id above the count. If a count does not fit
     there, all are in `counts`, which is otherwise empty.
 
-    Until it leaves its process, a parcel may be *coded* to half the size: `packed` then has the
-    other end's place among the ids of `others`.
+    A parcel may be *coded* to half the size: `packed` then has the other end's place among the ids
+    of `others`. If those are the ids of a `span`, a scratch file need not hold them.
     """
 
     labels: pa.Array
@@ -33,17 +34,21 @@ class HalfEdges(NamedTuple):
     counts: Array
     tally: Tally
     others: Array | None = None
+    span: Span | None = None
 
     @classmethod
     def joined(cls, parcels: Sequence["HalfEdges"]) -> Iterator["HalfEdges"]:
-        """Decoded copies, with the parcels of each form made one."""
+        """Copies, with the parcels of each form made one. Only a shared span's codes are kept."""
+        span = shared_span(parcels)
         alike: dict[tuple[pa.DataType, bool], list[HalfEdges]] = {}
         for parcel in parcels:
             alike.setdefault((parcel.labels.type, len(parcel.counts) > 0), []).append(parcel)
         for some in alike.values():
-            labels, *arrays, tallies, _ = zip(*map(cls.decoded, some), strict=True)
+            some = some if span else [parcel.decoded() for parcel in some]
+            labels, *arrays, tallies, others, _ = zip(*some, strict=True)
             ids, degrees, packed, counts = map(np.concatenate, arrays)
-            yield cls(pa.concat_arrays(labels), ids, degrees, packed, counts, Tally.total(tallies))
+            labels, tally = pa.concat_arrays(labels), Tally.total(tallies)
+            yield cls(labels, ids, degrees, packed, counts, tally, others[0], span)
 
     @property
     def is_loose(self) -> bool:
@@ -54,13 +59,18 @@ class HalfEdges(NamedTuple):
             return self
         packed = np.empty(len(self.packed), np.int64)
         _decode(self.packed, self.others, packed)
-        return self._replace(packed=packed, others=None)
+        return self._replace(packed=packed, others=None, span=None)
 
     @property
     def nbytes(self) -> int:
         """Its size when decoded."""
         ends = self.ids.nbytes + self.degrees.nbytes + label_bytes(self.labels)
         return ends + 8 * len(self.packed) + self.counts.nbytes
+
+
+def shared_span(parcels: Sequence[HalfEdges]) -> Span | None:
+    spans = {parcel.span for parcel in parcels}
+    return spans.pop() if len(spans) == 1 else None
 
 
 @kernel

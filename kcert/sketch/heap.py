@@ -9,7 +9,7 @@ import pyarrow as pa
 from kcert.arrays import Array, frozen, offsets, plain
 from kcert.jit import inner, int64, kernel, pointer_to, prefetch, prefetch_address
 from kcert.sketch.field import P
-from kcert.sketch.half_edges import COUNT_BITS, HalfEdges
+from kcert.sketch.half_edges import COUNT_BITS, HalfEdges, shared_span
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.lanes import LANES
 from kcert.sketch.sweeping import CAN_SWEEP, sweep
@@ -28,7 +28,7 @@ class Heap(NamedTuple):
     addresses: Array
     #: Each vertex's number of half-edges.
     degree: Array
-    #: If all parcels have the same codes and no wide counts, a zero for each code. Else empty.
+    #: If all parcels have one span's codes and no wide counts, a zero for each code. Else empty.
     totals: Array
 
     @classmethod
@@ -57,9 +57,10 @@ _SWEEP_FROM = 8
 
 
 def _shared_codes(parcels: Sequence[HalfEdges]) -> int:
-    others = parcels[0].others if parcels else None
-    is_shared = all(parcel.others is others and not len(parcel.counts) for parcel in parcels)
-    return len(others) if is_shared and others is not None else 0
+    """How many they are, if the parcels share them and any total fits 32 bits. Else 0."""
+    span, halves = shared_span(parcels), sum(len(parcel.packed) for parcel in parcels)
+    fits = halves << COUNT_BITS < 2**32 and not any(len(parcel.counts) for parcel in parcels)
+    return span.size if span and fits else 0
 
 
 def in_runs(parcels: Sequence[HalfEdges], seed: int) -> list[HalfEdges]:

@@ -1,11 +1,6 @@
-"""Turning a batch of updates into half-edges, one parcel for each block of vertices.
-
-A block is a range of ids. Ids are hashes, so blocks hold about equally many vertices.
-"""
+"""Turning a batch of updates into half-edges, one parcel for each block of vertices."""
 
 from collections.abc import Iterator
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +11,8 @@ from kcert.sketch.block import Tally
 from kcert.sketch.half_edges import COUNT_BITS, COUNT_MASK, HalfEdges
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.integers import as_integers
-from kcert.updates import Numbered, Updates, as_text, number_labels
+from kcert.sketch.placing import Span, by_block
+from kcert.updates import Numbered, Updates, number_labels
 
 #: A batch is grouped by vertex unless nearly all of this many of its labels differ.
 _SAMPLE = 2**13
@@ -25,10 +21,6 @@ _GROUP_BITS = 6
 #: With more labels than this, a parcel is decoded at once, while their ids are in the cache.
 _MOST_CODED = 2**16
 _NONE = np.empty(0, np.int64)
-
-
-def block_of(ids: Array, blocks: int) -> Array:
-    return ((ids >> 31) * blocks) >> 30
 
 
 def route(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
@@ -72,80 +64,60 @@ def _loose(
         tally = Tally()
 
 
-class _Vertices(NamedTuple):
-    """A batch's labels sorted by block, their earlier places, and where each block starts."""
-
-    labels: pa.Array
-    ids: Array
-    order: Array
-    first_of_block: list[int]
-
-
-def _by_block(labels: pa.Array, seed: int, blocks: int) -> _Vertices:
-    ids = label_ids(labels, seed)
-    block = block_of(ids, blocks)
-    order = np.argsort(block.astype(np.uint16), kind="stable")
-    first = offsets(np.bincount(block, minlength=blocks)).tolist()
-    return _Vertices(as_text(labels.take(order)), ids[order], order, first)
-
-
-@lru_cache(2)
-def _known(integers: bytes, seed: int, blocks: int) -> _Vertices:
-    """A dense graph's batches have the same labels, so their codes can share one array of ids."""
-    return _by_block(pa.array(np.frombuffer(integers, np.int64)), seed, blocks)
-
-
-def _counted(updates: Updates) -> tuple[pa.Array, Numbered, Array, bool]:
-    """As `number_labels`, with each label's half-edges, and whether labels may repeat.
-
-    Small integers are tried as their own numbers, which spares a pass to find their range.
-    """
-    if updates.src.type == updates.dst.type == pa.int64() and len(updates.delta) >= _MOST_CODED:
-        src, dst = (frozen(end.to_numpy()) for end in updates[:2])
-        numbered = Numbered(src, dst, frozen(updates.delta), 0)
-        if _count(numbered, degree := np.zeros(_MOST_CODED, np.int32)):
-            return pa.array(np.arange(_MOST_CODED)), numbered, degree, False
-    labels, numbered = number_labels(updates)
-    _count(numbered, degree := np.zeros(len(labels), np.int32))
-    return labels, numbered, degree, True
+def _span_of(updates: Updates, seed: int, blocks: int) -> tuple[Span, Array] | None:
+    """The span of integer labels that are few and close, and each one's number of half-edges."""
+    if not updates.src.type == updates.dst.type == pa.int64():
+        return None
+    most = min(_MOST_CODED, 2 * len(updates.delta))
+    by_low_bits = np.zeros(1 << (most - 1).bit_length(), np.int32)
+    span = Span.around(*_survey(Numbered.of(updates, 0), by_low_bits), seed, blocks)
+    if span.size > most:
+        return None
+    return span, np.roll(by_low_bits, -(span.least % len(by_low_bits)))[: span.size]
 
 
 def _grouped(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
-    labels, numbered, degree, may_repeat = _counted(updates)
-    weight, largest = _weigh(numbered.delta)
-    used = np.flatnonzero(degree)
-    labels = labels.take(used)
-    if labels.type == pa.int64() and len(labels) <= _MOST_CODED:
-        labels, ids, order, first_vertex = _known(labels.to_numpy().tobytes(), seed, blocks)
+    span, degree = _span_of(updates, seed, blocks) or (None, _NONE)
+    if span:
+        numbered, (others, order) = Numbered.of(updates, span.least), span.in_order()
+        own = span.placed(degree[order] > 0)
     else:
-        labels, ids, order, first_vertex = _by_block(labels, seed, blocks)
-    used = used[order]
-    degrees = degree[used]
-    first_half = offsets(degrees)
+        labels, numbered = number_labels(updates)
+        _count(numbered, degree := np.zeros(len(labels), np.int32))
+        own, order = by_block(labels.take(used := np.flatnonzero(degree)), seed, blocks)
+        others, order = own.ids, used[order]
+    degrees = degree[order]
+    codes, counts, tally = _coded(numbered, degree, order, _NONE if span else others)
+    whole = HalfEdges(own.labels, own.ids, degrees[degrees > 0], codes, counts, tally, others, span)
+    whole = whole if len(others) <= _MOST_CODED else whole.decoded()
+    first_half = offsets(whole.degrees)
+    for key in range(blocks):
+        first, end = own.first_of_block[key : key + 2]
+        if first < end:
+            members, halves = slice(first, end), slice(first_half[first], first_half[end])
+            runs = own.labels[members], own.ids[members], whole.degrees[members]
+            yield (
+                key,
+                HalfEdges(*runs, whole.packed[halves], counts[halves], tally, whole.others, span),
+            )
+            tally = Tally()
 
-    place = np.empty(len(degree), np.int32)
-    place[used] = np.arange(len(used))
-    bits = len(used).bit_length()
+
+def _coded(
+    numbered: Numbered, degree: Array, order: Array, ids: Array
+) -> tuple[Array, Array, Tally]:
+    """The half-edges' codes, and their counts if those are wide, with the labels in this order."""
+    weight, largest = _weigh(numbered.delta)
+    first_half, place = offsets(degree[order]), np.empty(len(degree), np.int32)
+    place[order] = np.arange(len(order))
+    bits = len(order).bit_length()
     shift = max(min(bits - _GROUP_BITS, 32 - COUNT_BITS - bits), 0)
     size, is_wide = first_half[-1], largest >= 2 ** (COUNT_BITS - 1)
     codes, counts = np.empty(size, np.uint32), np.empty(size * is_wide, np.int64)
     cursor = first_half[:: 1 << shift].copy()
-    loops = _sort_by_group(
-        numbered, place, ids if may_repeat else _NONE, shift, cursor, codes, counts
-    )
-    _sort_groups(
-        shift, first_half.copy(), codes, counts, np.empty_like(codes), np.empty_like(counts)
-    )
-    tally = Tally(len(updates.delta), loops, int(weight))
-    whole = HalfEdges(labels, ids, degrees, codes, counts, tally, ids)
-    whole = whole if len(ids) <= _MOST_CODED else whole.decoded()
-    for key in range(blocks):
-        first, end = first_vertex[key : key + 2]
-        if first < end:
-            members, halves = slice(first, end), slice(first_half[first], first_half[end])
-            own = labels[members], ids[members], degrees[members]
-            yield key, HalfEdges(*own, whole.packed[halves], counts[halves], tally, whole.others)
-            tally = Tally()
+    loops = _sort_by_group(numbered, place, ids, shift, cursor, codes, counts)
+    _sort_groups(shift, first_half, codes, counts, np.empty_like(codes), np.empty_like(counts))
+    return codes, counts, Tally(len(numbered.delta), loops, int(weight))
 
 
 def declare(labels: pa.Array, seed: int, blocks: int) -> Iterator[tuple[int, HalfEdges]]:
@@ -199,15 +171,22 @@ def _deal(
 
 
 @kernel
-def _count(updates: Numbered, degree: Array) -> bool:
-    """False if an end has no place in `degree`."""
+def _survey(updates: Numbered, by_low_bits: Array) -> tuple[int, int]:
+    """The least and the greatest end. The same pass counts the ends by their low bits."""
+    least, greatest, mask = 2**63 - 1, -(2**63), len(by_low_bits) - 1
     for i in range(len(updates.delta)):
-        u, v = np.uint64(updates.src[i] - updates.base), np.uint64(updates.dst[i] - updates.base)
-        if max(u, v) >= np.uint64(len(degree)):
-            return False
-        degree[u] += 1
-        degree[v] += 1
-    return True
+        u, v = updates.src[i], updates.dst[i]
+        least, greatest = min(least, min(u, v)), max(greatest, max(u, v))
+        by_low_bits[np.uint64(u & mask)] += 1
+        by_low_bits[np.uint64(v & mask)] += 1
+    return least, greatest
+
+
+@kernel
+def _count(updates: Numbered, degree: Array) -> None:
+    for i in range(len(updates.delta)):
+        degree[np.uint64(updates.src[i] - updates.base)] += 1
+        degree[np.uint64(updates.dst[i] - updates.base)] += 1
 
 
 @kernel

@@ -13,7 +13,8 @@ from kcert.sketch.block import Block, Piece, Tally
 from kcert.sketch.greedy import GreedyAccumulator, require_insertions
 from kcert.sketch.half_edges import HalfEdges
 from kcert.sketch.parameters import Parameters, common_parameters
-from kcert.sketch.routing import block_of, declare, route
+from kcert.sketch.placing import block_of
+from kcert.sketch.routing import declare, route
 from kcert.updates import BATCH_ROWS, Updates
 
 Keyed = tuple[int, HalfEdges | Block | Updates]

@@ -35,7 +35,7 @@ def parts_of(item: batches.Item, parameters: Parameters, blocks: int) -> Iterato
 def parcels_of(item: batches.Item, parameters: Parameters, blocks: int) -> Iterator[Keyed]:
     """The same as elements. Beam would encode a view with all that it is a view of."""
     for key, part in parts_of(item, parameters, blocks):
-        yield key, next(HalfEdges.joined([part])) if isinstance(part, HalfEdges) else part
+        yield key, next(HalfEdges.joined([part])).decoded() if isinstance(part, HalfEdges) else part
 
 
 class KeyByBlock(beam.DoFn):

@@ -82,7 +82,10 @@ class Shuffler:
             is_small = is_last and spill.is_small(
                 sum(p.nbytes for s in waiting.values() for p in s)
             )
-            places = [*runs()] if is_small else spill.write(runs(), spill.new_path(self._scratch))
+            if is_small:
+                places: list[Any] = [r.decoded() if isinstance(r, HalfEdges) else r for r in runs()]
+            else:
+                places = spill.write(runs(), spill.new_path(self._scratch))
             yield from zip(keys, places, strict=True)
 
     def _add_up(self, key: int) -> Block:

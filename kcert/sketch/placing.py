@@ -1,0 +1,81 @@
+"""Putting a batch's vertices in the order of their blocks.
+
+A block is a range of ids. Ids are hashes, so blocks hold about equally many vertices.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.arrays import Array, offsets
+from kcert.sketch.hashing import label_ids
+from kcert.updates import as_text
+
+
+def block_of(ids: Array, blocks: int) -> Array:
+    return ((ids >> 31) * blocks) >> 30
+
+
+class Placed(NamedTuple):
+    """Labels sorted by block, their ids, and where each block starts."""
+
+    labels: pa.Array
+    ids: Array
+    first_of_block: list[int]
+
+
+def by_block(labels: pa.Array, seed: int, blocks: int) -> tuple[Placed, Array]:
+    """Also gives each label's earlier place."""
+    ids, order = _in_order(labels, seed, blocks)
+    return _placed(labels.take(order), ids, blocks), order
+
+
+class Span(NamedTuple):
+    """A range of integer labels. Any process can work out their places from these four numbers.
+
+    So all batches of a graph with few vertices can name a vertex by one short code, its place.
+    """
+
+    least: int
+    size: int
+    seed: int
+    blocks: int
+
+    @classmethod
+    def around(cls, least: int, greatest: int, seed: int, blocks: int) -> "Span":
+        """Its ends are round, so that they stay put when a batch lacks the outermost labels."""
+        step = 1 << max((greatest - least).bit_length() - 4, 0)
+        first, end = least // step * step, (greatest // step + 1) * step
+        return cls(first, end - first, seed, blocks)
+
+    def in_order(self) -> tuple[Array, Array]:
+        """The ids by place, and the labels by place, less `least`."""
+        return _span_in_order(self)
+
+    def placed(self, is_used: Array) -> Placed:
+        """Batches that use the same places get the same arrays, which then are compared once."""
+        return _used_of_span(self, is_used.tobytes())
+
+
+def _in_order(labels: pa.Array, seed: int, blocks: int) -> tuple[Array, Array]:
+    ids = label_ids(labels, seed)
+    order = np.argsort(block_of(ids, blocks).astype(np.uint16), kind="stable")
+    return ids[order], order
+
+
+def _placed(labels: pa.Array, ids: Array, blocks: int) -> Placed:
+    first = offsets(np.bincount(block_of(ids, blocks), minlength=blocks))
+    return Placed(as_text(labels), ids, first.tolist())
+
+
+@lru_cache(4)
+def _span_in_order(span: Span) -> tuple[Array, Array]:
+    return _in_order(pa.array(span.least + np.arange(span.size)), span.seed, span.blocks)
+
+
+@lru_cache(2)
+def _used_of_span(span: Span, marks: bytes) -> Placed:
+    (ids, order), is_used = span.in_order(), np.frombuffer(marks, np.bool_)
+    return _placed(pa.array(span.least + order[is_used]), ids[is_used], span.blocks)
