@@ -7,7 +7,7 @@ import pytest
 
 import kcert
 from kcert.settings import LINEAR_METHODS
-from kcert.sketch import support, table
+from kcert.sketch import placing, support, table
 from tests import graphs
 from tests.conftest import many_seeds
 
@@ -133,10 +133,10 @@ def test_huge_multiplicities_are_recovered(method):
 
 
 def test_two_labels_with_one_id_leave_the_run_undecided(monkeypatch):
-    from kcert.sketch import routing
-
-    real = routing.label_ids
-    monkeypatch.setattr(routing, "label_ids", lambda labels, seed: real(labels, seed) >> 58 << 58)
+    real = placing.label_ids
+    monkeypatch.setattr(placing, "label_ids", lambda labels, seed: real(labels, seed) >> 58 << 58)
+    for cached in ("_span_in_order", "_used_of_span"):
+        monkeypatch.setattr(placing, cached, getattr(placing, cached).__wrapped__)
     certificate = graphs.dynamic("cut of k", 0, 2).sketch(2).certify()
     assert certificate.k_connected is None
     assert "--seed" in certificate.reason

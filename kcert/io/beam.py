@@ -85,7 +85,8 @@ class ReadSources(beam.PTransform):
         return read.edges | "Latest" >> ResolveStates(keys, self._every, self._scratch)
 
 
-def _finish(rejects: str, asides: Iterable[Any], tell: Callable[[list[str]], None]) -> None:
+def _finish(rejects: str, asides: Iterable[Any], tell: Any) -> None:
+    """Beam's --runtime_type_check fails on a `Callable` hint."""
     if rejects:
         bad_rows.write(rejects, (aside for aside in asides if isinstance(aside, Reject)))
     tell(notes.sentences(notes.total(aside for aside in asides if isinstance(aside, Counter))))
@@ -248,8 +249,10 @@ class WriteSketch(beam.PTransform):
         if not blocks.windowing.is_default():
             raise InputError("WriteSketch writes one folder, so it needs the global window.")
         panes.require_one(blocks, "WriteSketch")
-        begun = blocks.pipeline | "Folder" >> beam.Create([self._folder]) | beam.Map(_Writer)
-        written = blocks | "WriteParts" >> beam.Map(_WrittenPart, beam.pvalue.AsSingleton(begun))
+        folder = blocks.pipeline | "Folder" >> beam.Create([self._folder])
+        begun = folder | "Begin" >> beam.Map(lambda folder: _Writer(folder))
+        writing = beam.Map(lambda b, w: _WrittenPart(b, w), beam.pvalue.AsSingleton(begun))
+        written = blocks | "WriteParts" >> writing
         return begun | "WriteManifest" >> beam.Map(_write_manifest, beam.pvalue.AsIter(written))
 
 

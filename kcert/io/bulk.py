@@ -16,7 +16,7 @@ class _Anything(type):
 
 
 class Bulk(metaclass=_Anything):
-    """As a type hint it admits what `Any` does, and selects the coder."""
+    """As an output type it admits anything, and selects the coder. Next steps must take `Any`."""
 
 
 class _BulkCoder(beam.coders.Coder):

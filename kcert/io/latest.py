@@ -75,7 +75,7 @@ class _KeyByEdge(beam.DoFn):
         return item.labels
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
-        return map(GlobalWindows.windowed_value, self._send())
+        yield from map(GlobalWindows.windowed_value, self._send())
 
     def _send(self) -> Iterable[tuple[int, Any]]:
         rows, self._latest = self._latest.total(), Latest(self._periods)

@@ -81,7 +81,7 @@ def _census_table(census: tuple[pa.Array, Tally]) -> tuple[int, pa.Table]:
     )
 
 
-def _answers_table(piece: tuple[int, Array]) -> tuple[int, pa.Table]:
+def _answers_table(piece: tuple[int, Any]) -> tuple[int, pa.Table]:
     return piece[0], pa.table({"answer": piece[1]})
 
 

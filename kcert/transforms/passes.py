@@ -64,7 +64,7 @@ class AnswerRound(beam.PTransform):
         )
 
 
-def _answer(batch: pa.RecordBatch, labels: pa.Array, queries: Round) -> Iterator[tuple[int, Array]]:
+def _answer(batch: Any, labels: pa.Array, queries: Round) -> Iterator[tuple[int, Array]]:
     if batch.column_names == ["vertex"] or not len(batch):
         return
     updates = Updates.of(batch["src"], batch["dst"], batch["delta"])

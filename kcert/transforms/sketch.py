@@ -90,4 +90,4 @@ def _cut(keyed: tuple[int, Any]) -> Iterator[Block]:
     block: Block = keyed[1].load()
     Metrics.counter("kcert", "vertices").inc(len(block))
     Metrics.counter("kcert", "sketch_bytes").inc(block.nbytes)
-    return block.pieces(PIECE_BYTES)
+    yield from block.pieces(PIECE_BYTES)
