@@ -102,8 +102,8 @@ class _Plan(beam.DoFn):
     def process(self, _: Any, ledger: Any = beam.DoFn.StateParam(LEDGER)) -> Iterator[Any]:
         stream, now = self._stream, time.time()
         began, commit, looked = ledger.read() or (None, None, 0)
-        if now < looked + stream.look_seconds / 2:
-            return  # pulses pile up while a job is down
+        if now < looked + stream.look_seconds / 2:  # pulses pile up while a job is down
+            return
         if began != stream.began or commit is None or commit.is_lost():
             try:
                 step = rounds.plan(stream, int(now * 1e6), is_local=False)
