@@ -96,6 +96,11 @@ def pointer_to(typing: Any, address: Any, kind: Any) -> Any:
     return pointer(numba.types.int64, kind), generate
 
 
+#: Counting references to arrays would dominate short calls and loops over small vertices. Without
+#: it, compiled code can neither allocate nor return an array.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL and is cached on disk.
 
@@ -103,18 +108,12 @@ def kernel(function: F) -> F:
     The cache is filed under the qualified name, so the digest there keeps stale code from running.
     """
     function.__qualname__ += f"_{_source_digest()}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no writable folder for the cache
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def inner(function: F) -> F:
-    """Compile a function that only kernels may call. It neither allocates nor returns arrays.
-
-    It has no reference counting, which would dominate short calls, and no Python wrapper, which
-    would double its compile time.
-    """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
+    """Compile a function that only kernels may call. A wrapper would double its compile time."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

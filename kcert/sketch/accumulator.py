@@ -119,7 +119,8 @@ def _unite_vertices(parts: list[Block | HalfEdges]) -> tuple[Array, pa.Array, li
     keys = [(part.ids.ctypes.data, len(part.ids)) for part in parts]  # parcels may share their ids
     parts = [*(unlike := dict(zip(keys, parts, strict=True))).values()]
     all_ids = np.concatenate([part.ids for part in parts])
-    earliest = _earliest_occurrences(all_ids, np.full(4 << len(all_ids).bit_length(), -1, np.int32))
+    earliest = np.empty(len(all_ids), np.int64)
+    _find_earliest(all_ids, np.full(4 << len(all_ids).bit_length(), -1, np.int32), earliest)
     distinct = np.flatnonzero(earliest == np.arange(len(earliest)))
     distinct = distinct[np.argsort(all_ids[distinct])]
     number = np.empty(len(all_ids), np.int64)
@@ -156,9 +157,9 @@ def _enlarged(out: Output) -> Output:
 
 
 @kernel
-def _earliest_occurrences(ids: Array, slots: Array) -> Array:
+def _find_earliest(ids: Array, slots: Array, earliest: Array) -> None:
     """For each id, where it first occurs. `slots` is an empty hash table of 2^j entries."""
-    earliest, mask = np.empty(len(ids), np.int64), len(slots) - 1
+    mask = len(slots) - 1
     for i in range(len(ids)):
         slot = ids[i] & mask
         while slots[slot] >= 0 and ids[slots[slot]] != ids[i]:
@@ -166,4 +167,3 @@ def _earliest_occurrences(ids: Array, slots: Array) -> Array:
         if slots[slot] < 0:
             slots[slot] = i
         earliest[i] = slots[slot]
-    return earliest

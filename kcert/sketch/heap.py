@@ -82,9 +82,9 @@ def _sorted(loose: HalfEdges, seed: int) -> HalfEdges:
         bits += 2
     labels, degrees = pa.array(distinct[:count]), np.zeros(count, np.int32)
     _count(places, degrees)
-    packed, counts = (
-        _deal(frozen(w), places, offsets(degrees)) for w in (loose.packed, loose.counts)
-    )
+    packed, counts = np.empty(len(loose.packed), np.int64), np.empty(len(loose.counts), np.int64)
+    for words, dealt in ((loose.packed, packed), (loose.counts, counts)):
+        _deal(frozen(words), places, offsets(degrees), dealt)
     return HalfEdges(as_text(labels), label_ids(labels, seed), degrees, packed, counts, loose.tally)
 
 
@@ -204,10 +204,8 @@ def _count(places: Array, degrees: Array) -> None:
 
 
 @kernel
-def _deal(words: Array, places: Array, cursor: Array) -> Array:
-    dealt = np.empty(len(words), np.int64)
+def _deal(words: Array, places: Array, cursor: Array, dealt: Array) -> None:
     for i in range(len(words)):
         prefetch(dealt, cursor[np.uint64(places[min(i + 16, len(words) - 1)])])
         dealt[np.uint64(cursor[np.uint64(places[i])])] = words[i]
         cursor[np.uint64(places[i])] += 1
-    return dealt
