@@ -12,7 +12,7 @@ from apache_beam.metrics import Metrics
 
 from kcert.certify.certificate import Certificate
 from kcert.errors import EMPTY_INPUT, Conflict, InputError
-from kcert.io import batches, certificate_store, files, panes, sketch_store
+from kcert.io import batches, certificate_store, files, panes, sharing, sketch_store
 from kcert.io.bulk import Bulk
 from kcert.io.latest import ResolveStates
 from kcert.io.readers import inputs, notes
@@ -71,7 +71,7 @@ class ReadSources(beam.PTransform):
             known = [split for source in self._sources for split in _splits(source)]
             splits = begin | "Splits" >> beam.Create(known).with_output_types(_Split)
         reading = beam.ParDo(_Read(bool(self._rejects))).with_output_types(self._element_type)
-        read = splits | "Read" >> reading.with_outputs("asides", main="edges")
+        read = sharing.shared_out(splits) | "Read" >> reading.with_outputs("asides", main="edges")
         finishing = beam.Map(_finish, beam.pvalue.AsIter(read.asides), self._tell)
         _ = (
             begin

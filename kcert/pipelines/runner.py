@@ -14,7 +14,7 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.options import pipeline_options as beam_options
 
 from kcert.errors import InputError, NotRun
-from kcert.io import files, scratch
+from kcert.io import files, scratch, sharing
 from kcert.limits import local_workers
 
 _LOCAL_RUNNERS = ("", "direct", "directrunner", "fnapirunner", "switchingdirectrunner")
@@ -67,6 +67,7 @@ def pipeline_options(
     if is_local(options):
         # DirectRunner would first try to download Prism.
         options.view_as(beam_options.StandardOptions).runner = "FnApiRunner"
+        sharing.allow(options)
         if not any(flag.startswith("--direct_num_workers") for flag in flags):
             workers = threads or local_workers()
             options.view_as(beam_options.DirectOptions).direct_num_workers = workers

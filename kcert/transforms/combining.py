@@ -58,6 +58,10 @@ class SumBlock(beam.CombineFn):
         return accumulator
 
     def extract_output(self, accumulator: PartialSum) -> Block | SpilledBlock:
+        block = self.total(accumulator)
+        return block if block.nbytes <= PIECE_BYTES else spill.park(block, self._scratch)
+
+    def total(self, accumulator: PartialSum) -> Block:
         """What is parked is added up together, as far as memory allows."""
         share = self._budget.share
         total = Accumulator(self._parameters, min(share // HALF_EDGE_BYTES, 2**22))
@@ -71,5 +75,4 @@ class SumBlock(beam.CombineFn):
         for parked in accumulator.parked:
             if isinstance(parked, SpilledHalves):
                 total.add(parked.load())
-        block = thinned(total.total())
-        return block if block.nbytes <= PIECE_BYTES else spill.park(block, self._scratch)
+        return thinned(total.total())

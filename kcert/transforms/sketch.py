@@ -8,14 +8,14 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 
 from kcert.errors import InputError
-from kcert.io import files, panes
+from kcert.io import files, panes, sharing
 from kcert.io.bulk import Bulk
 from kcert.limits import MAX_BLOCKS
 from kcert.memory import Budget
 from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters, check_integer
-from kcert.transforms.combining import PIECE_BYTES, SumBlock
+from kcert.transforms.combining import PIECE_BYTES, PartialSum, SumBlock
 from kcert.transforms.keying import KeyByBlock
 
 
@@ -36,13 +36,13 @@ class SketchWith(beam.PTransform):
             raise InputError("SketchEdges would wait for ever on an unbounded, unwindowed input.")
         panes.require_disjoint(updates, "SketchEdges")
         keying = beam.ParDo(KeyByBlock(self._parameters, self._blocks, self._scratch, self._budget))
-        summing = beam.CombinePerKey(SumBlock(self._parameters, self._scratch, self._budget))
-        return (
+        settings = self._parameters, self._scratch, self._budget
+        sums = (
             updates
             | "KeyByBlock" >> keying.with_output_types(tuple[int, Any])
-            | "Sum" >> summing.with_output_types(tuple[int, Bulk])
-            | "Cut" >> beam.FlatMap(_cut)
+            | "Sum" >> beam.CombinePerKey(_Merge(*settings)).with_output_types(tuple[int, Bulk])
         )
+        return sharing.shared_out(sums) | "Cut" >> beam.FlatMap(_cut, SumBlock(*settings))
 
 
 class SketchEdges(SketchWith):
@@ -86,8 +86,15 @@ class SketchEdges(SketchWith):
         )
 
 
-def _cut(keyed: tuple[int, Any]) -> Iterator[Block]:
-    block: Block = keyed[1].load()
+class _Merge(SumBlock):
+    """Leaves the last and longest step to `_cut`, so that another thread can take it over."""
+
+    def extract_output(self, accumulator: PartialSum) -> Any:
+        return self.compact(accumulator)
+
+
+def _cut(keyed: tuple[int, Any], summing: SumBlock) -> Iterator[Block]:
+    block = summing.total(keyed[1])
     Metrics.counter("kcert", "vertices").inc(len(block))
     Metrics.counter("kcert", "sketch_bytes").inc(block.nbytes)
     yield from block.pieces(PIECE_BYTES)

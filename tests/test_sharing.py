@@ -1,0 +1,59 @@
+"""The threads of a local job take over each other's elements, and each is handled once."""
+
+import threading
+
+import apache_beam as beam
+import pytest
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.testing.util import assert_that, equal_to
+
+from kcert.io import sharing
+from kcert.pipelines import runner
+
+SIZE = 40
+_seen, _all_seen, _both_began = [], threading.Event(), threading.Barrier(2)
+
+
+def _stall_on_the_first(number):
+    """Each thread has queued its elements once both are here. Then one waits for the other."""
+    is_early = len(_seen) < 2
+    _seen.append(number)
+    if len(_seen) == SIZE:
+        _all_seen.set()
+    if is_early and _both_began.wait(60) == 0:
+        assert _all_seen.wait(60)
+    return number
+
+
+def test_a_stalled_thread_loses_its_elements_to_the_other():
+    with runner.running(runner.pipeline_options([], threads=2)) as pipeline:
+        numbers = sharing.shared_out(pipeline | beam.Create(range(SIZE)))
+        _ = numbers | beam.Map(_stall_on_the_first)
+    assert sorted(_seen) == list(range(SIZE))
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--direct_num_workers=1"],
+        ["--direct_num_workers=7"],
+        ["--direct_num_workers=3", "--direct_runner_bundle_repeat=2"],
+        ["--direct_num_workers=3", "--direct_running_mode=multi_threading"],
+    ],
+)
+def test_each_element_comes_out_once(flags):
+    with runner.running(runner.pipeline_options(flags)) as pipeline:
+        numbers = sharing.shared_out(pipeline | beam.Create(range(2000)))
+        assert_that(numbers, equal_to(range(2000)))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        lambda: PipelineOptions(["--runner=FnApiRunner"]),
+        lambda: runner.pipeline_options(["--runner=FlinkRunner"]),
+    ],
+)
+def test_a_pipeline_that_may_run_a_bundle_again_shares_nothing(options):
+    numbers = beam.Pipeline(options=options()) | beam.Create([1])
+    assert sharing.shared_out(numbers) is numbers
