@@ -12,12 +12,11 @@ from kcert import memory
 from kcert.certify import certifier
 from kcert.certify.request import Request
 from kcert.errors import InputError
-from kcert.io import overflow, spill
+from kcert.io import overflow, shuffling, spill
 from kcert.memory import Budget
 from kcert.sketch import gathered, routing, support
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.shards import by_block, keyed
-from kcert.transforms import shuffling
 from kcert.transforms.combining import SumBlock
 from kcert.updates import Updates
 from tests import graphs, twin
@@ -35,7 +34,10 @@ def test_any_spilling_gives_the_same_sketch(tmp_path, monkeypatch, share, is_loo
     monkeypatch.setattr(spill, "_LEAST_BYTES", 0)
     monkeypatch.setattr(Budget, "share", share)
     stream, parameters = graphs.dynamic("multigraph", 1, 2), Parameters.choose(2, capacity=2)
-    shuffler, sent = shuffling.Shuffler(parameters, 3, str(tmp_path), Budget()), []
+    shuffler, sent = (
+        shuffling.Shuffler(parameters, 3, lambda: spill.new_path(str(tmp_path)), Budget()),
+        [],
+    )
     for sign in [1, -1] * (passes // 2) + [1]:
         for rows in np.array_split(np.arange(len(stream.src)), 6):
             src, dst, delta = stream.rows(rows)

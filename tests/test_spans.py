@@ -5,13 +5,12 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from kcert.io import spill
+from kcert.io import shuffling, spill
 from kcert.memory import Budget
 from kcert.sketch import heap
 from kcert.sketch.accumulator import Accumulator
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.routing import route
-from kcert.transforms import shuffling
 from kcert.transforms.combining import SumBlock
 from kcert.updates import Updates
 from tests import twin
@@ -68,7 +67,10 @@ def test_codes_cross_the_shuffle(tmp_path, monkeypatch, odd_one, is_small):
     monkeypatch.setattr(spill, "_LEAST_BYTES", 2**30 if is_small else 0)
     rng, usual = np.random.default_rng(0), {"least": 1, "size": 700}
     batches = [skewed_batch(rng, **usual | (odd_one if i == 3 else {})) for i in range(8)]
-    shuffler, sent = shuffling.Shuffler(PARAMETERS, 3, str(tmp_path), Budget()), []
+    shuffler, sent = (
+        shuffling.Shuffler(PARAMETERS, 3, lambda: spill.new_path(str(tmp_path)), Budget()),
+        [],
+    )
     for batch in batches:
         for key, parcel in route(Updates.of(*batch), 0, 3):
             shuffler.add(key, parcel)

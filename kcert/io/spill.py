@@ -89,7 +89,9 @@ def park(block: Block, scratch: str | None) -> Block | SpilledBlock:
     """The block, or its place in a folder that every worker can reach."""
     if scratch is None or is_small(block.nbytes):
         return block
-    return write_block(block, new_path(scratch))
+    (spilled,) = write([block], new_path(scratch))
+    assert isinstance(spilled, SpilledBlock)
+    return spilled
 
 
 def is_small(nbytes: int) -> bool:
@@ -98,12 +100,6 @@ def is_small(nbytes: int) -> bool:
 
 def new_path(scratch: str) -> str:
     return files.join(scratch, f"run-{uuid.uuid4().hex}")
-
-
-def write_block(block: Block, path: str) -> SpilledBlock:
-    (spilled,) = write([block], path)
-    assert isinstance(spilled, SpilledBlock)
-    return spilled
 
 
 def write(parts: Iterable[Block | HalfEdges], path: str) -> list[SpilledBlock | SpilledHalves]:

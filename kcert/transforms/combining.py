@@ -6,9 +6,9 @@ from typing import Any
 import apache_beam as beam
 
 from kcert.io import spill
+from kcert.io.shuffling import add_runs
 from kcert.io.spill import SpilledBlock, SpilledHalves
-from kcert.memory import HALF_EDGE_BYTES, Budget
-from kcert.sketch.accumulator import Accumulator, sum_of
+from kcert.memory import Budget
 from kcert.sketch.block import Block
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.shards import accumulator_for, thinned
@@ -62,17 +62,5 @@ class SumBlock(beam.CombineFn):
         return block if block.nbytes <= PIECE_BYTES else spill.park(block, self._scratch)
 
     def total(self, accumulator: PartialSum) -> Block:
-        """What is parked is added up together, as far as memory allows."""
-        share = self._budget.share
-        total = Accumulator(self._parameters, min(share // HALF_EDGE_BYTES, 2**22))
-        blocks, held = [accumulator.running.total()], 0
-        for parked in accumulator.parked:
-            if isinstance(parked, SpilledBlock):
-                blocks.append(parked.load())
-                if (held := held + parked.nbytes) > share // 4:
-                    blocks, held = [sum_of(blocks)], 0
-        total.add(sum_of(blocks))
-        for parked in accumulator.parked:
-            if isinstance(parked, SpilledHalves):
-                total.add(parked.load())
-        return thinned(total.total())
+        runs = [accumulator.running.total(), *accumulator.parked]
+        return thinned(add_runs(self._parameters, runs, self._budget.share))

@@ -1,6 +1,7 @@
 """Keying updates by the block of each end."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -8,13 +9,13 @@ from apache_beam.metrics import Metrics
 from apache_beam.transforms.window import BoundedWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
-from kcert.io import batches, objects
+from kcert.io import batches, objects, spill
 from kcert.io.readers.source import Declared
+from kcert.io.shuffling import Shuffler
 from kcert.memory import Budget
 from kcert.sketch.half_edges import HalfEdges
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.shards import Keyed, keyed
-from kcert.transforms.shuffling import Shuffler
 from kcert.updates import BATCH_ROWS, Updates
 
 #: Rows and small batches wait until they make a batch of this size, or their bundle ends.
@@ -85,7 +86,8 @@ class KeyByBlock(beam.DoFn):
             yield from parcels_of(item, parameters, blocks)
             return
         if window not in self._shufflers:
-            self._shufflers[window] = Shuffler(parameters, blocks, self._scratch, self._budget)
+            new_path = partial(spill.new_path, self._scratch)
+            self._shufflers[window] = Shuffler(parameters, blocks, new_path, self._budget)
         for batch in item.batches() if isinstance(item, Updates) else [item]:
             for key, part in parts_of(batch, parameters, blocks):
                 assert not isinstance(part, Updates)

@@ -6,27 +6,29 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from kcert import states
 from kcert.errors import InputError, StorageError
-from kcert.io import checkpoint, files, row_store, sketch_store, spill
+from kcert.io import checkpoint, files, row_store, sketch_store
 from kcert.io.checkpoint import Layer, Layers
 from kcert.io.commit import Commit
 from kcert.io.feeds.feed import Entry, Learned, Moved, Share
 from kcert.io.readers.notes import Notes
 from kcert.io.readers.rejects import Row
 from kcert.io.readers.source import Declared
+from kcert.io.shuffling import Run, Shuffler, add_runs
 from kcert.io.sketch_store import Part
+from kcert.memory import Budget
 from kcert.sketch import admission
 from kcert.sketch.accumulator import sum_of
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
-from kcert.sketch.shards import Shards, thinned
+from kcert.sketch.shards import accumulator_for, keyed, thinned
 from kcert.states import UNTIMED, Latest, States
 from kcert.times import NEVER
 from kcert.updates import Updates
 
-Run = Block | spill.SpilledBlock
 Rows = TypeVar("Rows", Updates, States)
 
 _FILE_BYTES = 32 * 2**20
@@ -51,13 +53,16 @@ class Terms:
     #: Whether the tasks share one process, so that small blocks need no files.
     is_local: bool
 
+    def new_run(self) -> str:
+        return files.join(self.commit.folder, self.commit.new_name(checkpoint.RUN_KIND, "bin"))
+
 
 @dataclasses.dataclass
 class Intake:
     """What one task has made of its rows."""
 
     #: By block, and for states by key.
-    runs: dict[int, Run] = dataclasses.field(default_factory=dict)
+    runs: list[tuple[int, Run]] = dataclasses.field(default_factory=list)
     states: dict[int, Layer] = dataclasses.field(default_factory=dict)
     waiting: list[tuple[int, Part]] = dataclasses.field(default_factory=list)
     rejected: list[Part] = dataclasses.field(default_factory=list)
@@ -102,12 +107,14 @@ def read(terms: Terms, name: str, share: Share, order: int) -> Intake:
 
 
 class _Sorter:
-    """Adds up what belongs before the open period's end, and puts the rest by."""
+    """Routes what belongs before the open period's end, and puts the rest by."""
 
     def __init__(self, terms: Terms, name: str, order: int | None) -> None:
         self._terms, self._name, self._order, self._room = terms, name, order, terms.room
         self._intake, self._rejected = Intake(), list[Row]()
-        self._sums = Shards(terms.parameters, terms.blocks)
+        self._shuffler = Shuffler(terms.parameters, terms.blocks, terms.new_run, Budget())
+        #: Only the greedy method leaves updates unrouted.
+        self._unrouted, self._is_empty = accumulator_for(terms.parameters), True
         self._latest: dict[int, Latest] = {}
         self._later: dict[tuple[type, int], list[Any]] = {}
 
@@ -126,9 +133,9 @@ class _Sorter:
             for updates in self._due(item):
                 self.add_updates(updates)
         elif isinstance(item, Declared):
-            self._sums.declare(item.labels)
+            self._route(item.labels)
         elif isinstance(item, Block):
-            self._sums.add(item.under(self._terms.parameters))
+            self._route(item.under(self._terms.parameters))
         elif isinstance(item, Row):
             self._rejected.append(item)
         elif isinstance(item, Learned):
@@ -140,18 +147,23 @@ class _Sorter:
         updates, weight, refused = admission.admit(updates, self._terms.parameters, self._room)
         self._room -= weight
         self._rejected += [Row(self._name, None, cause, text) for cause, text in refused]
-        self._sums.update(updates._replace(time=None))
+        for batch in updates._replace(time=None).batches():
+            self._route(batch)
+
+    def _route(self, item: Updates | Block | pa.Array) -> None:
+        for key, part in keyed(item, self._terms.parameters, self._terms.blocks):
+            self._is_empty = False
+            if isinstance(part, Updates):
+                self._unrouted.add(part)
+            else:
+                self._shuffler.add(key, part)
+        self._intake.runs += self._shuffler.overflow()
 
     def finish(self) -> Intake:
         terms, intake = self._terms, self._intake
-        for key, block in enumerate(self._sums.blocks()):
-            if not len(block) and block.tally == Tally():
-                continue
-            path = files.join(
-                terms.commit.folder, terms.commit.new_name(checkpoint.RUN_KIND, "bin")
-            )
-            is_kept = terms.is_local and spill.is_small(block.nbytes)
-            intake.runs[key] = block if is_kept else spill.write_block(block, path)
+        if not self._is_empty:
+            self._shuffler.add(0, self._unrouted.total())
+            intake.runs += self._shuffler.finish(keeps_small=terms.is_local)
         for key, latest in self._latest.items():
             intake.states[key] = _write_states(terms.commit, latest.total())
         for bucket in list(self._later):
@@ -225,7 +237,7 @@ def _write_states(commit: Commit, rows: States | None) -> Layer:
 
 def add_up(terms: Terms, layers: Layers, runs: Sequence[Run]) -> tuple[Layers, Tally]:
     """A block's layers with the runs in them, and what that adds to the tally."""
-    new = sum_of([run.load() for run in runs])
+    new = add_runs(terms.parameters, runs, Budget().share)
     kept, _ = _to_merge(layers, new.nbytes)
     merged = read_layers(terms.commit.folder, terms.parameters, layers[len(kept) :])
     total = thinned(sum_of([new, *merged]))

@@ -17,6 +17,7 @@ from kcert.io.commit import Commit
 from kcert.io.feeds.feed import Entry, Look, Lot, Moved
 from kcert.io.readers import notes
 from kcert.io.readers.rejects import Row
+from kcert.io.shuffling import Run
 from kcert.io.sketch_store import Part
 from kcert.pipelines.stream import intake
 from kcert.pipelines.stream.intake import Intake, Resolved, Terms, Waiting
@@ -207,8 +208,8 @@ def after_resolving(round_: Round, results: Sequence[Resolved]) -> Step:
         late=state.late + sum(some.late for some in taken),
         tally=Tally.total([state.tally, Tally(rejects=sum(part.vertices for part in bad))]),
     )
-    runs: dict[int, list[intake.Run]] = {}
-    for key, run in (pair for some in taken for pair in some.runs.items()):
+    runs: dict[int, list[Run]] = {}
+    for key, run in (pair for some in taken for pair in some.runs):
         runs.setdefault(key, []).append(run)
     tasks: list[Task] = [
         functools.partial(intake.add_up, terms, state.sums[key], some) for key, some in runs.items()

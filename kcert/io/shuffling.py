@@ -5,15 +5,17 @@ saves nothing, and the work is done again after the shuffle. So one block, the p
 added up, and its size says which case this is.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 from kcert.io import files, spill
-from kcert.memory import Budget, Size, give_back
-from kcert.sketch.accumulator import Accumulator
+from kcert.io.spill import SpilledBlock, SpilledHalves
+from kcert.memory import HALF_EDGE_BYTES, Budget, Size, give_back
+from kcert.sketch.accumulator import Accumulator, sum_of
 from kcert.sketch.block import Block
 from kcert.sketch.half_edges import HalfEdges
 from kcert.sketch.parameters import Parameters
+
+Run = Block | HalfEdges | SpilledBlock | SpilledHalves
 
 #: Half-edges wait until they take this much in all, or this much for each block.
 _LEAST_WAITING, _RUN_BYTES = 48 * 10**6, 2**18
@@ -23,35 +25,38 @@ _LEAST_SAVING, _LEAST_SAVING_REMOTE = 8, 1.5
 
 
 class Shuffler:
-    """Its methods give keyed places in scratch files, or small parts as they are."""
+    """Its methods give keyed places in new files. `new_path` names one."""
 
-    def __init__(self, parameters: Parameters, blocks: int, scratch: str, budget: Budget) -> None:
-        self._parameters, self._scratch, self._budget = parameters, scratch, budget
+    def __init__(
+        self, parameters: Parameters, blocks: int, new_path: Callable[[], str], budget: Budget
+    ) -> None:
+        self._parameters, self._new_path, self._budget = parameters, new_path, budget
         self._blocks, self._share = blocks, budget.share
         self._waiting: dict[int, list[HalfEdges | Block]] = {}
         self._sums: dict[int, Accumulator] = {}
         #: The bytes that wait, that were taken since the sums began, and that the sums have.
         self._held = self._taken = self._summed = 0
         self._is_probing = True
-        self._least_saving = _LEAST_SAVING_REMOTE if files.is_remote(scratch) else _LEAST_SAVING
+        self._least_saving = _LEAST_SAVING_REMOTE if files.is_remote(new_path()) else _LEAST_SAVING
 
     def add(self, key: int, part: HalfEdges | Block) -> None:
         self._waiting.setdefault(key, []).append(part)
         self._held += part.nbytes
         self._is_probing &= not (isinstance(part, Block) and len(part))  # that is added up already
 
-    def overflow(self) -> Iterator[tuple[int, Any]]:
+    def overflow(self) -> Iterator[tuple[int, Run]]:
         """Call it after each batch."""
         wanted = max(_LEAST_WAITING, _RUN_BYTES * self._blocks, 2 * self._summed)
         if self._held >= min(wanted, self._share // 5):
-            yield from self._empty(is_last=False)
+            yield from self._empty(is_last=False, keeps_small=False)
             if self._budget.limit:
                 give_back()
 
-    def finish(self) -> Iterator[tuple[int, Any]]:
-        return self._empty(is_last=True)
+    def finish(self, keeps_small: bool = True) -> Iterator[tuple[int, Run]]:
+        """With `keeps_small`, a small rest comes as it is."""
+        return self._empty(is_last=True, keeps_small=keeps_small)
 
-    def _empty(self, is_last: bool) -> Iterator[tuple[int, Any]]:
+    def _empty(self, is_last: bool, keeps_small: bool) -> Iterator[tuple[int, Run]]:
         self._taken += self._held
         fits = pays = False
         if self._is_probing:
@@ -79,13 +84,13 @@ class Shuffler:
                     yield run
 
         if waiting:
-            is_small = is_last and spill.is_small(
+            is_small = keeps_small and spill.is_small(
                 sum(p.nbytes for s in waiting.values() for p in s)
             )
             if is_small:
-                places: list[Any] = [r.decoded() if isinstance(r, HalfEdges) else r for r in runs()]
+                places: Sequence[Run] = [r if isinstance(r, Block) else r.decoded() for r in runs()]
             else:
-                places = spill.write(runs(), spill.new_path(self._scratch))
+                places = spill.write(runs(), self._new_path())
             yield from zip(keys, places, strict=True)
 
     def _add_up(self, key: int) -> Block:
@@ -97,3 +102,19 @@ class Shuffler:
         """The probe has a random share of the vertices, so it shows early if they are too many."""
         if len(probe) > 1000:
             self._budget.require(Size(len(probe) * self._blocks * 9 // 10))
+
+
+def add_runs(parameters: Parameters, runs: Sequence[Run], share: int) -> Block:
+    """The sum of one block's runs. As many are added up together as fit in `share` bytes."""
+    total = Accumulator(parameters, min(share // HALF_EDGE_BYTES, 2**22))
+    blocks, held = [Block.empty(parameters)], 0
+    for run in runs:
+        if isinstance(run, Block | SpilledBlock):
+            blocks.append(run.load())
+            if (held := held + run.nbytes) > share // 4:
+                blocks, held = [sum_of(blocks)], 0
+    total.add(sum_of(blocks))
+    for run in runs:
+        if isinstance(run, HalfEdges | SpilledHalves):
+            total.add(run if isinstance(run, HalfEdges) else run.load())
+    return total.total()
