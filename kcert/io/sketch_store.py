@@ -20,6 +20,7 @@ from kcert.io import conditional, files
 from kcert.io.commit import Commit, sweep
 from kcert.io.stored_names import MANIFEST, require_known_version
 from kcert.sketch.block import ARRAY_TYPES, Block, Tally
+from kcert.sketch.field import P
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
 from kcert.updates import TEXT
@@ -148,11 +149,17 @@ def write_part(commit: Commit, block: Block) -> Part:
     for name in _LISTS:
         values = plain(getattr(block, name), np.int64 if name == "counts" else ARRAY_TYPES[name])
         columns[name] = pa.LargeListArray.from_arrays(starts[name], values)
-    repeating = [f"{name}.list.element" for name in ("counts", "neighbours")]
+    repeating = ["counts.list.element", *["neighbours.list.element"] * _repeats_neighbours(block)]
     name, size, checksum = write_table(
         commit, PART_KIND, pa.table(columns), use_dictionary=repeating
     )
     return Part(name, len(block), size, checksum)
+
+
+def _repeats_neighbours(block: Block) -> bool:
+    """Whether a dictionary of them pays. Ids are random, so their range tells the graph's size."""
+    first, last = block.id_range or (0, 0)
+    return len(block.neighbours) * (last - first) > 2 * len(block) * P
 
 
 def finish(
