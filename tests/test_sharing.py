@@ -1,5 +1,6 @@
 """The threads of a local job take over each other's elements, and each is handled once."""
 
+import json
 import threading
 
 import apache_beam as beam
@@ -57,3 +58,12 @@ def test_each_element_comes_out_once(flags):
 def test_a_pipeline_that_may_run_a_bundle_again_shares_nothing(options):
     numbers = beam.Pipeline(options=options()) | beam.Create([1])
     assert sharing.shared_out(numbers) is numbers
+
+
+def test_a_large_file_is_split_by_the_workers(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("kcert.io.beam._LARGE_BYTES", 0)
+    monkeypatch.setattr("kcert.io.readers.lines.SPAN_BYTES", 1000)
+    ring = tmp_path / "ring.csv"
+    ring.write_text("src,dst\n" + "".join(f"v{i},v{(i + 1) % 3000}\n" for i in range(3000)))
+    result = json.loads(run("certify", ring, "-k", 3, "--json", "--direct_num_workers=3").out)
+    assert (result["updates"], result["vertices"], result["connectivity"]) == (3000, 3000, 2)

@@ -30,6 +30,9 @@ Values = str | int | Sequence[str | int]
 
 #: For --latest, the edges get a key for each this many bytes of input.
 _BYTES_A_KEY, _MOST_KEYS = 2**22, 4096
+#: The workers split larger files, and remote ones. That takes reading, and the splits would swell
+#: the job's graph.
+_LARGE_BYTES = 2**26
 _PROGRESS = logging.getLogger("kcert.progress")
 #: The first fault of each read in this process. Its other threads then stop too.
 _FAULTS: dict[str, str] = {}
@@ -57,8 +60,8 @@ class ReadSources(beam.PTransform):
         self._tell, self._every, self._scratch = tell, every, scratch
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection[Any]:
-        if any(files.is_remote(s.file.path) for s in self._sources if isinstance(s, FileSource)):
-            # Finding where a file can be split takes reading, so the workers do that too.
+        logs = [source for source in self._sources if isinstance(source, FileSource)]
+        if any(files.is_remote(log.file.path) or log.file.size > _LARGE_BYTES for log in logs):
             wholes = beam.Create([_Split(source, None) for source in self._sources])
             splits = (
                 begin
@@ -78,7 +81,7 @@ class ReadSources(beam.PTransform):
             | "RejectsPath" >> beam.Create([self._rejects or ""])
             | "WriteRejects" >> finishing
         )
-        logs = [s for s in self._sources if isinstance(s, FileSource) and s.options.latest]
+        logs = [log for log in logs if log.options.latest]
         if not logs:
             return read.edges
         keys = min(1 + sum(log.file.size for log in logs) // _BYTES_A_KEY, _MOST_KEYS)
