@@ -6,6 +6,7 @@ import threading
 import apache_beam as beam
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners.worker import statesampler
 from apache_beam.testing.util import assert_that, equal_to
 
 from kcert.io import sharing
@@ -67,3 +68,16 @@ def test_a_large_file_is_split_by_the_workers(run, tmp_path, monkeypatch):
     ring.write_text("src,dst\n" + "".join(f"v{i},v{(i + 1) % 3000}\n" for i in range(3000)))
     result = json.loads(run("certify", ring, "-k", 3, "--json", "--direct_num_workers=3").out)
     assert (result["updates"], result["vertices"], result["connectivity"]) == (3000, 3000, 2)
+
+
+def test_only_our_own_job_has_its_bundles_sampled_often():
+    def periods(pipeline):
+        def period(_):
+            return statesampler.get_current_tracker().sampling_period_ms
+
+        return pipeline | beam.Create([None]) | beam.Map(period)
+
+    with runner.running(runner.pipeline_options([])) as pipeline:
+        assert_that(periods(pipeline), equal_to([20]))
+    with beam.Pipeline("FnApiRunner") as pipeline:
+        assert_that(periods(pipeline), equal_to([statesampler.DEFAULT_SAMPLING_PERIOD_MS]))

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import difflib
+import functools
 import logging
 import re
 import uuid
@@ -12,6 +13,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options import pipeline_options as beam_options
+from apache_beam.runners.worker import statesampler
 
 from kcert.errors import InputError, NotRun
 from kcert.io import files, scratch, sharing
@@ -99,7 +101,7 @@ def scratch_folder(options: beam_options.PipelineOptions, local: str) -> Iterato
 def running(options: beam_options.PipelineOptions) -> Iterator[beam.Pipeline]:
     """A pipeline that runs to its end when the block does. Workers' errors come out unwrapped."""
     try:
-        with _quiet(is_local(options)):
+        with _quiet(is_local(options)), _sampling_often(is_local(options)):
             try:
                 pipeline = beam.Pipeline(options=options)
             except ValueError as error:
@@ -139,6 +141,23 @@ def _unwrapped(error: Exception, local: bool) -> Exception:
     if "MemoryError" in text:
         return MemoryError()
     return error if local else InputError(f"The job failed on its runner. {text}")
+
+
+class _QuickSampler(statesampler.StateSampler):
+    """A bundle ends only when its profiler next wakes, by default after up to 200 ms."""
+
+    __init__ = functools.partialmethod(statesampler.StateSampler.__init__, sampling_period_ms=20)
+
+
+@contextlib.contextmanager
+def _sampling_often(local: bool) -> Iterator[None]:
+    """All of a local job's cores wait for the last bundle of a stage. Beam has no such option."""
+    usual = statesampler.StateSampler
+    statesampler.StateSampler = _QuickSampler if local else usual
+    try:
+        yield
+    finally:
+        statesampler.StateSampler = usual
 
 
 @contextlib.contextmanager
