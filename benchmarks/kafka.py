@@ -4,6 +4,7 @@ import contextlib
 import os
 import signal
 import socket
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,7 @@ from benchmarks import measure
 from kcert.io import checkpoint, row_store
 
 CLUSTERS = Path(__file__).parent.parent / "clusters"
+ROUNDS = 3
 FORMS = {"csv": "{},{},{}", "json": '{{"src": "{}", "dst": "{}", "delta": {}}}'}
 #: The command with a reader that takes each message from the client, and parses none.
 ONLY_READING = """
@@ -87,9 +89,10 @@ def run(options: Namespace) -> None:
                         options.data,
                         " ".join(program),
                     )
-                    for program in (measure.KCERT, (sys.executable, str(script)))
+                    for program in (measure.KCERT, (sys.executable, str(script))) * ROUNDS
                 ]
-                rows.append((f"{topic}, {place}", *rates))
+                own, reading = (statistics.median(rates[turn::2]) for turn in (0, 1))
+                rows.append((f"{topic}, {place}", own, reading))
     measure.table(
         ["", "kcert", "only reading"], [(n, f"{a:,.0f}", f"{b:,.0f}") for n, a, b in rows]
     )
