@@ -25,8 +25,8 @@ from tests.conftest import write_log
 
 @pytest.mark.parametrize("share", [3000, 300_000, 10**8])
 @pytest.mark.parametrize("is_loose", [False, True])
-@pytest.mark.parametrize("passes", [1, 9])
-def test_any_spilling_gives_the_same_sketch(tmp_path, monkeypatch, share, is_loose, passes):
+@pytest.mark.parametrize(("passes", "apart"), [(1, False), (1, True), (9, False), (9, True)])
+def test_any_spilling_gives_the_same_sketch(tmp_path, monkeypatch, share, is_loose, passes, apart):
     monkeypatch.setattr(routing, "_SAMPLE", 1 if is_loose else 2**13)
     monkeypatch.setattr(shuffling, "_LEAST_WAITING", 20_000)
     monkeypatch.setattr(shuffling, "_RUN_BYTES", 0)
@@ -35,7 +35,7 @@ def test_any_spilling_gives_the_same_sketch(tmp_path, monkeypatch, share, is_loo
     monkeypatch.setattr(Budget, "share", share)
     stream, parameters = graphs.dynamic("multigraph", 1, 2), Parameters.choose(2, capacity=2)
     shuffler, sent = (
-        shuffling.Shuffler(parameters, 3, lambda: spill.new_path(str(tmp_path)), Budget()),
+        shuffling.Shuffler(parameters, 3, lambda: spill.new_path(str(tmp_path)), Budget(), apart),
         [],
     )
     for sign in [1, -1] * (passes // 2) + [1]:
@@ -45,6 +45,8 @@ def test_any_spilling_gives_the_same_sketch(tmp_path, monkeypatch, share, is_loo
                 shuffler.add(key, part)
             sent += shuffler.overflow()
     sent += shuffler.finish()
+    if apart:
+        assert len({(key, run.path) for key, run in sent}) == len({r.path for _, r in sent}) == 3
     combine = SumBlock(parameters, str(tmp_path))
     blocks = [combine.apply([part for own, part in sent if own == key]) for key in range(3)]
     assert twin.of_blocks(blocks) == twin.of_graph(parameters, stream.labels(), stream.net())

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import apache_beam as beam
 import pytest
@@ -9,8 +10,9 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.worker import statesampler
 from apache_beam.testing.util import assert_that, equal_to
 
-from kcert.io import sharing
+from kcert.io import scratch, sharing, shuffling, spill
 from kcert.pipelines import runner
+from kcert.transforms import Certify, SketchEdges
 
 SIZE = 40
 _seen, _all_seen, _both_began = [], threading.Event(), threading.Barrier(2)
@@ -54,11 +56,35 @@ def test_each_element_comes_out_once(flags):
     [
         lambda: PipelineOptions(["--runner=FnApiRunner"]),
         lambda: runner.pipeline_options(["--runner=FlinkRunner"]),
+        lambda: runner.pipeline_options(["--direct_runner_bundle_repeat=1"]),
     ],
 )
 def test_a_pipeline_that_may_run_a_bundle_again_shares_nothing(options):
     numbers = beam.Pipeline(options=options()) | beam.Create([1])
     assert sharing.shared_out(numbers) is numbers
+
+
+@pytest.mark.parametrize(
+    ("flags", "is_tidied"),
+    [
+        (["--direct_num_workers=1"], True),
+        (["--direct_num_workers=3"], True),
+        (["--direct_runner_bundle_repeat=1"], False),
+    ],
+)
+def test_half_edges_leave_the_scratch_folder_once_summed(tmp_path, monkeypatch, flags, is_tidied):
+    monkeypatch.setattr(spill, "_LEAST_BYTES", 0)
+    monkeypatch.setattr(shuffling, "_LEAST_WAITING", 2000)
+    monkeypatch.setattr(shuffling, "_RUN_BYTES", 0)
+    monkeypatch.setattr("kcert.transforms.keying._LEAST_ROWS", 100)
+    monkeypatch.setattr(scratch, "_DISCARDER", pool := ThreadPoolExecutor(2))
+    ring = [(i, (i + 1) % 3000) for i in range(3000)]
+    with runner.running(runner.pipeline_options(flags)) as pipeline:
+        blocks = pipeline | beam.Create(ring) | SketchEdges(3, blocks=5, scratch=tmp_path)
+        answers = blocks | Certify() | beam.Map(lambda found: (found.updates, found.connectivity))
+        assert_that(answers, equal_to([(3000, 2)]))
+    pool.shutdown()
+    assert any(tmp_path.iterdir()) != is_tidied
 
 
 def test_a_large_file_is_split_by_the_workers(run, tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ import re
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from kcert.io import files, locks
@@ -15,6 +15,7 @@ PREFIX = "kcert-"
 #: A job may outlive its submitter, so only its age shows that a shared folder is abandoned.
 _ABANDONED_SECONDS = 7 * 86400
 _REMOVERS = 8
+_DISCARDER = ThreadPoolExecutor(_REMOVERS)
 
 
 @contextlib.contextmanager
@@ -31,6 +32,12 @@ def local_scratch() -> Iterator[str]:
             stack.enter_context(locks.locked(folder))
         stack.callback(_remove, folder)
         yield folder
+
+
+def discard(paths: Iterable[str]) -> None:
+    """Remove local files without waiting. One that resists goes with its folder."""
+    for path in paths:
+        _DISCARDER.submit(os.unlink, path)
 
 
 def _remove(folder: str) -> None:

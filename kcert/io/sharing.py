@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.options.pipeline_options import DebugOptions, PipelineOptions
+from apache_beam.options.pipeline_options import DebugOptions, DirectOptions, PipelineOptions
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.windowed_value import WindowedValue
 
@@ -24,12 +24,18 @@ _LOCK = threading.Lock()
 
 
 def allow(options: PipelineOptions) -> None:
-    options.view_as(DebugOptions).add_experiment(_EXPERIMENT)
+    """Mark a local job of our own, unless Beam is told to run its bundles again as a test."""
+    if not options.view_as(DirectOptions).direct_runner_bundle_repeat:
+        options.view_as(DebugOptions).add_experiment(_EXPERIMENT)
+
+
+def runs_once(options: PipelineOptions) -> bool:
+    return bool(options.view_as(DebugOptions).lookup_experiment(_EXPERIMENT))
 
 
 def shared_out(elements: beam.PCollection[Any]) -> beam.PCollection[Any]:
     """The same elements, which must be small and in the global window. Their times are lost."""
-    if not elements.pipeline.options.view_as(DebugOptions).lookup_experiment(_EXPERIMENT):
+    if not runs_once(elements.pipeline.options):
         return elements
     return elements | "Share" >> beam.ParDo(_Share()).with_output_types(elements.element_type)
 

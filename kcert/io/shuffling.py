@@ -5,7 +5,8 @@ saves nothing, and the work is done again after the shuffle. So one block, the p
 added up, and its size says which case this is.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from kcert.io import files, spill
 from kcert.io.spill import SpilledBlock, SpilledHalves
@@ -25,12 +26,21 @@ _LEAST_SAVING, _LEAST_SAVING_REMOTE = 8, 1.5
 
 
 class Shuffler:
-    """Its methods give keyed places in new files. `new_path` names one."""
+    """Its methods give keyed places in new files. `new_path` names one.
+
+    With `apart`, no two blocks share a file, so each can remove its own. The files must be local.
+    """
 
     def __init__(
-        self, parameters: Parameters, blocks: int, new_path: Callable[[], str], budget: Budget
+        self,
+        parameters: Parameters,
+        blocks: int,
+        new_path: Callable[[], str],
+        budget: Budget,
+        apart: bool = False,
     ) -> None:
         self._parameters, self._new_path, self._budget = parameters, new_path, budget
+        self._own_paths: dict[int, str] | None = defaultdict(new_path) if apart else None
         self._blocks, self._share = blocks, budget.share
         self._waiting: dict[int, list[HalfEdges | Block]] = {}
         self._sums: dict[int, Accumulator] = {}
@@ -71,27 +81,27 @@ class Shuffler:
             for key, total in self._sums.items():
                 waiting.setdefault(key, []).append(total.total())
             self._sums, self._summed = {}, 0
+        if keeps_small and spill.is_small(sum(p.nbytes for s in waiting.values() for p in s)):
+            for key, parts in waiting.items():
+                yield from ((key, r if isinstance(r, Block) else r.decoded()) for r in _runs(parts))
+        elif waiting:
+            yield from self._written(waiting)
+
+    def _written(self, waiting: dict[int, list[HalfEdges | Block]]) -> Iterator[tuple[int, Run]]:
+        """Each block's runs are made as they are written, so only one block's are held twice."""
         keys: list[int] = []
 
-        def runs() -> Iterator[HalfEdges | Block]:
-            for key, parts in waiting.items():
-                blocks: list[HalfEdges | Block] = [
-                    part for part in parts if isinstance(part, Block)
-                ]
-                halves = [part for part in parts if isinstance(part, HalfEdges)]
-                for run in [*blocks, *HalfEdges.joined(halves)]:
+        def runs(some_keys: Iterable[int]) -> Iterator[HalfEdges | Block]:
+            for key in some_keys:
+                for run in _runs(waiting[key]):
                     keys.append(key)
                     yield run
 
-        if waiting:
-            is_small = keeps_small and spill.is_small(
-                sum(p.nbytes for s in waiting.values() for p in s)
-            )
-            if is_small:
-                places: Sequence[Run] = [r if isinstance(r, Block) else r.decoded() for r in runs()]
-            else:
-                places = spill.write(runs(), self._new_path())
-            yield from zip(keys, places, strict=True)
+        if (paths := self._own_paths) is None:
+            places = spill.write(runs(waiting), self._new_path())
+        else:
+            places = [place for key in waiting for place in spill.extend(runs([key]), paths[key])]
+        return zip(keys, places, strict=True)
 
     def _add_up(self, key: int) -> Block:
         total = self._sums.setdefault(key, Accumulator(self._parameters))
@@ -102,6 +112,11 @@ class Shuffler:
         """The probe has a random share of the vertices, so it shows early if they are too many."""
         if len(probe) > 1000:
             self._budget.require(Size(len(probe) * self._blocks * 9 // 10))
+
+
+def _runs(parts: Sequence[HalfEdges | Block]) -> Iterator[HalfEdges | Block]:
+    yield from (part for part in parts if isinstance(part, Block))
+    yield from HalfEdges.joined([part for part in parts if isinstance(part, HalfEdges)])
 
 
 def add_runs(parameters: Parameters, runs: Sequence[Run], share: int) -> Block:

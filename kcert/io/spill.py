@@ -104,19 +104,24 @@ def new_path(scratch: str) -> str:
 
 def write(parts: Iterable[Block | HalfEdges], path: str) -> list[SpilledBlock | SpilledHalves]:
     """Half-edges must come from `HalfEdges.joined`."""
-    places: list[SpilledBlock | SpilledHalves] = []
     with _creating(path) as stream:
-        for part in parts:
-            if isinstance(part, Block):
-                arrays = {name: getattr(part, name) for name in ARRAY_TYPES}
-                offset, layout = _append(stream, part.labels, arrays)
-                facts = part.tally, part.nbytes, part.parameters, part.id_range
-                places.append(SpilledBlock(path, offset, layout, *facts))
-            else:
-                arrays = {name: getattr(part, name) for name in _HALF_EDGE_ARRAYS}
-                place = _append(stream, part.labels, arrays)
-                places.append(SpilledHalves(path, *place, part.tally, part.nbytes, part.span))
-    return places
+        return [_place(part, stream, path) for part in parts]
+
+
+def extend(parts: Iterable[Block | HalfEdges], path: str) -> list[SpilledBlock | SpilledHalves]:
+    """The same at the end of a local file, which only one thread may write."""
+    with files.reporting(path, "write this scratch file"):
+        files.make_folder(files.split(path)[0])
+        with open(path, "ab") as stream:
+            return [_place(part, stream, path) for part in parts]
+
+
+def _place(part: Block | HalfEdges, stream: IO[bytes], path: str) -> SpilledBlock | SpilledHalves:
+    names = ARRAY_TYPES if isinstance(part, Block) else _HALF_EDGE_ARRAYS
+    place = path, *_append(stream, part.labels, {name: getattr(part, name) for name in names})
+    if isinstance(part, Block):
+        return SpilledBlock(*place, part.tally, part.nbytes, part.parameters, part.id_range)
+    return SpilledHalves(*place, part.tally, part.nbytes, part.span)
 
 
 def write_states(parts: Iterable[States], path: str) -> list[SpilledStates]:

@@ -42,14 +42,15 @@ def parcels_of(item: batches.Item, parameters: Parameters, blocks: int) -> Itera
 class KeyByBlock(beam.DoFn):
     """Rows, Arrow batches or sketch blocks in; what each adds to each block out.
 
-    With a `scratch` folder, that is the places of runs there.
+    With a `scratch` folder, that is the places of runs there. `apart` is as for `Shuffler`.
     """
 
     def __init__(
-        self, parameters: Parameters, blocks: int, scratch: str | None, budget: Budget
+        self, parameters: Parameters, blocks: int, scratch: str | None, budget: Budget, apart: bool
     ) -> None:
         self._parameters, self._blocks, self._budget = parameters, blocks, budget
         self._scratch = None if parameters.method == "greedy" else scratch
+        self._apart = apart
 
     def start_bundle(self) -> None:
         self._waiting: dict[BoundedWindow, _Waiting] = {}
@@ -87,7 +88,9 @@ class KeyByBlock(beam.DoFn):
             return
         if window not in self._shufflers:
             new_path = partial(spill.new_path, self._scratch)
-            self._shufflers[window] = Shuffler(parameters, blocks, new_path, self._budget)
+            self._shufflers[window] = Shuffler(
+                parameters, blocks, new_path, self._budget, self._apart
+            )
         for batch in item.batches() if isinstance(item, Updates) else [item]:
             for key, part in parts_of(batch, parameters, blocks):
                 assert not isinstance(part, Updates)

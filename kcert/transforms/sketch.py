@@ -10,6 +10,7 @@ from apache_beam.metrics import Metrics
 from kcert.errors import InputError
 from kcert.io import files, panes, sharing
 from kcert.io.bulk import Bulk
+from kcert.io.scratch import discard
 from kcert.limits import MAX_BLOCKS
 from kcert.memory import Budget
 from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
@@ -35,14 +36,18 @@ class SketchWith(beam.PTransform):
         if not updates.is_bounded and updates.windowing.is_default():
             raise InputError("SketchEdges would wait for ever on an unbounded, unwindowed input.")
         panes.require_disjoint(updates, "SketchEdges")
-        keying = beam.ParDo(KeyByBlock(self._parameters, self._blocks, self._scratch, self._budget))
+        is_local = self._scratch is not None and not files.is_remote(self._scratch)
+        tidies = is_local and sharing.runs_once(updates.pipeline.options)
+        keying = beam.ParDo(
+            KeyByBlock(self._parameters, self._blocks, self._scratch, self._budget, tidies)
+        )
         settings = self._parameters, self._scratch, self._budget
         sums = (
             updates
             | "KeyByBlock" >> keying.with_output_types(tuple[int, Any])
             | "Sum" >> beam.CombinePerKey(_Merge(*settings)).with_output_types(tuple[int, Bulk])
         )
-        return sharing.shared_out(sums) | "Cut" >> beam.FlatMap(_cut, SumBlock(*settings))
+        return sharing.shared_out(sums) | "Cut" >> beam.FlatMap(_cut, SumBlock(*settings), tidies)
 
 
 class SketchEdges(SketchWith):
@@ -93,8 +98,11 @@ class _Merge(SumBlock):
         return self.compact(accumulator)
 
 
-def _cut(keyed: tuple[int, Any], summing: SumBlock) -> Iterator[Block]:
+def _cut(keyed: tuple[int, Any], summing: SumBlock, tidies: bool) -> Iterator[Block]:
+    """With `tidies`, the files that the block is summed from are its own, and can then go."""
     block = summing.total(keyed[1])
+    if tidies:
+        discard({run.path for run in keyed[1].parked})
     Metrics.counter("kcert", "vertices").inc(len(block))
     Metrics.counter("kcert", "sketch_bytes").inc(block.nbytes)
     yield from block.pieces(PIECE_BYTES)
