@@ -41,7 +41,7 @@ event.register("numba:compile", _CompileNotice())
 
 @cache
 def _source_digest() -> str:
-    """A digest of every file that holds a kernel."""
+    """A digest of the files whose compiled functions are called from other files."""
     package = Path(__file__).parent
     digest = hashlib.blake2b(digest_size=4)
     for path in sorted([Path(__file__), *package.glob("sketch/*.py"), *package.glob("graph/*.py")]):

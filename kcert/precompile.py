@@ -8,6 +8,8 @@ from typing import Any
 from kcert import GraphSketch, generators, queries
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import CutFinder
+from kcert.io.formats import messages
+from kcert.io.readers.options import ReadOptions
 from kcert.settings import LINEAR_METHODS
 from kcert.sketch.routing import route
 from kcert.updates import Updates
@@ -29,6 +31,7 @@ def _ingest() -> None:
     for batch in generators.stream("dense", vertices=600, degree=300):  # its parcels are coded
         for _, parcel in route(Updates.of(*batch.columns), 0, 1):
             parcel.decoded()
+    messages.parse([b"a,b"], str, ReadOptions())
 
 
 def _edge_failures() -> None:

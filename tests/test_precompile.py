@@ -4,10 +4,10 @@ import sys
 SCRIPT = """
 import importlib, pkgutil, runpy
 from numba.core.dispatcher import Dispatcher
-import kcert.graph, kcert.queries, kcert.sketch
+import kcert.graph, kcert.io.formats, kcert.queries, kcert.sketch
 
 runpy.run_module("kcert.precompile", run_name="__main__")
-for package in (kcert.graph, kcert.queries, kcert.sketch):
+for package in (kcert.graph, kcert.io.formats, kcert.queries, kcert.sketch):
     for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
         for name, value in vars(importlib.import_module(module.name)).items():
             if isinstance(value, Dispatcher) and value.targetoptions.get("nogil"):

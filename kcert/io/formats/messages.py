@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from kcert.errors import InputError
 from kcert.io.formats import json_values
+from kcert.io.formats.shapes import INTEGER, NUMBER, STRING, Shape
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.rejects import Row
 from kcert.io.readers.source import BadRow, Batch, Item, meaning_of
@@ -28,12 +29,7 @@ from kcert.updates import TEXT
 _ROLES = ("src", "dst", "op", "time")
 _WHERE = "the message"
 _MOST_SHAPES = 8
-#: JSON values whose text is their field, as patterns that capture it.
 _PLAIN = r"[\w.-]+"
-_INNER = r'[^\x00-\x20"\\\p{{Z}}\p{{C}}]'
-_STRING = rf'"(?P<f{{}}>{_INNER}+(?: +{_INNER}+)*)"'
-_INTEGER = r"(?P<f{}>0|-?[1-9][0-9]*)"
-_NUMBER = r"(?P<f{}>(?:0|-?[1-9][0-9]*)(?:\.[0-9]+)?)"
 
 
 def parse(
@@ -113,21 +109,18 @@ def _shape(
         record = json_values.parse_line(first)
         if not all(re.fullmatch(_PLAIN, key, re.ASCII) for key in record) or "\\" in first:
             return None
-        members = []
-        for i, (key, value) in enumerate(record.items()):
-            is_text, is_used = type(value) is str, i in (own.src, own.dst, own.op, *dict(own.where))
-            form = _STRING if is_text else _INTEGER if is_used else _NUMBER
-            members.append(rf'"{re.escape(key)}": ?' + form.format(i))
-        pattern, keys = rf"^\{{{', ?'.join(members)}\}}$", list(record)
+        used = own.src, own.dst, own.op, *dict(own.where)
+        forms = {
+            key: STRING if type(value) is str else INTEGER if i in used else NUMBER
+            for i, (key, value) in enumerate(record.items())
+        }
+        shape, keys = Shape.of_object(forms), list(record)
     else:
-        delimiter = re.escape(_delimiter(first, options).replace(WHITESPACE, " "))
-        field = rf"(?P<f{{}}>[^\x00-\x20\x7f-\x{{{{10ffff}}}}\",{{{{{delimiter}]+)"
-        pattern, keys = "^" + delimiter.join(map(field.format, range(len(fields)))) + "$", []
-    found = pc.extract_regex(lines, pattern)
-    if not found[0].is_valid:
+        delimiter = _delimiter(first, options).replace(WHITESPACE, " ")
+        shape, keys = Shape.of_row(delimiter, len(fields)), []
+    is_alike, columns = shape.split(lines)
+    if not is_alike[0].as_py():
         return None
-    is_alike = found.is_valid()
-    columns = found.filter(is_alike).flatten()
     columns += [pa.repeat(pa.scalar("", TEXT), len(columns[0]))] * (len(fields) - len(columns))
     if not keys and _may_have_header(columns):
         return None

@@ -1,0 +1,89 @@
+"""Taking the fields out of many lines of one shape.
+
+A pattern decides which lines have the shape. A kernel then cuts those without checking them again,
+which is faster than a pattern that captures.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kcert.arrays import Array
+from kcert.jit import kernel
+from kcert.sketch.hashing import text_arrays
+from kcert.updates import TEXT
+
+_INNER = r'[^\x00-\x20"\\\p{Z}\p{C}]'
+#: JSON values whose text, less any quotes, is their field.
+STRING = rf'"{_INNER}+(?: +{_INNER}+)*"'
+INTEGER = r"(?:0|-?[1-9][0-9]*)"
+NUMBER = rf"{INTEGER}(?:\.[0-9]+)?"
+_SPACE = ord(" ")
+
+
+class _Field(NamedTuple):
+    """No field is empty, or starts with a space."""
+
+    #: The bytes since the field before, spaces apart.
+    lead: int
+    #: The character that ends it, unless the line ends first.
+    stop: str
+
+
+class Shape(NamedTuple):
+    pattern: str
+    fields: list[_Field]
+
+    @classmethod
+    def of_object(cls, forms: Mapping[str, str]) -> "Shape":
+        """These keys in this order. They are ASCII, with no space and nothing to escape."""
+        fields, quote_before = [], 0
+        for number, (key, form) in enumerate(forms.items(), 1):
+            quote = int(form == STRING)
+            stop = '"' if quote else "," if number < len(forms) else "}"
+            fields.append(_Field(quote_before + len(f',"{key}":') + quote, stop))
+            quote_before = quote
+        members = ", ?".join(f'"{re.escape(key)}": ?{form}' for key, form in forms.items())
+        return cls(rf"^\{{{members}\}}$", fields)
+
+    @classmethod
+    def of_row(cls, delimiter: str, width: int) -> "Shape":
+        """Fields of printable ASCII, with no space, quote, comma or opening brace."""
+        mark = rf"\x{ord(delimiter):02x}"
+        field = r'[^\x00-\x20\x7f-\x{10ffff}",{' + mark + "]+"
+        leads = [0, *[int(delimiter != " ")] * (width - 1)]
+        return cls(f"^{mark.join([field] * width)}$", [_Field(lead, delimiter) for lead in leads])
+
+    def split(self, lines: pa.Array) -> tuple[pa.Array, list[pa.Array]]:
+        """Which lines have this shape, and the columns of those."""
+        is_alike = pc.match_substring_regex(lines, self.pattern)
+        bounds, data = text_arrays(lines)
+        alike = np.flatnonzero(is_alike.to_numpy(zero_copy_only=False))
+        cursor, ends, room, columns = bounds[alike], bounds[alike + 1], np.empty_like(data), []
+        for lead, stop in self.fields:
+            starts = np.zeros(len(alike) + 1, np.int64)
+            _cut(data, cursor, ends, lead, ord(stop), starts, room)
+            buffers = [None, pa.py_buffer(starts), pa.py_buffer(room[: starts[-1]].copy())]
+            columns.append(pa.Array.from_buffers(TEXT, len(alike), buffers))
+        return is_alike, columns
+
+
+@kernel
+def _cut(
+    data: Array, cursor: Array, ends: Array, lead: int, stop: int, starts: Array, texts: Array
+) -> None:
+    """Copy out each line's next field, and move the line's cursor past it."""
+    size = 0
+    for line in range(len(cursor)):
+        at, end, left = cursor[line], ends[line], lead
+        while left or data[np.uint64(at)] == _SPACE:
+            left -= data[np.uint64(at)] != _SPACE
+            at += 1
+        while at < end and data[np.uint64(at)] != stop:
+            texts[np.uint64(size)] = data[np.uint64(at)]
+            size, at = size + 1, at + 1
+        cursor[line], starts[line + 1] = at, size
