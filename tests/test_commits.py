@@ -132,6 +132,20 @@ def test_a_certificate_that_an_earlier_release_set_aside_is_read(run):
     fresh(store, False)
 
 
+def test_a_scratch_folder_goes_although_its_files_vanish_meanwhile(monkeypatch, tmp_path):
+    (folder := tmp_path / "job").mkdir()
+    for name in "abc":
+        (folder / name).touch()
+
+    def unlink_twice(*path, unlink=os.unlink, **place):
+        unlink(*path, **place)
+        unlink(*path, **place)
+
+    monkeypatch.setattr(os, "unlink", unlink_twice)
+    scratch.remove_shared(str(folder))
+    assert not folder.exists()
+
+
 def test_scratch_folders_of_killed_runs_are_removed(run, monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     if not (child := os.fork()):

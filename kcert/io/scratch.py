@@ -41,7 +41,11 @@ def discard(paths: Iterable[str]) -> None:
 
 
 def _remove(folder: str) -> None:
-    """Freeing a large file takes a while, and a file system frees several at once."""
+    """Something else may be removing its files too."""
+    if files.is_remote(folder):
+        files.remove_folder(folder)
+        return
+    # Freeing a large file takes a while, and a file system frees several at once.
     with contextlib.suppress(OSError), ThreadPoolExecutor(_REMOVERS) as pool:
         for name in set(os.listdir(folder)) - {locks.LOCK}:
             pool.submit(os.unlink, os.path.join(folder, name))
@@ -53,10 +57,10 @@ def remove_shared(folder: str) -> None:
     parent = files.split(folder)[0]
     newest: dict[str, float] = {}
     with files.tidying():
-        files.remove_folder(folder)
+        _remove(folder)
         for name, file in files.listing(parent, PREFIX).items():
             if job := re.match(PREFIX + "[0-9a-f]{32}(?=/)", name):
                 newest[job[0]] = max(newest.get(job[0], 0), file.modified)
         for name, modified in newest.items():
             if modified < time.time() - _ABANDONED_SECONDS:
-                files.remove_folder(files.join(parent, name))
+                _remove(files.join(parent, name))
