@@ -183,6 +183,13 @@ def as_deltas(values: Any, column: str = "delta") -> Array:
     return deltas.astype(np.int64, copy=False)
 
 
+def texts_from(bounds: Array, data: Array) -> pa.LargeStringArray:
+    """The texts that lie between these int64 bounds in these bytes, with no copy and no check."""
+    return pa.Array.from_buffers(
+        TEXT, len(bounds) - 1, [None, pa.py_buffer(bounds), pa.py_buffer(data)]
+    )
+
+
 def as_text(labels: pa.Array) -> pa.Array:
     """Checked labels as their text."""
     return labels.cast(TEXT)

@@ -6,7 +6,7 @@ added up, and its size says which case this is.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from kcert.io import files, spill
 from kcert.io.spill import SpilledBlock, SpilledHalves
@@ -84,24 +84,11 @@ class Shuffler:
         if keeps_small and spill.is_small(sum(p.nbytes for s in waiting.values() for p in s)):
             for key, parts in waiting.items():
                 yield from ((key, r if isinstance(r, Block) else r.decoded()) for r in _runs(parts))
+        elif self._own_paths is not None:
+            for key, parts in waiting.items():
+                yield from ((key, run) for run in spill.extend(_runs(parts), self._own_paths[key]))
         elif waiting:
-            yield from self._written(waiting)
-
-    def _written(self, waiting: dict[int, list[HalfEdges | Block]]) -> Iterator[tuple[int, Run]]:
-        """Each block's runs are made as they are written, so only one block's are held twice."""
-        keys: list[int] = []
-
-        def runs(some_keys: Iterable[int]) -> Iterator[HalfEdges | Block]:
-            for key in some_keys:
-                for run in _runs(waiting[key]):
-                    keys.append(key)
-                    yield run
-
-        if (paths := self._own_paths) is None:
-            places = spill.write(runs(waiting), self._new_path())
-        else:
-            places = [place for key in waiting for place in spill.extend(runs([key]), paths[key])]
-        return zip(keys, places, strict=True)
+            yield from _in_one_file(waiting, self._new_path())
 
     def _add_up(self, key: int) -> Block:
         total = self._sums.setdefault(key, Accumulator(self._parameters))
@@ -117,6 +104,22 @@ class Shuffler:
 def _runs(parts: Sequence[HalfEdges | Block]) -> Iterator[HalfEdges | Block]:
     yield from (part for part in parts if isinstance(part, Block))
     yield from HalfEdges.joined([part for part in parts if isinstance(part, HalfEdges)])
+
+
+def _in_one_file(
+    waiting: dict[int, list[HalfEdges | Block]], path: str
+) -> Iterator[tuple[int, Run]]:
+    """Each block's runs are made as they are written, so only one block's are held twice."""
+    keys: list[int] = []
+
+    def runs() -> Iterator[HalfEdges | Block]:
+        for key, parts in waiting.items():
+            for run in _runs(parts):
+                keys.append(key)
+                yield run
+
+    places = spill.write(runs(), path)
+    return zip(keys, places, strict=True)
 
 
 def add_runs(parameters: Parameters, runs: Sequence[Run], share: int) -> Block:

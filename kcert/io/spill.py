@@ -21,7 +21,7 @@ from kcert.sketch.hashing import text_arrays
 from kcert.sketch.parameters import Parameters
 from kcert.sketch.placing import Span
 from kcert.states import States, is_constant
-from kcert.updates import TEXT
+from kcert.updates import TEXT, texts_from
 
 #: A smaller block travels as it is.
 _LEAST_BYTES = 2**18
@@ -159,7 +159,4 @@ def _labels(arrays: dict[str, Array]) -> pa.Array:
     if "numbers" in arrays:
         numbers = arrays.pop("numbers")
         return pa.array(numbers) if len(numbers) else pa.array([], TEXT)
-    bounds, text = arrays.pop("bounds"), arrays.pop("text")
-    return pa.Array.from_buffers(
-        TEXT, len(bounds) - 1, [None, pa.py_buffer(bounds), pa.py_buffer(text)]
-    )
+    return texts_from(arrays.pop("bounds"), arrays.pop("text"))

@@ -116,8 +116,7 @@ def _shape(
         }
         shape, keys = Shape.of_object(forms), list(record)
     else:
-        delimiter = _delimiter(first, options).replace(WHITESPACE, " ")
-        shape, keys = Shape.of_row(delimiter, len(fields)), []
+        shape, keys = Shape.of_row(_delimiter(first, options), len(fields)), []
     is_alike, columns = shape.split(lines)
     if not is_alike[0].as_py():
         return None

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from kcert.arrays import Array
 from kcert.jit import kernel
 from kcert.sketch.hashing import text_arrays
-from kcert.updates import TEXT
+from kcert.updates import texts_from
 
 _INNER = r'[^\x00-\x20"\\\p{Z}\p{C}]'
 #: JSON values whose text, less any quotes, is their field.
@@ -67,8 +67,7 @@ class Shape(NamedTuple):
         for lead, stop in self.fields:
             starts = np.zeros(len(alike) + 1, np.int64)
             _cut(data, cursor, ends, lead, ord(stop), starts, room)
-            buffers = [None, pa.py_buffer(starts), pa.py_buffer(room[: starts[-1]].copy())]
-            columns.append(pa.Array.from_buffers(TEXT, len(alike), buffers))
+            columns.append(texts_from(starts, room[: starts[-1]].copy()))
         return is_alike, columns
 
 
