@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 import kcert
-from kcert import generators
+from kcert.io import generators
 
 KCERT = (sys.executable, "-m", "kcert")
 MISSED: list[str] = []

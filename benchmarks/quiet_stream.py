@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from benchmarks import incremental, measure
-from kcert import times
+from kcert.core import times
 
 VERTICES, PERIODS, EACH_KIND = 400_000, 3, 3
 

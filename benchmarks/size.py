@@ -7,7 +7,7 @@ import numpy as np
 
 import kcert
 from benchmarks import measure
-from kcert.settings import LINEAR_METHODS
+from kcert.core.settings import LINEAR_METHODS
 from kcert.sketch.parameters import Parameters
 
 KS = (1, 2, 4, 8, 16, 32, 64)

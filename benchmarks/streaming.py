@@ -16,7 +16,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks import measure
-from kcert import generators, times
+from kcert.core import times
+from kcert.io import generators
 
 EVERY, PERIODS, VERTICES, DEGREE, CHURN = 1, 100, 2048, 512, 100_000
 

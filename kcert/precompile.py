@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from kcert import GraphSketch, generators, queries
+from kcert import GraphSketch, queries
+from kcert.core.settings import LINEAR_METHODS
+from kcert.core.updates import Updates
 from kcert.graph.dynamic import DynamicGraph
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import CutFinder
+from kcert.io import generators
 from kcert.io.readers.formats import messages
 from kcert.io.readers.options import ReadOptions
-from kcert.settings import LINEAR_METHODS
 from kcert.sketch.ingest.routing import route
-from kcert.updates import Updates
 
 
 def _filled(sketch: GraphSketch, family: str, **shape: Any) -> GraphSketch:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import pytest
 
-from kcert import jit
-from kcert.certify import certifier
+from kcert.certifier import certifier
 from kcert.cli.main import main
+from kcert.core import jit
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "examples" / "backbone.csv"

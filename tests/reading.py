@@ -5,13 +5,13 @@ import random
 from collections import Counter
 
 from kcert.io import inputs
+from kcert.io.changes.resolvers import Reduced
+from kcert.io.changes.states import States
 from kcert.io.readers import notes, rejects, repeats
 from kcert.io.readers.formats import vertex_list
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.preview import Preview
 from kcert.io.readers.source import Declared
-from kcert.resolvers import Reduced
-from kcert.states import States
 from tests.conftest import ROOT, SHARED_GRAPHS
 
 EXPORTS = ROOT / "tests" / "exports"

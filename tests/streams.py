@@ -10,9 +10,9 @@ import shutil
 import time
 from pathlib import Path
 
-from kcert import times
 from kcert.cli import main
 from kcert.cli.commands.stream import cluster_runner, stream_of
+from kcert.core import times
 from kcert.io.stores import checkpoint, timeline_store
 from kcert.pipelines import local_stream
 

@@ -12,22 +12,22 @@ from tests.conftest import ROOT
 LAYERS = [
     "__init__ __main__ precompile io.__init__",
     "cli",
+    "api",
     "pipelines",
     "transforms",
     "streaming",
-    "graph_sketch",
-    "io.report",
-    "verify",
-    "io.feeds io.inputs io.local_input",
+    "reports",
+    "verifier",
+    "io.inputs io.local_input",
     "io.stores",
     "io.readers",
     "io.fs",
-    "mend periods",
-    "certify",
-    "queries generators resolvers states",
+    "repairs",
+    "certifier",
+    "queries io.generators io.changes",
     "sketch",
     "graph",
-    "arrays errors jit lazy limits memory outputs settings times updates",
+    "core",
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT / "kcert").with_suffix("").parts): ast.parse(path.read_text())
@@ -74,7 +74,7 @@ def test_imports_point_down():
 
 @pytest.mark.parametrize(
     ("place", "forbidden"),
-    [("verify", ["sketch", "certify", "mend"]), ("sketch.vector", ["sketch.ingest"])],
+    [("verifier", ["sketch", "certifier", "repairs"]), ("sketch.vector", ["sketch.ingest"])],
 )
 def test_some_folders_do_not_use_others_below_them(place, forbidden):
     used = {other for module in MODULES if is_in(module, place) for other in own_imports(module)}

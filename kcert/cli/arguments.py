@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from importlib import metadata
 from typing import Any, NoReturn
 
-from kcert.certify.question import SWITCHES
-from kcert.errors import printable
-from kcert.settings import (
+from kcert.certifier.question import SWITCHES
+from kcert.core.errors import printable
+from kcert.core.settings import (
     DEFAULT_FAILURE_PROBABILITY,
     DEFAULT_METHOD,
     FAMILIES,

@@ -9,8 +9,8 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from kcert.errors import printable
-from kcert.io.report.sentences import count
+from kcert.core.errors import printable
+from kcert.reports.sentences import count
 
 _MOST_SOURCES = 6
 

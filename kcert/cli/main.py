@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from kcert.cli import arguments, console
-from kcert.errors import InputError, NotRun, UndecidedError, printable
+from kcert.core.errors import InputError, NotRun, UndecidedError, printable
 
 BAD_INPUT, UNDECIDED = 2, 3
 

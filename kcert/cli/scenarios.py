@@ -11,17 +11,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.certify import link_ids
-from kcert.certify.what_if import NoSuchEdge, WhatIf
+from kcert.certifier import link_ids
+from kcert.certifier.what_if import NoSuchEdge, WhatIf
 from kcert.cli.translate import OpenedInput
-from kcert.errors import NO_SUCH_VERTEX, InputError, shown
+from kcert.core.errors import NO_SUCH_VERTEX, InputError, shown
+from kcert.core.updates import TEXT, Updates, as_text, or_empty
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures
 from kcert.io import inputs
 from kcert.io.local_input import LocalInput
 from kcert.io.readers import scenarios
 from kcert.io.readers.scenarios import Member
-from kcert.updates import TEXT, Updates, as_text, or_empty
 
 #: An edge's ends in ascending order. For a vertex, both are that vertex.
 Pair = tuple[int, int]

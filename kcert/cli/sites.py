@@ -5,16 +5,16 @@ import dataclasses
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from kcert.certify.vertex_details import VertexDetails
-from kcert.certify.vertex_weights import VertexWeights
-from kcert.errors import InputError
+from kcert.certifier.vertex_details import VertexDetails
+from kcert.certifier.vertex_weights import VertexWeights
+from kcert.core.errors import InputError
+from kcert.core.updates import as_text
 from kcert.io import inputs
 from kcert.io.readers import rejects, vertex_columns
 from kcert.io.readers.formats.vertex_list import VertexList, leaves_out_fields
 from kcert.io.readers.node_attributes import NodeAttributes
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.source import Declared, FileSource, Source
-from kcert.updates import as_text
 
 
 class Sites(NamedTuple):

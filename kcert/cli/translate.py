@@ -5,10 +5,13 @@ import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from kcert.certify.question import Question
-from kcert.certify.vertex_details import VertexDetails
+from kcert.certifier.question import Question
+from kcert.certifier.vertex_details import VertexDetails
 from kcert.cli.sites import Sites
-from kcert.errors import EMPTY_INPUT, InputError
+from kcert.core.errors import EMPTY_INPUT, InputError
+from kcert.core.limits import MAX_BLOCKS
+from kcert.core.memory import Budget
+from kcert.core.settings import DEFAULT_METHOD
 from kcert.io import inputs
 from kcert.io.fs import files, ownership, stored_names
 from kcert.io.readers import repeats, room
@@ -16,10 +19,7 @@ from kcert.io.readers.formats import vertex_list
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.preview import Preview
 from kcert.io.readers.source import FileSource, Source
-from kcert.limits import MAX_BLOCKS
-from kcert.memory import Budget
 from kcert.pipelines.job import Job
-from kcert.settings import DEFAULT_METHOD
 
 if TYPE_CHECKING:
     from kcert.sketch.parameters import Parameters

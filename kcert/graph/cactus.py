@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, sums_by
+from kcert.core.arrays import Array, sums_by
+from kcert.core.jit import kernel
 from kcert.graph.components import edge_components
 from kcert.graph.depth_first import DepthFirst
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures
 from kcert.graph.reduction import ReducedGraph
-from kcert.jit import kernel
 
 
 class Cactus(NamedTuple):

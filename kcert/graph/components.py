@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
 from kcert.graph import sinks
 from kcert.graph.cut_tree import CutTree
 from kcert.graph.depth_first import is_bridge

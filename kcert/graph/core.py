@@ -9,7 +9,7 @@ Ties go to the lower `rank`, so that the choice follows the labels and not the n
 
 import numpy as np
 
-from kcert.arrays import Array, split_into_runs
+from kcert.core.arrays import Array, split_into_runs
 from kcert.graph.components import edge_components
 from kcert.graph.edges import Adjacency, Edges
 from kcert.graph.flow import ResidualNetwork, flow_between

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, plain
+from kcert.core.arrays import Array, plain
+from kcert.core.jit import inner, int64, kernel
 from kcert.graph.edges import Edges
 from kcert.graph.flow import (
     FIRST,
@@ -25,7 +26,6 @@ from kcert.graph.flow import (
     undo,
     widen,
 )
-from kcert.jit import inner, int64, kernel
 
 
 class CutTree(NamedTuple):

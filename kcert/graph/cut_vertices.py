@@ -7,7 +7,7 @@ all parts for all vertices.
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
 from kcert.graph.depth_first import DepthFirst
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures, vertices_as_members

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
+from kcert.core.jit import inner, int64, kernel
 from kcert.graph.depth_first import DepthFirst, explore
 from kcert.graph.edges import Adjacency
 from kcert.graph.reduction import ReducedGraph
 from kcert.graph.union_find import connected_components
-from kcert.jit import inner, int64, kernel
 
 #: The place of a node that has failed. It comes after every other.
 _FAILED = 2**31 - 1

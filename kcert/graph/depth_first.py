@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
+from kcert.core.jit import int64, kernel, prefetch
 from kcert.graph.edges import Adjacency, Edges
-from kcert.jit import int64, kernel, prefetch
 
 
 class DepthFirst(NamedTuple):

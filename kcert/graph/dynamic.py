@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from kcert.arrays import Array, plain
+from kcert.core.arrays import Array, plain
+from kcert.core.jit import inner, int64, kernel
 from kcert.graph.edges import Edges
 from kcert.graph.failures import vertices_as_members
-from kcert.jit import inner, int64, kernel
 
 Vertices = TypeVar("Vertices", int, Array)
 

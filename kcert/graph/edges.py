@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcert.arrays import Array, offsets, plain
-from kcert.jit import inner, int64, kernel, prefetch
+from kcert.core.arrays import Array, offsets, plain
+from kcert.core.jit import inner, int64, kernel, prefetch
 
 
 class Edges(NamedTuple):

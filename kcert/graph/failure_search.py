@@ -9,12 +9,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
+from kcert.core.jit import kernel
 from kcert.graph.damage import Damage, assess, assess_forest, worst_next
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures
 from kcert.graph.reduction import ReducedGraph
-from kcert.jit import kernel
 
 #: A step is a visit to one node or one end of an edge. A call from Python costs about this many.
 CALL_STEPS = 2000

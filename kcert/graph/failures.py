@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, offsets, sums_by
+from kcert.core.arrays import Array, offsets, sums_by
 from kcert.graph.edges import Edges
 from kcert.graph.union_find import connected_components
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, offsets
+from kcert.core.arrays import Array, offsets
+from kcert.core.jit import inner, int64, kernel, prefetch
 from kcert.graph.edges import Edges, look_ahead, look_ahead_through
-from kcert.jit import inner, int64, kernel, prefetch
 
 #: The columns of `ResidualNetwork.arcs`: the arc's far end, its capacity that is left, its reverse
 #: arc, and the next arc out of the same vertex, which is -1 for the last.

@@ -10,10 +10,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
+from kcert.core.jit import int64, kernel
 from kcert.graph.edges import Edges, look_ahead, look_ahead_through
 from kcert.graph.union_find import connected_components, find
-from kcert.jit import int64, kernel
 
 
 def greedy_forests(n: int, edges: Edges, k: int) -> tuple[Edges, Array]:

@@ -8,10 +8,10 @@ k are joined in all k forests, so no cut below k separates them.
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
+from kcert.core.jit import inner, int64, kernel
 from kcert.graph.edges import Adjacency, Edges
 from kcert.graph.union_find import connected_components
-from kcert.jit import inner, int64, kernel
 
 
 def sparsify(n: int, edges: Edges, k: int) -> Edges:

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
+from kcert.core.jit import kernel
 from kcert.graph.depth_first import DepthFirst
 from kcert.graph.edges import Edges, Renumbered
 from kcert.graph.flow import SINK, ResidualNetwork, push, undo
 from kcert.graph.sinks import sink_order
 from kcert.graph.union_find import connected_components
-from kcert.jit import kernel
 
 
 class Cut(NamedTuple):

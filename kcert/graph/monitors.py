@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
 from kcert.graph.dynamic import DynamicGraph
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import minimum_cut

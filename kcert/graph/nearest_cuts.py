@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, sums_by
+from kcert.core.arrays import Array, sums_by
 from kcert.graph import separated, sinks
 from kcert.graph.cut_vertices import weights_below
 from kcert.graph.depth_first import DepthFirst

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, sums_by
+from kcert.core.arrays import Array, sums_by
 from kcert.graph.edges import Edges
 from kcert.graph.failures import vertices_as_members
 from kcert.graph.weights import MOST_LOSS

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, plain
+from kcert.core.arrays import Array, plain
+from kcert.core.jit import inner, int64, kernel
 from kcert.graph.edges import Adjacency, Edges
 from kcert.graph.failures import Failures
 from kcert.graph.union_find import UnionFind
-from kcert.jit import inner, int64, kernel
 
 
 class _SearchState(NamedTuple):

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, offsets, plain
+from kcert.core.arrays import Array, offsets, plain
+from kcert.core.jit import kernel
 from kcert.graph.cut_tree import strong_components
 from kcert.graph.depth_first import DepthFirst
 from kcert.graph.edges import Adjacency, Edges
 from kcert.graph.failures import parts_after, vertices_as_members
 from kcert.graph.flow import SINK, ResidualNetwork, push, undo, widen
-from kcert.jit import kernel
 
 
 class Sides(NamedTuple):

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, plain
+from kcert.core.arrays import Array, plain
+from kcert.core.jit import kernel
 from kcert.graph.flow import ARCS, REACHED, SINK, STEPS, ResidualNetwork, push, undo, widen
-from kcert.jit import kernel
 
 #: How many steps, for each arc, a pass may spend on vertices that fall short before it makes
 #: provisional sinks of them. That is about what a pass costs. It may also spend as many steps as

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kcert.arrays import Array, sums_by
+from kcert.core.arrays import Array, sums_by
 from kcert.graph import core, cut_vertices, nearest_cuts
 from kcert.graph.components import components_of_groups, edge_components
 from kcert.graph.edges import Edges

@@ -6,9 +6,9 @@ the edges.
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
+from kcert.core.jit import inner, kernel
 from kcert.graph.edges import Edges, look_ahead, look_ahead_through
-from kcert.jit import inner, kernel
 
 
 class UnionFind:

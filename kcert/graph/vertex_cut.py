@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
 from kcert.graph.cut_vertices import cut_vertices
 from kcert.graph.edges import Adjacency, Edges, Renumbered
 from kcert.graph.failures import cut_off_by

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
 
 #: All values together come to less than this.
 MOST_LOSS = 2**61

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
 from kcert.graph.cactus import Cactus
 from kcert.graph.edges import Edges
 from kcert.graph.failure_search import Search

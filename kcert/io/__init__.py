@@ -6,7 +6,7 @@ folder are internal.
 
 from typing import TYPE_CHECKING
 
-from kcert.lazy import lazy_exports
+from kcert.core.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from kcert.transforms.read import ReadEdges

@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.updates import TEXT, as_text
 from kcert.io.fs import files
 from kcert.io.readers import detection, globs, inventories, sampled, whole_table
 from kcert.io.readers.conditions import Condition
@@ -25,7 +26,6 @@ from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.roster import Roster
 from kcert.io.readers.snapshots import Calendar
 from kcert.io.readers.source import Declared, FileSource, Source
-from kcert.updates import TEXT, as_text
 
 if TYPE_CHECKING:
     from kcert.io.stores.sketch_store import StoredSketch

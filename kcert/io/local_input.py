@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kcert.core.updates import Updates
 from kcert.io import inputs
+from kcert.io.changes.resolvers import Latest, Reduced
+from kcert.io.changes.states import States
 from kcert.io.fs import spill
 from kcert.io.readers import rejects
 from kcert.io.readers.notes import Notes
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.rejects import Rejects
 from kcert.io.readers.source import Declared, FileSource
-from kcert.resolvers import Latest, Reduced
-from kcert.states import States
-from kcert.updates import Updates
 
 
 class LocalInput:

@@ -7,17 +7,17 @@ from typing import Any
 
 import apache_beam as beam
 
-from kcert.certify import naming
-from kcert.certify.certificate import Certificate
-from kcert.certify.question import Question
-from kcert.certify.vertex_details import VertexDetails
+from kcert.certifier import naming
+from kcert.certifier.certificate import Certificate
+from kcert.certifier.question import Question
+from kcert.certifier.vertex_details import VertexDetails
 from kcert.io.fs import files, spill
 from kcert.io.stores import certificate_store
-from kcert.periods import Schedule
 from kcert.pipelines import results, runner
 from kcert.pipelines.job import Job
 from kcert.pipelines.results import Outcome
 from kcert.sketch.parameters import Parameters
+from kcert.streaming.periods import Schedule
 from kcert.transforms import events, lookup
 from kcert.transforms.certify import CertifyThen
 from kcert.transforms.replay import Replay, Replayed

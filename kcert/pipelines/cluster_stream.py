@@ -6,7 +6,7 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.periodicsequence import PeriodicImpulse
 
-from kcert.io.feeds.inbox import Inbox
+from kcert.streaming.feeds.inbox import Inbox
 from kcert.streaming.job import Stream
 from kcert.transforms import pubsub
 from kcert.transforms.rounds import Rounds

@@ -9,14 +9,14 @@ import numpy as np
 import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from kcert.arrays import Array
-from kcert.certify import naming
-from kcert.certify.certificate import Certificate
-from kcert.certify.evidence import FailureModel
-from kcert.certify.findings import SketchFacts, Surveying, assemble, of_survey
-from kcert.certify.labels import Labels
-from kcert.certify.question import Question
-from kcert.errors import EMPTY_INPUT, NEGATIVE_EDGE, TRY_LATEST, TWO_NEEDED, InputError
+from kcert.certifier import naming
+from kcert.certifier.certificate import Certificate
+from kcert.certifier.evidence import FailureModel
+from kcert.certifier.findings import SketchFacts, Surveying, assemble, of_survey
+from kcert.certifier.labels import Labels
+from kcert.certifier.question import Question
+from kcert.core.arrays import Array
+from kcert.core.errors import EMPTY_INPUT, NEGATIVE_EDGE, TRY_LATEST, TWO_NEEDED, InputError
 from kcert.graph.edges import Edges
 from kcert.io.fs import files, ownership
 from kcert.io.stores import certificate_store

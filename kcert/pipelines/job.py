@@ -3,10 +3,10 @@
 import dataclasses
 from collections.abc import Sequence
 
-from kcert.certify.vertex_details import VertexDetails
+from kcert.certifier.vertex_details import VertexDetails
+from kcert.core.memory import Budget
 from kcert.io import inputs
 from kcert.io.readers.source import FileSource, Source
-from kcert.memory import Budget
 
 
 @dataclasses.dataclass(frozen=True)

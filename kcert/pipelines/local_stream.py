@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from kcert.limits import local_workers
+from kcert.core.limits import local_workers
 from kcert.streaming import publishing, retrying, rounds
 from kcert.streaming.job import Stream
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from kcert.certify.certificate import Certificate
+from kcert.certifier.certificate import Certificate
 from kcert.io.fs import files
-from kcert.io.report import text
 from kcert.io.stores.stream_sketch import StreamSketch
 from kcert.pipelines import runner
 from kcert.pipelines.job import Job
+from kcert.reports import text
 from kcert.transforms.lookup import LookUpIds
 from kcert.transforms.read import ReadSources
 

@@ -14,9 +14,9 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.options import pipeline_options as beam_options
 from apache_beam.runners.runner import PipelineState
 
-from kcert.errors import InputError, NotRun
+from kcert.core.errors import InputError, NotRun
+from kcert.core.limits import local_workers
 from kcert.io.fs import files, ownership, scratch
-from kcert.limits import local_workers
 
 _LOCAL_RUNNERS = ("", "direct", "directrunner", "fnapirunner", "switchingdirectrunner")
 _OUR_ERRORS = "InputError|Doubt|BadValue|TooFewVertices|UnknownLabel|StorageError|Conflict"

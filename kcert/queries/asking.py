@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
 from kcert.graph.edges import Edges
 from kcert.graph.union_find import UnionFind
 from kcert.queries.oracles import Oracle

@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcert.arrays import Array, offsets
-from kcert.errors import InputError
+from kcert.core.arrays import Array, offsets
+from kcert.core.errors import InputError
 from kcert.graph.union_find import UnionFind
 from kcert.queries import searches
 from kcert.queries.asking import by_bis, unite_pairs

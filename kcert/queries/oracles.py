@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcert.arrays import Array, offsets, plain
-from kcert.errors import InputError
+from kcert.core.arrays import Array, offsets, plain
+from kcert.core.errors import InputError
+from kcert.core.jit import kernel
+from kcert.core.updates import as_deltas
 from kcert.graph.edges import Adjacency, Edges
-from kcert.jit import kernel
 from kcert.queries.rounds import Cuts, Pairs, compact
-from kcert.updates import as_deltas
 
 
 class Oracle(abc.ABC):

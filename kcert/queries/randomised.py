@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from kcert.arrays import Array, offsets
+from kcert.core.arrays import Array, offsets
 from kcert.graph.union_find import UnionFind
 from kcert.queries import sampling
 from kcert.queries.asking import by_bis, by_or, unite_pairs

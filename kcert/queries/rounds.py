@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, offsets
+from kcert.core.arrays import Array, offsets
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from kcert.arrays import Array
-from kcert.errors import InputError
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError
 from kcert.queries.rounds import Design
 from kcert.queries.searches import Search
 

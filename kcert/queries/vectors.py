@@ -8,8 +8,8 @@ functions give an edge as its row number.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcert.arrays import Array
-from kcert.errors import InputError
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError
 from kcert.queries import sampling, searches
 from kcert.queries.asking import by_or
 from kcert.queries.oracles import Oracle

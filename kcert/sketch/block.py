@@ -14,11 +14,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array, offsets, plain
-from kcert.errors import SAME_SKETCH, TOO_HEAVY, InputError
-from kcert.limits import MAX_TOTAL_WEIGHT
+from kcert.core.arrays import Array, offsets, plain
+from kcert.core.errors import SAME_SKETCH, TOO_HEAVY, InputError
+from kcert.core.limits import MAX_TOTAL_WEIGHT
+from kcert.core.updates import TEXT
 from kcert.sketch.parameters import Parameters
-from kcert.updates import TEXT
 
 
 class Tally(NamedTuple):

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from kcert.errors import InputError
-from kcert.limits import MAX_CAPACITY
+from kcert.core.errors import InputError
+from kcert.core.limits import MAX_CAPACITY
 
 #: The vertex count that a run's failure probability is stated for.
 NOMINAL_VERTICES = 10**6

@@ -1,7 +1,7 @@
 """A few updates as a `NetChange`, and what a sketch's exact lists say of single vertices.
 
 Both are in plain Python values, by id. They let an earlier answer be kept without a pass over the
-sketch: see `kcert.certify.incremental`.
+sketch: see `kcert.certifier.incremental`.
 """
 
 from collections import Counter, defaultdict
@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from kcert.core.updates import TEXT
 from kcert.sketch.block import Block
 from kcert.sketch.hashing import label_ids
-from kcert.updates import TEXT
 
 #: A change is worth following only if it names at most this many vertices, and this many edges.
 MOST_CHANGED = 2**10

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, offsets, plain
+from kcert.core.arrays import Array, offsets, plain
+from kcert.core.jit import inner, int64, kernel, prefetch
 from kcert.graph.edges import Edges
-from kcert.jit import inner, int64, kernel, prefetch
 from kcert.sketch.field import P, add, halve, invert, multiply, subtract, to_signed
 from kcert.sketch.hashing import edge_fingerprint
 from kcert.sketch.recovery import Recovery, recover

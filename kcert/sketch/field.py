@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from kcert.jit import inner
+from kcert.core.jit import inner
 
 P = 2**61 - 1
 

@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, offsets, plain
+from kcert.core.arrays import Array, offsets, plain
+from kcert.core.jit import inner, int64, kernel
 from kcert.graph.edges import Edges
 from kcert.graph.sides import Sides
-from kcert.jit import inner, int64, kernel
 from kcert.sketch.capacity import SPARE_SUMS
 from kcert.sketch.decoding import Decoder, vertex_of
 from kcert.sketch.field import add, invert, multiply, subtract, to_signed

@@ -10,11 +10,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array
-from kcert.errors import NEGATIVE_EDGE, TRY_LATEST, InputError, NegativeEdge
+from kcert.core.arrays import Array
+from kcert.core.errors import NEGATIVE_EDGE, TRY_LATEST, InputError, NegativeEdge
+from kcert.core.limits import local_workers
+from kcert.core.memory import give_back
 from kcert.graph.edges import Edges
-from kcert.limits import local_workers
-from kcert.memory import give_back
 from kcert.sketch.block import Block, Piece
 from kcert.sketch.decoding import Directory
 

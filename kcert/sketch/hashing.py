@@ -11,8 +11,8 @@ import pyarrow as pa
 from numba import types
 from numba.extending import intrinsic
 
-from kcert.arrays import Array, frozen, plain
-from kcert.jit import inner, int64, kernel
+from kcert.core.arrays import Array, frozen, plain
+from kcert.core.jit import inner, int64, kernel
 from kcert.sketch.field import P, add, multiply
 
 #: Octave j takes an edge with probability 2^-(j+1), and the last takes the rest.

@@ -1,10 +1,10 @@
 """The sketching methods, and all that differs between them while a sketch is made.
 
 Other modules ask `Parameters.sketch_method` for a property, and do not compare a method's name.
-How each method's sketch is read is in `kcert.certify.methods`.
+How each method's sketch is read is in `kcert.certifier.methods`.
 """
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.sketch.capacity import LEAST_PEELING_TARGET
 
 
@@ -85,7 +85,7 @@ class GreedyMethod(SketchMethod):
     takes_vertex_failures = True
 
 
-#: `kcert.settings` repeats the names, so that the command line can show them without NumPy.
+#: `kcert.core.settings` repeats the names, so that the command line can show them without NumPy.
 SKETCH_METHODS = (PeelingMethod(), DoublingMethod(), ForestsMethod(), GreedyMethod())
 
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
-from kcert.errors import InputError
-from kcert.limits import MAX_CAPACITY, MAX_K, MAX_SAMPLES
-from kcert.settings import DEFAULT_FAILURE_PROBABILITY, DEFAULT_METHOD
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError
+from kcert.core.limits import MAX_CAPACITY, MAX_K, MAX_SAMPLES
+from kcert.core.settings import DEFAULT_FAILURE_PROBABILITY, DEFAULT_METHOD
 from kcert.sketch import capacity as sizing
 from kcert.sketch.hashing import OCTAVES, derive_key
 from kcert.sketch.methods import SKETCH_METHODS, SketchMethod, method_named

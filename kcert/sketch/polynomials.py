@@ -5,8 +5,8 @@ A *monic* argument leaves its leading 1 out, so its length is its degree.
 
 import numpy as np
 
-from kcert.arrays import Array
-from kcert.jit import inner
+from kcert.core.arrays import Array
+from kcert.core.jit import inner
 from kcert.sketch.field import add, invert, multiply, subtract
 from kcert.sketch.hashing import mix, to_field
 

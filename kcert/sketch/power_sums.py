@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
-from kcert.jit import inner
+from kcert.core.arrays import Array
+from kcert.core.jit import inner
 from kcert.sketch.field import add, from_signed, multiply, subtract
 from kcert.sketch.hashing import edge_fingerprint
 from kcert.sketch.vector import power_loops

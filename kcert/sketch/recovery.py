@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
-from kcert.jit import inner
+from kcert.core.arrays import Array
+from kcert.core.jit import inner
 from kcert.sketch.field import add, invert, multiply, subtract
 from kcert.sketch.polynomials import copy, find_roots
 

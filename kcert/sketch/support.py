@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from kcert.arrays import Array, frozen, offsets, plain
-from kcert.errors import InputError
+from kcert.core.arrays import Array, frozen, offsets, plain
+from kcert.core.errors import InputError
 from kcert.graph.edges import Edges
 from kcert.graph.sides import Sides
 from kcert.sketch import filtering

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
+from kcert.core.jit import inner, int64, kernel, prefetch
 from kcert.graph.edges import Edges
-from kcert.jit import inner, int64, kernel, prefetch
 from kcert.sketch.decoding import Decoder, decode
 from kcert.sketch.field import P, subtract
 from kcert.sketch.hashing import edge_level, is_sampled

@@ -8,8 +8,8 @@ it is zero if no other edge leaves the side, and otherwise only by an accident o
 
 import numpy as np
 
-from kcert.arrays import Array, plain
-from kcert.jit import inner, kernel
+from kcert.core.arrays import Array, plain
+from kcert.core.jit import inner, kernel
 from kcert.sketch.block import Segments
 from kcert.sketch.field import P, add, from_signed, multiply, subtract
 from kcert.sketch.gathered import Gathered

@@ -3,15 +3,15 @@
 import dataclasses
 from collections.abc import Sequence
 
-from kcert.certify.question import Question
-from kcert.certify.vertex_details import VertexDetails
-from kcert.io.feeds.feed import Feed, FeedSplit
+from kcert.certifier.question import Question
+from kcert.certifier.vertex_details import VertexDetails
+from kcert.io.changes.resolvers import Latest, Resolver
 from kcert.io.fs import files
 from kcert.io.fs.stored_names import CHECKPOINT
 from kcert.io.stores.checkpoint import Checkpoint
 from kcert.io.stores.row_store import Entry
-from kcert.periods import Schedule
-from kcert.resolvers import Latest, Resolver
+from kcert.streaming.feeds.feed import Feed, FeedSplit
+from kcert.streaming.periods import Schedule
 
 #: Each round writes a file for each block, so a stream has fewer than a batch job.
 DEFAULT_BLOCKS = 8

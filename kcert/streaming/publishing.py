@@ -10,12 +10,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from kcert import periods, times
-from kcert.certify import link_ids, naming
-from kcert.certify.certificate import Certificate
-from kcert.certify.fingerprint import fingerprint
-from kcert.certify.incremental import KeptCertificate
-from kcert.errors import InputError
+from kcert.certifier import link_ids, naming
+from kcert.certifier.certificate import Certificate
+from kcert.certifier.fingerprint import fingerprint
+from kcert.certifier.incremental import KeptCertificate
+from kcert.core import times
+from kcert.core.errors import InputError
+from kcert.io.changes.resolvers import Reduced
 from kcert.io.fs import files
 from kcert.io.fs.commit import Commit
 from kcert.io.fs.stored_names import REJECTS, SNAPSHOT
@@ -23,11 +24,10 @@ from kcert.io.readers import rejects
 from kcert.io.stores import certificate_store, checkpoint, row_store, stream_sketch, timeline_store
 from kcert.io.stores.certificate_store import StoredCertificate
 from kcert.io.stores.checkpoint import Checkpoint, Layers
-from kcert.resolvers import Reduced
 from kcert.sketch.block import Block
 from kcert.sketch.changes import ExactLists, NetChange
 from kcert.sketch.ingest.accumulator import sum_of
-from kcert.streaming import snapshots, status
+from kcert.streaming import periods, snapshots, status
 from kcert.streaming.job import Stream
 from kcert.streaming.tasks.layers import read_blocks, read_states
 

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from kcert.errors import Conflict, StorageError
+from kcert.core.errors import Conflict, StorageError
 from kcert.io.fs.commit import Commit
 
 #: The pause before each retry, in seconds.

@@ -11,8 +11,8 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from kcert.errors import InputError, StorageError
-from kcert.io.feeds.feed import Poll, SplitGroup, StaleSplit
+from kcert.core.errors import InputError, StorageError
+from kcert.core.times import NEVER
 from kcert.io.fs.commit import Commit
 from kcert.io.readers import notes
 from kcert.io.readers.rejects import Row
@@ -24,12 +24,12 @@ from kcert.sketch.block import Tally
 from kcert.sketch.changes import NetChange
 from kcert.sketch.ingest.admission import MOST_WEIGHT
 from kcert.streaming import retrying
+from kcert.streaming.feeds.feed import Poll, SplitGroup, StaleSplit
 from kcert.streaming.job import Stream
 from kcert.streaming.tasks.context import ParcelRef, RoundContext
 from kcert.streaming.tasks.reading import ReadResult, Waiting, read_split
 from kcert.streaming.tasks.resolving import ResolveResult, apply_states, buffer_states
 from kcert.streaming.tasks.summing import SumResult, add_parcels
-from kcert.times import NEVER
 
 #: Work that any thread or worker can run. It can be pickled, and so can its result.
 Task = Callable[[], Any]

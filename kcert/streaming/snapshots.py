@@ -11,9 +11,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from kcert.errors import InputError
-from kcert.io.feeds.feed import FeedSplit
-from kcert.io.feeds.folder import FileDigests
+from kcert.core.errors import InputError
 from kcert.io.fs import files
 from kcert.io.fs.stored_names import SNAPSHOT_CHECKPOINT
 from kcert.io.readers import rejects
@@ -23,6 +21,8 @@ from kcert.io.stores.checkpoint import Checkpoint
 from kcert.io.stores.row_store import Entry
 from kcert.io.stores.sketch_store import Part, StoredSketch
 from kcert.sketch.block import Block
+from kcert.streaming.feeds.feed import FeedSplit
+from kcert.streaming.feeds.folder import FileDigests
 from kcert.streaming.tasks.reading import Waiting
 
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from kcert import times
+from kcert.core import times
 from kcert.io.fs import files, ownership
 from kcert.io.fs.stored_names import LATEST, METRICS
 

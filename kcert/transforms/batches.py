@@ -9,11 +9,11 @@ from typing import Any
 
 import pyarrow as pa
 
+from kcert.core.updates import Updates, as_labels
 from kcert.io.readers import objects
 from kcert.io.readers.source import Declared
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
-from kcert.updates import Updates, as_labels
 
 Item = Updates | Declared | Block
 

@@ -6,10 +6,10 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
+from kcert.io.changes.states import States
 from kcert.io.fs import pickling
 from kcert.sketch.block import Block
 from kcert.sketch.ingest.half_edges import HalfEdges
-from kcert.states import States
 
 
 class _Anything(type):

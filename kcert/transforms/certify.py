@@ -10,13 +10,13 @@ from typing import Any, Unpack
 import apache_beam as beam
 from apache_beam.metrics import Metrics
 
-from kcert.arrays import Array
-from kcert.certify import certifier
-from kcert.certify.certificate import Certificate
-from kcert.certify.question import Keywords, Question, takes_question
-from kcert.errors import EMPTY_INPUT, InputError
+from kcert.certifier import certifier
+from kcert.certifier.certificate import Certificate
+from kcert.certifier.question import Keywords, Question, takes_question
+from kcert.core.arrays import Array
+from kcert.core.errors import EMPTY_INPUT, InputError
+from kcert.core.memory import Budget, Size, give_back
 from kcert.io.fs import files, overflow
-from kcert.memory import Budget, Size, give_back
 from kcert.sketch.block import Block
 from kcert.sketch.ingest.shards import are_in_order, in_order
 from kcert.transforms import panes, parking

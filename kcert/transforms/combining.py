@@ -5,8 +5,8 @@ from typing import Any
 
 import apache_beam as beam
 
+from kcert.core.memory import Budget
 from kcert.io.fs import spill
-from kcert.memory import Budget
 from kcert.sketch.block import Block
 from kcert.sketch.ingest.parcels import PartialSum
 from kcert.sketch.parameters import Parameters

@@ -7,10 +7,11 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
-from kcert.certify import events
-from kcert.certify.history import History
-from kcert.certify.question import Question
-from kcert.errors import EMPTY_INPUT, InputError
+from kcert.certifier import events
+from kcert.certifier.history import History
+from kcert.certifier.question import Question
+from kcert.core.errors import EMPTY_INPUT, InputError
+from kcert.core.updates import Updates
 from kcert.io.fs import spill
 from kcert.io.readers.source import Declared
 from kcert.sketch.block import Block
@@ -18,7 +19,6 @@ from kcert.sketch.gathered import Gathered
 from kcert.sketch.ingest.shards import in_order
 from kcert.sketch.parameters import Parameters
 from kcert.transforms import batches
-from kcert.updates import Updates
 
 _NEEDS_LOG = (
     "--events needs every edge of the starting state, and the stored sketch lists only some. Give "

@@ -8,15 +8,15 @@ from apache_beam.metrics import Metrics
 from apache_beam.transforms.window import BoundedWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
+from kcert.core.memory import Budget
+from kcert.core.updates import BATCH_ROWS, Updates
 from kcert.io.readers import objects
 from kcert.io.readers.source import Declared
-from kcert.memory import Budget
 from kcert.sketch.ingest.half_edges import HalfEdges, joined
 from kcert.sketch.ingest.parcels import ParcelBuffer
 from kcert.sketch.ingest.shards import Keyed, keyed
 from kcert.sketch.parameters import Parameters
 from kcert.transforms import batches
-from kcert.updates import BATCH_ROWS, Updates
 
 #: Rows and small batches wait until they make a batch of this size, or their bundle ends.
 LEAST_ROWS = BATCH_ROWS // 16

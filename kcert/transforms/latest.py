@@ -10,14 +10,14 @@ import pyarrow as pa
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.windowed_value import WindowedValue
 
+from kcert.core.updates import as_text
+from kcert.io.changes.resolvers import Reduced, Resolver
+from kcert.io.changes.states import States, by_edge
 from kcert.io.fs import spill
-from kcert.periods import Schedule
-from kcert.resolvers import Reduced, Resolver
 from kcert.sketch.ingest.integers import as_integers
-from kcert.states import States, by_edge
+from kcert.streaming.periods import Schedule
 from kcert.transforms import batches, grouping
 from kcert.transforms.bulk import Bulk
-from kcert.updates import as_text
 
 #: A bundle sends the rows that it has kept on once they are this many.
 LEAST_ROWS = 2**18

@@ -6,8 +6,8 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
-from kcert.certify import link_ids
-from kcert.certify.link_ids import LinkIds
+from kcert.certifier import link_ids
+from kcert.certifier.link_ids import LinkIds
 from kcert.io.fs import spill
 from kcert.io.readers.tables import typed_table
 

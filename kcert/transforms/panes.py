@@ -5,7 +5,7 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms import trigger
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 
 
 def require_one(blocks: beam.PCollection[Any], transform: str) -> None:

@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array
-from kcert.errors import InputError
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError
+from kcert.core.updates import TEXT, Updates, as_text
 from kcert.queries.oracles import EdgeOracle
 from kcert.queries.rounds import Round
 from kcert.sketch.block import Tally
 from kcert.transforms import batches
-from kcert.updates import TEXT, Updates, as_text
 
 #: A round's answers are summed in pieces of this many.
 _PIECE_ANSWERS = 2**21

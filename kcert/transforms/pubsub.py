@@ -10,8 +10,8 @@ from typing import Any
 
 import apache_beam as beam
 
-from kcert.errors import InputError
-from kcert.io.feeds.inbox import Inbox
+from kcert.core.errors import InputError
+from kcert.streaming.feeds.inbox import Inbox
 
 #: A bundle's messages are joined into elements of about this many bytes at most.
 INBOX_BYTES = 4 * 2**20

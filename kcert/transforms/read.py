@@ -13,8 +13,10 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import PipelineOptions, TestOptions
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.updates import Updates
 from kcert.io import inputs
+from kcert.io.changes.states import States
 from kcert.io.fs import files, ownership, spill
 from kcert.io.fs.stored_names import REJECTS
 from kcert.io.readers import notes, repeats
@@ -26,11 +28,9 @@ from kcert.io.readers.rejects import Rejects
 from kcert.io.readers.snapshots import Calendar
 from kcert.io.readers.source import FileSource, Source
 from kcert.sketch.block import Block
-from kcert.states import States
 from kcert.transforms import batches
 from kcert.transforms.bulk import Bulk
 from kcert.transforms.latest import ResolveStates
-from kcert.updates import Updates
 
 Path = str | os.PathLike[str]
 Column = str | int | None

@@ -11,28 +11,29 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 
-from kcert import outputs, periods, times
-from kcert.certify import naming
-from kcert.certify.certificate import Certificate
-from kcert.certify.incremental import KeptCertificate, counts_of
-from kcert.certify.question import Question
-from kcert.certify.vertex_details import VertexDetails
-from kcert.errors import EMPTY_INPUT, InputError, came_too_early
-from kcert.io.report import text
+from kcert.certifier import naming
+from kcert.certifier.certificate import Certificate
+from kcert.certifier.incremental import KeptCertificate, counts_of
+from kcert.certifier.question import Question
+from kcert.certifier.vertex_details import VertexDetails
+from kcert.core import outputs, times
+from kcert.core.errors import EMPTY_INPUT, InputError, came_too_early
+from kcert.core.limits import MAX_PERIODS
+from kcert.core.memory import Budget
+from kcert.core.updates import Updates
 from kcert.io.stores import certificate_store, timeline_store
 from kcert.io.stores.certificate_store import StoredCertificate
-from kcert.limits import MAX_PERIODS
-from kcert.memory import Budget
-from kcert.periods import Schedule
+from kcert.reports import text
 from kcert.sketch.changes import ExactLists, NetChange
 from kcert.sketch.ingest.parcels import PIECE_BYTES
 from kcert.sketch.ingest.shards import Shards
 from kcert.sketch.parameters import Parameters
+from kcert.streaming import periods
+from kcert.streaming.periods import Schedule
 from kcert.transforms import batches, events, grouping, lookup, parking
 from kcert.transforms.bulk import Bulk
 from kcert.transforms.combining import SumBlock
 from kcert.transforms.keying import parcels_of
-from kcert.updates import Updates
 
 #: The period of whatever has no time: stored sketches and declared vertices.
 _BEFORE_ALL = -(2**62)

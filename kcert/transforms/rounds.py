@@ -18,9 +18,9 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.transforms import userstate
 
-from kcert.io.feeds.inbox import Inbox
 from kcert.io.fs.commit import Commit
 from kcert.streaming import publishing, retrying, rounds
+from kcert.streaming.feeds.inbox import Inbox
 from kcert.streaming.job import Stream
 from kcert.streaming.rounds import Round, Step, Task
 from kcert.transforms import pubsub

@@ -7,11 +7,11 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.metrics import Metrics
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.limits import MAX_BLOCKS
+from kcert.core.memory import Budget
+from kcert.core.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.io.fs import files
-from kcert.limits import MAX_BLOCKS
-from kcert.memory import Budget
-from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.sketch.block import Block
 from kcert.sketch.ingest.parcels import PIECE_BYTES
 from kcert.sketch.parameters import Parameters, check_integer

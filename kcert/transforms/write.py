@@ -10,9 +10,9 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms import window
 
-from kcert import times
-from kcert.certify.certificate import Certificate
-from kcert.errors import EMPTY_INPUT, Conflict, InputError
+from kcert.certifier.certificate import Certificate
+from kcert.core import times
+from kcert.core.errors import EMPTY_INPUT, Conflict, InputError
 from kcert.io.fs import files
 from kcert.io.stores import certificate_store, sketch_store, timeline_store
 from kcert.sketch.block import Block, Tally

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from kcert.core.settings import LINEAR_METHODS
 from kcert.io.fs import spill
-from kcert.settings import LINEAR_METHODS
 from tests import graphs
 from tests.conftest import EXAMPLE, SHARED_GRAPHS, contents, needs_shared_graphs, write_log
 

@@ -10,13 +10,13 @@ import pyarrow.parquet as pq
 import pytest
 
 import kcert
+from kcert.io.changes.states import States
 from kcert.io.local_input import LocalInput
 from kcert.io.readers import detection
 from kcert.io.readers.formats import messages
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.node_attributes import NodeAttributes
 from kcert.io.readers.options import ReadOptions
-from kcert.states import States
 from tests.conftest import ROOT
 from tests.streams import Watcher
 

@@ -14,8 +14,9 @@ from pathlib import Path
 import pytest
 
 import kcert
-from kcert import InputError, times
+from kcert import InputError
 from kcert.cli.main import main
+from kcert.core import times
 from kcert.io.stores import certificate_store, checkpoint, row_store, timeline_store
 from tests import twin
 from tests.conftest import eventually, in_background, write_log

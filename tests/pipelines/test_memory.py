@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 
 import kcert
-from kcert import memory
-from kcert.certify import certifier
-from kcert.certify.question import Question
-from kcert.errors import InputError
+from kcert.certifier import certifier
+from kcert.certifier.question import Question
+from kcert.core import memory
+from kcert.core.errors import InputError
+from kcert.core.memory import Budget
+from kcert.core.updates import Updates
 from kcert.io.fs import overflow, spill
-from kcert.memory import Budget
 from kcert.sketch import gathered, support, table
 from kcert.sketch.ingest import parcels, routing
 from kcert.sketch.ingest.shards import keyed, split_by_block
 from kcert.sketch.parameters import Parameters
 from kcert.transforms import parking
 from kcert.transforms.combining import SumBlock
-from kcert.updates import Updates
 from tests import graphs, twin
 from tests.conftest import write_log
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import apache_beam as beam
 import pytest
 
-from kcert import InputError, jit
+from kcert import InputError
+from kcert.core import jit
 from kcert.pipelines import runner
 from tests.conftest import EXAMPLE
 
@@ -62,7 +63,7 @@ def test_kernels_are_right_without_those_options(tmp_path):
     code = f"""
 import numba.core.options, numba.core.registry, sys
 del numba.core.options.DefaultOptions
-from kcert import jit
+from kcert.core import jit
 from kcert.cli.main import main
 assert "_nrt" not in jit._OPTIONS
 main(["certify", {str(EXAMPLE)!r}, "-k", "3", "--force-sums"])

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import kcert
-from kcert import times
+from kcert.core import times
 from kcert.io.stores import timeline_store
 from tests import graphs, twin
 from tests.conftest import ROOT, eventually, in_background, write_log

@@ -16,10 +16,10 @@ from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 import kcert
-from kcert import times
-from kcert.io.feeds import kafka, kafka_client, kafka_properties
+from kcert.core import times
 from kcert.io.readers.options import ReadOptions
 from kcert.io.stores import timeline_store
+from kcert.streaming.feeds import kafka, kafka_client, kafka_properties
 from tests import graphs, twin
 from tests.conftest import ROOT, eventually, in_background, write_log
 from tests.services.conftest import free_port, is_listening

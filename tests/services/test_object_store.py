@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 from google.auth import exceptions
 
-from kcert.errors import StorageError
+from kcert.core.errors import StorageError
 from kcert.io import ReadEdges
 from kcert.io.fs import commit, conditional, files, spill
 from kcert.io.readers import lines

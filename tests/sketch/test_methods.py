@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from kcert import settings
-from kcert.errors import InputError
+from kcert.core import settings
+from kcert.core.errors import InputError
+from kcert.core.updates import Updates
 from kcert.sketch.ingest import admission
 from kcert.sketch.methods import SKETCH_METHODS
 from kcert.sketch.parameters import Parameters
-from kcert.updates import Updates
 
 
 def test_the_command_line_lists_the_same_methods():

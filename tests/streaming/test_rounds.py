@@ -17,12 +17,12 @@ import numpy as np
 import pytest
 
 import kcert
-from kcert import times
-from kcert.errors import Conflict
+from kcert.core import times
+from kcert.core.errors import Conflict
 from kcert.io.stores import checkpoint, timeline_store
-from kcert.periods import Schedule
 from kcert.pipelines import local_stream
 from kcert.streaming import rounds
+from kcert.streaming.periods import Schedule
 from kcert.streaming.tasks.layers import read_blocks
 from kcert.transforms import pubsub
 from kcert.transforms.rounds import Rounds

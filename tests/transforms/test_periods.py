@@ -16,16 +16,17 @@ from apache_beam.testing import test_stream
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
-from kcert import InputError, times
-from kcert.certify.question import Question
-from kcert.periods import Schedule
+from kcert import InputError
+from kcert.certifier.question import Question
+from kcert.core import times
+from kcert.core.updates import Updates
 from kcert.sketch.parameters import Parameters
+from kcert.streaming.periods import Schedule
 from kcert.transforms import CertifyEvery
 from kcert.transforms.periodic import running
 from kcert.transforms.periodic.certifier import CertifyPeriod
 from kcert.transforms.periodic.gate import Gate
 from kcert.transforms.periodic.messages import Arrival
-from kcert.updates import Updates
 from tests import graphs
 from tests.conftest import EXAMPLE, SHARED_GRAPHS, contents, needs_shared_graphs
 from tests.streams import BagState, ValueState, history

@@ -10,12 +10,12 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.testing import test_stream
 from apache_beam.transforms.window import TimestampedValue
 
-from kcert.errors import Conflict, StorageError
+from kcert.core.errors import Conflict, StorageError
 from kcert.io.fs import conditional, files
 from kcert.io.stores import certificate_store, row_store, timeline_store
-from kcert.periods import Schedule
 from kcert.pipelines import local_stream
 from kcert.streaming import retrying
+from kcert.streaming.periods import Schedule
 from kcert.transforms import pubsub
 from kcert.transforms.rounds import GatherResults, PlanRound, RunTask, steps_of
 from tests.streams import BagState, ValueState, Watcher, rows

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from apache_beam.testing.util import assert_that, equal_to
 
-from kcert.errors import StorageError
+from kcert.core.errors import StorageError
 from kcert.io.fs import pickling, spill
 from kcert.pipelines import runner
 from kcert.sketch.ingest import parcels

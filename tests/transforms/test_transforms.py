@@ -11,15 +11,15 @@ from apache_beam.testing.util import assert_that, equal_to
 from apache_beam.transforms import trigger
 
 import kcert
+from kcert.core.memory import Budget
+from kcert.core.updates import Updates
 from kcert.io import ReadEdges, WriteCertificate, WriteSketch
-from kcert.memory import Budget
 from kcert.sketch.ingest import accumulator
 from kcert.sketch.ingest.routing import route
 from kcert.sketch.parameters import Parameters
 from kcert.transforms import Certify, SketchEdges, bulk
 from kcert.transforms import sketch as sketching
 from kcert.transforms.combining import SumBlock
-from kcert.updates import Updates
 from tests import graphs, twin
 from tests.conftest import EXAMPLE
 

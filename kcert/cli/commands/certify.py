@@ -4,17 +4,17 @@ import argparse
 from collections.abc import Sequence
 from typing import Any
 
-from kcert import times
 from kcert.cli import console, translate
-from kcert.errors import InputError, came_too_early
+from kcert.core import times
+from kcert.core.errors import InputError, came_too_early
+from kcert.core.memory import Size
 from kcert.io import inputs
 from kcert.io.fs import files, stored_names
 from kcert.io.fs.scratch import local_scratch
 from kcert.io.readers import inventories, repeats
 from kcert.io.readers.source import Source
-from kcert.io.report import text
 from kcert.io.stores import certificate_store
-from kcert.memory import Size
+from kcert.reports import text
 
 _ONLY_ENDS = "A change that is undone within its period is not seen. --events finds every one."
 

@@ -2,11 +2,11 @@
 
 import argparse
 
-from kcert.certify import comparison
-from kcert.certify.certificate import Certificate
+from kcert.certifier import comparison
+from kcert.certifier.certificate import Certificate
 from kcert.cli import console, translate
-from kcert.errors import InputError
-from kcert.io.report import differences
+from kcert.core.errors import InputError
+from kcert.reports import differences
 
 _UNCOMPARED = "Single and worst failures were not compared. Certify both with --weak-points."
 

@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from kcert import generators
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.io import generators
 from kcert.io.fs import files, ownership, provenance
 from kcert.io.readers.formats import graphzeppelin
 

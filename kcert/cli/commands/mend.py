@@ -7,24 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert import times
-from kcert.certify import link_ids, naming
-from kcert.certify.certificate import Certificate
+from kcert.certifier import link_ids, naming
+from kcert.certifier.certificate import Certificate
 from kcert.cli import console, translate
 from kcert.cli.local_sketch import LocalSketch
 from kcert.cli.translate import OpenedInput
-from kcert.errors import InputError
+from kcert.core import times
+from kcert.core.errors import InputError
+from kcert.core.updates import Updates
 from kcert.io import inputs
 from kcert.io.fs import stored_names
 from kcert.io.fs.scratch import local_scratch
 from kcert.io.readers import candidates
 from kcert.io.readers.options import is_none
 from kcert.io.readers.whole_table import WholeTable
-from kcert.io.report import repair as report
-from kcert.io.report import sentences, text
 from kcert.io.stores import certificate_store
-from kcert.mend.repair import Mending, Offer, Unmendable
-from kcert.updates import Updates
+from kcert.repairs.repair import Mending, Offer, Unmendable
+from kcert.reports import repair as report
+from kcert.reports import sentences, text
 
 
 class _Described(NamedTuple):

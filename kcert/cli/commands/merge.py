@@ -4,7 +4,7 @@ import argparse
 
 from kcert.cli import translate
 from kcert.cli.commands import sketch
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io import inputs
 from kcert.io.fs.scratch import local_scratch
 from kcert.io.readers.options import ReadOptions

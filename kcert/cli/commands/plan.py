@@ -5,10 +5,10 @@ import math
 from typing import Any
 
 from kcert.cli import console
-from kcert.errors import InputError
-from kcert.io.report import sentences
-from kcert.memory import LEAST_BYTES, Budget, Size
-from kcert.settings import DEFAULT_METHOD
+from kcert.core.errors import InputError
+from kcert.core.memory import LEAST_BYTES, Budget, Size
+from kcert.core.settings import DEFAULT_METHOD
+from kcert.reports import sentences
 from kcert.sketch.ingest.parcels import PIECE_BYTES
 from kcert.sketch.methods import SKETCH_METHODS, SketchMethod
 from kcert.sketch.parameters import ENTRY_BYTES, NEVER, SEGMENT_BYTES, Parameters

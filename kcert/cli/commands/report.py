@@ -4,14 +4,14 @@ import argparse
 from collections.abc import Callable
 from pathlib import PurePath
 
-from kcert import outputs
 from kcert.cli import translate
-from kcert.errors import InputError
+from kcert.core import outputs
+from kcert.core.errors import InputError
 from kcert.io.fs import files, ownership, stored_names
-from kcert.io.report import flat, geojson, lead, page, spreadsheets
-from kcert.io.report.drawn_graph import DrawnGraph
-from kcert.io.report.flat import FlatTable
 from kcert.io.stores import scenario_store, timeline_store
+from kcert.reports import flat, geojson, lead, page, spreadsheets
+from kcert.reports.drawn_graph import DrawnGraph
+from kcert.reports.flat import FlatTable
 
 #: Names that promise another format, which HTML under them would belie.
 _OTHERS = ".parquet .pdf .xls .xlsm .ods .doc .docx .pptx .json .tsv .png .jpg .svg .kml .shp .gpkg"

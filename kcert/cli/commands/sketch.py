@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from functools import partial
 
 from kcert.cli import console, translate
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io import inputs
 from kcert.io.fs.scratch import local_scratch
 from kcert.io.readers import repeats
 from kcert.io.readers.source import Source
-from kcert.io.report import sentences
 from kcert.io.stores import sketch_store
 from kcert.io.stores.sketch_store import StoredSketch
+from kcert.reports import sentences
 
 
 def run(options: argparse.Namespace) -> int:

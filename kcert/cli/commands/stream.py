@@ -12,31 +12,31 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from kcert import times
-from kcert.certify.question import Question
+from kcert.certifier.question import Question
 from kcert.cli import console, translate
 from kcert.cli.sites import Sites
-from kcert.errors import InputError
+from kcert.core import times
+from kcert.core.errors import InputError
 from kcert.io import inputs
-from kcert.io.feeds.feed import Feed
-from kcert.io.feeds.folder import FileDigests, Folder
-from kcert.io.feeds.inbox import Inbox
+from kcert.io.changes.resolvers import Latest
+from kcert.io.changes.states import UNTIMED
 from kcert.io.fs import files, ownership
 from kcert.io.fs.stored_names import CHECKPOINT, MANIFEST, PERIODS, SUMMARY, TIMELINE
 from kcert.io.readers.formats import vertex_list
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.source import FileSource, Source
-from kcert.io.report import text
 from kcert.io.stores import checkpoint, timeline_store
 from kcert.io.stores.checkpoint import Checkpoint
 from kcert.io.stores.sketch_store import StoredSketch
-from kcert.periods import Schedule
 from kcert.pipelines import local_stream
-from kcert.resolvers import Latest
+from kcert.reports import text
 from kcert.sketch.parameters import Parameters
-from kcert.states import UNTIMED
 from kcert.streaming import snapshots, status
+from kcert.streaming.feeds.feed import Feed
+from kcert.streaming.feeds.folder import FileDigests, Folder
+from kcert.streaming.feeds.inbox import Inbox
 from kcert.streaming.job import DEFAULT_BLOCKS, Stream
+from kcert.streaming.periods import Schedule
 
 _BROKERS = ("kafka://", "pubsub://")
 _LISTED_IF_GIVEN = (
@@ -229,7 +229,7 @@ def _require_same(output: str, old: Mapping[str, Any], new: Mapping[str, Any]) -
 
 def _feed(source: str, output: str, reading: ReadOptions, digests: FileDigests) -> Feed:
     if source.startswith("kafka://"):
-        from kcert.io.feeds.kafka import Topic
+        from kcert.streaming.feeds.kafka import Topic
 
         return Topic.at(source, reading)
     if source.startswith("pubsub://"):

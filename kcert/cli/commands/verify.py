@@ -4,21 +4,21 @@ import argparse
 
 import pyarrow.compute as pc
 
-from kcert import outputs, times
-from kcert.certify.question import SWITCHES
-from kcert.certify.vertex_weights import VertexWeights
+from kcert.certifier.question import SWITCHES
+from kcert.certifier.vertex_weights import VertexWeights
 from kcert.cli import console, translate
 from kcert.cli.sites import Sites
-from kcert.errors import InputError
+from kcert.core import outputs, times
+from kcert.core.errors import InputError
 from kcert.io.fs import files, stored_names
 from kcert.io.fs.scratch import local_scratch
 from kcert.io.local_input import LocalInput
 from kcert.io.readers import notes
 from kcert.io.readers.source import FileSource
-from kcert.io.report.sentences import count
 from kcert.io.stores import certificate_store
 from kcert.io.stores.certificate_store import StoredCertificate
-from kcert.verify import Proof, Rejected, verify
+from kcert.reports.sentences import count
+from kcert.verifier import Proof, Rejected, verify
 
 
 def run(options: argparse.Namespace) -> int:

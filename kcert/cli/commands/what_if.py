@@ -7,17 +7,17 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from kcert.certify import naming, what_if
-from kcert.certify.question import Question
+from kcert.certifier import naming, what_if
+from kcert.certifier.question import Question
 from kcert.cli import console, scenarios, translate
 from kcert.cli.local_sketch import LocalSketch
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io import inputs
 from kcert.io.fs.scratch import local_scratch
 from kcert.io.readers.scenarios import Member, remarks
-from kcert.io.report import scenarios as report
-from kcert.io.report import sentences
 from kcert.io.stores import scenario_store
+from kcert.reports import scenarios as report
+from kcert.reports import sentences
 from kcert.sketch.block import Tally
 
 #: A log is sketched for this k, or for more if more vertices fail together, up to the most.

@@ -6,7 +6,7 @@ from typing import IO, Any
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.io.localfilesystem import LocalFileSystem
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io.fs.backend import Backend, FileInfo, Versioned
 
 

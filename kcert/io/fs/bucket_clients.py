@@ -12,7 +12,7 @@ from typing import Any
 
 from obstore.store import GCSStore, S3Store
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 
 #: Makes a client that sends these headers with each request.
 Connect = Callable[[dict[str, str]], Any]

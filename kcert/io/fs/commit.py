@@ -15,7 +15,7 @@ import time
 import uuid
 from collections.abc import Callable, Collection, Iterator
 
-from kcert.errors import Conflict, StorageError
+from kcert.core.errors import Conflict, StorageError
 from kcert.io.fs import conditional, files, ownership
 
 #: A file of some commit, or one that was being written. Sketches may have parts with no tag.

@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from typing import IO
 
-from kcert.errors import InputError, StorageError
+from kcert.core.errors import InputError, StorageError
 from kcert.io.fs import object_stores
 from kcert.io.fs.backend import FileInfo
 

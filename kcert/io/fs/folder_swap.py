@@ -22,7 +22,7 @@ import sys
 from collections.abc import Callable, Collection, Iterator
 from typing import TypeVar
 
-from kcert.errors import InputError, StorageError
+from kcert.core.errors import InputError, StorageError
 from kcert.io.fs import conditional, files, locks, ownership
 from kcert.io.fs.commit import Commit
 from kcert.io.fs.stored_names import LOCK

@@ -11,7 +11,7 @@ import weakref
 
 import numpy as np
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
 from kcert.io.fs import files
 
 _WATCH_SECONDS = 0.0005

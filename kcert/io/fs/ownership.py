@@ -10,7 +10,7 @@ import shutil
 from collections.abc import Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
-from kcert.errors import InputError, StorageError
+from kcert.core.errors import InputError, StorageError
 from kcert.io.fs import files, provenance
 from kcert.io.fs.stored_names import LOCK, SCRATCH_MARKER
 

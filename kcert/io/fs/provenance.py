@@ -18,8 +18,8 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kcert import outputs
-from kcert.errors import StorageError
+from kcert.core import outputs
+from kcert.core.errors import StorageError
 from kcert.io.fs import files
 from kcert.io.fs import stored_names as names
 

@@ -14,7 +14,7 @@ from typing import IO, Any, Self
 
 import numpy as np
 
-from kcert.errors import StorageError
+from kcert.core.errors import StorageError
 from kcert.io.fs import files, pickling
 from kcert.io.fs.provenance import RUN_MAGIC
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from kcert import outputs
-from kcert.errors import InputError
+from kcert.core import outputs
+from kcert.core.errors import InputError
 
 SUMMARY = "summary.parquet"
 #: The files that every certificate has, and those that any may have.

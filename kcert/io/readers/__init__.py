@@ -8,7 +8,7 @@ A file is first inspected, from its start, and then read in splits, perhaps on o
 3. `preview` reads the first rows of all the inputs, and `repeats` judges their repeated links.
 4. `FileSource.parse` turns a split into batches of rows, bad rows (`rejects`) and `notes`.
 5. `source.interpret` applies --until, --snapshot-by and the like to each batch. The result is
-   `Updates`, or `States` that one of `kcert.resolvers` turns into updates.
+   `Updates`, or `States` that one of `kcert.io.changes.resolvers` turns into updates.
 
 A confident answer to a misread file is the worst fault. Where a file could be read in two ways, the
 readers stop with a `doubt.Doubt`, which names the flags that would settle it. `options` holds

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array
-from kcert.certify.labels import Labels
-from kcert.errors import NO_SUCH_VERTEX, InputError, shown
+from kcert.certifier.labels import Labels
+from kcert.core.arrays import Array
+from kcert.core.errors import NO_SUCH_VERTEX, InputError, shown
+from kcert.core.limits import MAX_WEIGHT
+from kcert.core.updates import TEXT, as_arrow, as_labels, as_text
 from kcert.graph.edges import Edges
 from kcert.io.readers import figures, objects
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.tables import conversion, names
 from kcert.io.readers.tables.sample import Column
 from kcert.io.readers.whole_table import WholeTable
-from kcert.limits import MAX_WEIGHT
-from kcert.mend.candidates import Candidates
-from kcert.updates import TEXT, as_arrow, as_labels, as_text
+from kcert.repairs.candidates import Candidates
 
 
 def of_file(

@@ -6,8 +6,8 @@ from decimal import Decimal
 from operator import ge, gt, le, lt
 from typing import Any, NamedTuple
 
-from kcert import times
-from kcert.errors import InputError, shown
+from kcert.core import times
+from kcert.core.errors import InputError, shown
 
 #: A decimal number, perhaps with a sign and an exponent.
 NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")

@@ -4,7 +4,8 @@ import dataclasses
 import re
 from collections.abc import Callable, Sequence
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
+from kcert.core.settings import FORMATS
 from kcert.io.readers import lines
 from kcert.io.readers.conditions import Condition
 from kcert.io.readers.formats import (
@@ -30,7 +31,6 @@ from kcert.io.readers.formats import (
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.source import FileSource
-from kcert.settings import FORMATS
 
 #: A function that makes the source for a file, given its first lines.
 Inspector = Callable[[InputFile, Sequence[str], ReadOptions], FileSource]

@@ -7,7 +7,7 @@ the error says what was seen, and what shape of file kcert needs.
 import shlex
 from typing import NamedTuple
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 
 NEEDED_SHAPE = "kcert needs one table with a row for each link, and a column for each of its ends."
 

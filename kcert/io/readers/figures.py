@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from kcert.arrays import Array
-from kcert.errors import InputError, shown
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError, shown
 from kcert.io.readers.conditions import NUMBER
 
 _WITH_COMMA = re.compile(r"[+-]?([0-9]+),([0-9]+)")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io.fs import files, provenance, stored_names
 
 

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io.fs import files
 
 #: The first bytes of each kind of compressed file.

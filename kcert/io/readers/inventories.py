@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from kcert.errors import InputError, MissingColumn
+from kcert.core.errors import InputError, MissingColumn
 from kcert.io.readers.options import ReadOptions, is_none, position
 from kcert.io.readers.sampled import Deferred
 from kcert.io.readers.source import FileSource, Source

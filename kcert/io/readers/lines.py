@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.limits import MAX_LINE_BYTES
+from kcert.core.updates import TEXT
 from kcert.io.fs import files
 from kcert.io.readers.input_file import InputFile
-from kcert.limits import MAX_LINE_BYTES
-from kcert.updates import TEXT
 
 #: How many bytes are read and parsed at once.
 CHUNK_BYTES = 4 * 2**20

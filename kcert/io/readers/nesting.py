@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from kcert.arrays import Array
-from kcert.errors import InputError
-from kcert.limits import MAX_NESTING
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError
+from kcert.core.limits import MAX_NESTING
 
 TOO_DEEP = f"it is nested more deeply than the limit of {MAX_NESTING} levels."
 _STRING = re.compile(rb'"(?:[^"\\\n]|\\.)*+"')

@@ -8,8 +8,8 @@ import itertools
 import re
 from collections.abc import Mapping, Sequence
 
-from kcert.certify.vertex_details import Position
-from kcert.errors import InputError, shown
+from kcert.certifier.vertex_details import Position
+from kcert.core.errors import InputError, shown
 from kcert.io.readers import figures
 from kcert.io.readers.formats.document import Document
 from kcert.io.readers.source import Source

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.updates import BATCH_ROWS, Updates
 from kcert.io.readers.tables import typed_table
-from kcert.updates import BATCH_ROWS, Updates
 
 
 def is_table(value: Any) -> bool:

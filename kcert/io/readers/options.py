@@ -4,11 +4,11 @@ import dataclasses
 import functools
 import re
 
-from kcert import times
-from kcert.errors import InputError, shown
+from kcert.core import times
+from kcert.core.errors import InputError, shown
+from kcert.io.changes.resolvers import BothWays, LastSnapshot, Latest, Resolver
 from kcert.io.readers.conditions import Condition, folded
 from kcert.io.readers.roster import Roster
-from kcert.resolvers import BothWays, LastSnapshot, Latest, Resolver
 
 #: As the value of `--op`, `--time` and the like: the file has no such thing.
 NO_COLUMN = "none"

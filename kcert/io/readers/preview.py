@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array
-from kcert.errors import InputError
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError
+from kcert.core.updates import TEXT, Updates, as_text
 from kcert.io.fs import files
 from kcert.io.readers.source import Batch, FileSource, Source
-from kcert.updates import TEXT, Updates, as_text
 
 _MOST_ROWS, _MOST_FILES, _LEAST_SHARE = 2**16, 256, 2**12
 #: The submitter reads little of remote files, so only small ones are read again.

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array
-from kcert.errors import InputError, printable
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError, printable
+from kcert.core.updates import TEXT
 from kcert.io.fs import files, ownership, stored_names
 from kcert.io.readers import lines
 from kcert.io.readers.doubt import NEEDED_SHAPE, Doubt, Proposal
 from kcert.io.readers.input_file import InputFile
-from kcert.updates import TEXT
 
 #: A line that opens or closes a section, as "[PIPES]", "*Arcs", "EDGES" and "links:" do.
 _HEADING = (

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
 from kcert.io.readers import detection
 from kcert.io.readers.doubt import Doubt, Proposal
 from kcert.io.readers.options import ReadOptions

@@ -1,8 +1,8 @@
 """Checks that the vertices which a header declares can fit, made before any is created."""
 
-from kcert.errors import InputError
-from kcert.limits import MAX_DECLARED_VERTICES
-from kcert.memory import machine_memory
+from kcert.core.errors import InputError
+from kcert.core.limits import MAX_DECLARED_VERTICES
+from kcert.core.memory import machine_memory
 
 #: The least memory that certifying takes for a vertex, even one with no edge.
 VERTEX_BYTES = 150

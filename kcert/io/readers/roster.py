@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array
-from kcert.errors import shown
-from kcert.updates import as_text
+from kcert.core.arrays import Array
+from kcert.core.errors import shown
+from kcert.core.updates import as_text
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

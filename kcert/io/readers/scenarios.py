@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
 from kcert.io.readers.tables import names
 from kcert.io.readers.whole_table import WholeTable
 

@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert import times
-from kcert.arrays import Array
-from kcert.errors import InputError, shown
-from kcert.updates import Updates
+from kcert.core import times
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError, shown
+from kcert.core.updates import Updates
 
 #: A snapshot is known by its time, or else by its name.
 Key = int | str

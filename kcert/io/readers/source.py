@@ -9,9 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert import times
-from kcert.arrays import Array
-from kcert.errors import InputError
+from kcert.core import times
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError
+from kcert.core.updates import Updates, as_text
+from kcert.io.changes.states import States
 from kcert.io.readers import room
 from kcert.io.readers.conditions import Condition
 from kcert.io.readers.input_file import InputFile
@@ -20,8 +22,6 @@ from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.rejects import Rejects
 from kcert.io.readers.roster import Roster
 from kcert.io.readers.snapshots import Calendar, Snapshots
-from kcert.states import States
-from kcert.updates import Updates, as_text
 
 if TYPE_CHECKING:
     from kcert.io.readers.tables.columns import Columns

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from kcert.certify.vertex_details import Position
-from kcert.certify.vertex_weights import VertexWeights, fault, first_repeat
-from kcert.errors import InputError, shown
+from kcert.certifier.vertex_details import Position
+from kcert.certifier.vertex_weights import VertexWeights, fault, first_repeat
+from kcert.core.errors import InputError, shown
+from kcert.core.updates import TEXT, as_text
 from kcert.io.readers import figures
 from kcert.io.readers.formats.vertex_list import Cell, VertexList
 from kcert.io.readers.tables.sample import Column
-from kcert.updates import TEXT, as_text
 
 #: Each coordinate, and its largest magnitude in degrees.
 AXES = (("longitude", 180), ("latitude", 90))

@@ -7,7 +7,7 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io.readers import lines
 from kcert.io.readers.formats import parquet, workbook
 from kcert.io.readers.input_file import InputFile

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kcert import outputs, times
-from kcert.certify.certificate import Certificate
-from kcert.errors import Conflict, InputError
+from kcert.certifier.certificate import Certificate
+from kcert.core import outputs, times
+from kcert.core.errors import Conflict, InputError
 from kcert.io.fs import files, folder_swap, provenance, stored_names
 from kcert.io.fs.stored_names import (
     ANY_CERTIFICATE,

@@ -8,7 +8,8 @@ import uuid
 from collections.abc import Iterator
 from typing import Any
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.times import NEVER
 from kcert.io.fs import files
 from kcert.io.fs.commit import Commit
 from kcert.io.fs.stored_names import STREAM_MANIFEST, require_known_version
@@ -18,7 +19,6 @@ from kcert.io.stores.sketch_store import Part
 from kcert.sketch.block import Tally
 from kcert.sketch.changes import NetChange
 from kcert.sketch.parameters import Parameters
-from kcert.times import NEVER
 
 #: A checkpoint has the oldest version that can hold it, which these flags decide.
 _VERSION_OF = {"--both-ways": 2, "--snapshot-by": 2, "--edge-id": 3}

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from kcert.core.updates import Updates, as_labels, as_text
+from kcert.io.changes.states import States
 from kcert.io.fs.commit import Commit
 from kcert.io.readers.rejects import Row
 from kcert.io.stores import sketch_store
 from kcert.io.stores.sketch_store import Part
-from kcert.states import States
-from kcert.updates import Updates, as_labels, as_text
 
 #: How far a stream has read one file or partition, as plain data.
 Entry = dict[str, Any]

@@ -14,8 +14,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kcert.arrays import narrowed, plain
-from kcert.errors import Conflict, InputError, StorageError
+from kcert.core.arrays import narrowed, plain
+from kcert.core.errors import Conflict, InputError, StorageError
+from kcert.core.updates import TEXT
 from kcert.io.fs import conditional, files, ownership
 from kcert.io.fs.commit import Commit
 from kcert.io.fs.stored_names import MANIFEST, STREAM_MANIFEST, require_known_version
@@ -23,7 +24,6 @@ from kcert.sketch.block import ARRAY_TYPES, Block, Tally
 from kcert.sketch.field import P
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
-from kcert.updates import TEXT
 
 #: A sketch has the oldest version that can hold it: 2 only if it is `filtered`.
 FORMAT_VERSION = 2

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from kcert.errors import Conflict, InputError, StorageError
+from kcert.core.errors import Conflict, InputError, StorageError
 from kcert.io.fs import files
 from kcert.io.fs.stored_names import MANIFEST
 from kcert.io.readers import globs

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from kcert import times
-from kcert.errors import InputError, StorageError
+from kcert.core import times
+from kcert.core.errors import InputError, StorageError
 from kcert.io.fs import files, folder_swap, ownership, stored_names
 from kcert.io.fs.stored_names import (
     CHECKPOINT,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array
-from kcert.jit import inner, int64, kernel
+from kcert.core.arrays import Array
+from kcert.core.jit import inner, int64, kernel
 from kcert.sketch.block import Segments
 from kcert.sketch.capacity import SUPPORT_LEVELS_PER_OCTAVE
 from kcert.sketch.field import P

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array, narrowed, offsets
-from kcert.jit import kernel
+from kcert.core.arrays import Array, narrowed, offsets
+from kcert.core.jit import kernel
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.ingest.absorb import MAX_LEVELS, Entries, OutputArrays, Workspace, absorb
 from kcert.sketch.ingest.half_edges import GroupedHalfEdges, HalfEdges

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.limits import MAX_TOTAL_WEIGHT
+from kcert.core.limits import MAX_TOTAL_WEIGHT
+from kcert.core.updates import Updates, as_text
 from kcert.sketch.ingest.greedy import require_insertions
 from kcert.sketch.ingest.routing import weigh
 from kcert.sketch.parameters import Parameters
-from kcert.updates import Updates, as_text
 
 _DELETION = "it deletes an edge, and the greedy method takes only insertions. Use --method peeling."
 _TOO_HEAVY = (

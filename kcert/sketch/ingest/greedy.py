@@ -12,12 +12,13 @@ import dataclasses
 
 import numpy as np
 
-from kcert.arrays import Array, frozen
-from kcert.errors import InputError
+from kcert.core.arrays import Array, frozen
+from kcert.core.errors import InputError
+from kcert.core.jit import kernel
+from kcert.core.updates import Numbered, Updates, number_labels
 from kcert.graph.edges import Adjacency, Edges
 from kcert.graph.greedy_forests import greedy_forests
 from kcert.graph.maximum_adjacency import sparsify
-from kcert.jit import kernel
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.decoding import Directory
 from kcert.sketch.hashing import label_ids
@@ -25,7 +26,6 @@ from kcert.sketch.ingest.accumulator import Accumulator
 from kcert.sketch.ingest.half_edges import HalfEdges
 from kcert.sketch.ingest.routing import route
 from kcert.sketch.parameters import Parameters
-from kcert.updates import Numbered, Updates, number_labels
 
 #: Thinning waits for this many new edges, or for as many as are kept if that is more.
 LEAST_NEW_EDGES = 2**16

@@ -17,8 +17,8 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array
-from kcert.jit import int64, kernel
+from kcert.core.arrays import Array
+from kcert.core.jit import int64, kernel
 from kcert.sketch.block import Tally, label_bytes
 from kcert.sketch.ingest.placing import LabelSpan
 

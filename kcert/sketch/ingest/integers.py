@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array, frozen
-from kcert.jit import kernel
+from kcert.core.arrays import Array, frozen
+from kcert.core.jit import kernel
+from kcert.core.updates import as_text
 from kcert.sketch.hashing import text_arrays
-from kcert.updates import as_text
 
 
 def as_integers(labels: pa.Array) -> Array | None:

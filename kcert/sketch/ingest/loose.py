@@ -3,11 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array, frozen, offsets
-from kcert.jit import int64, kernel, prefetch
+from kcert.core.arrays import Array, frozen, offsets
+from kcert.core.jit import int64, kernel, prefetch
+from kcert.core.updates import as_text
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.ingest.half_edges import GroupedHalfEdges, HalfEdges
-from kcert.updates import as_text
 
 
 def group_by_vertex(loose: HalfEdges, seed: int) -> GroupedHalfEdges:

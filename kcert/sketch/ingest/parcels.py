@@ -7,13 +7,13 @@ always added up, and its size says which case this is.
 
 from collections.abc import Iterator, Sequence
 
-from kcert.memory import HALF_EDGE_BYTES, Budget, Size, give_back
+from kcert.core.memory import HALF_EDGE_BYTES, Budget, Size, give_back
+from kcert.core.updates import Updates
 from kcert.sketch.block import Block
 from kcert.sketch.ingest.accumulator import Accumulator, sum_of
 from kcert.sketch.ingest.half_edges import HalfEdges, joined
 from kcert.sketch.ingest.shards import accumulator_for, thinned
 from kcert.sketch.parameters import Parameters
-from kcert.updates import Updates
 
 #: What some updates add to one block.
 Parcel = Block | HalfEdges

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array, offsets
+from kcert.core.arrays import Array, offsets
+from kcert.core.updates import as_text
 from kcert.sketch.hashing import label_ids
-from kcert.updates import as_text
 
 
 def block_of(ids: Array, blocks: int) -> Array:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array, frozen, offsets
-from kcert.jit import int64, kernel, prefetch
+from kcert.core.arrays import Array, frozen, offsets
+from kcert.core.jit import int64, kernel, prefetch
+from kcert.core.updates import Numbered, Updates, number_labels
 from kcert.sketch.block import Tally
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.ingest.half_edges import (
@@ -22,7 +23,6 @@ from kcert.sketch.ingest.half_edges import (
 )
 from kcert.sketch.ingest.integers import as_integers
 from kcert.sketch.ingest.placing import LabelSpan, sort_by_block
-from kcert.updates import Numbered, Updates, number_labels
 
 #: The number of labels that are sampled from each end of a batch, to see whether they repeat.
 SAMPLE = 2**13

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcert.arrays import Array, frozen, offsets, plain
-from kcert.jit import inner, int64, kernel, pointer_to, prefetch_address
+from kcert.core.arrays import Array, frozen, offsets, plain
+from kcert.core.jit import inner, int64, kernel, pointer_to, prefetch_address
 from kcert.sketch.field import P
 from kcert.sketch.ingest.half_edges import (
     COUNT_BITS,

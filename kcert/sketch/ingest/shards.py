@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from kcert.settings import DEFAULT_BLOCKS
+from kcert.core.settings import DEFAULT_BLOCKS
+from kcert.core.updates import BATCH_ROWS, Updates
 from kcert.sketch.block import Block, Piece, Tally
 from kcert.sketch.ingest.accumulator import Accumulator
 from kcert.sketch.ingest.admission import check_deletions
@@ -16,7 +17,6 @@ from kcert.sketch.ingest.half_edges import HalfEdges
 from kcert.sketch.ingest.placing import block_of
 from kcert.sketch.ingest.routing import declare, route
 from kcert.sketch.parameters import Parameters, common_parameters
-from kcert.updates import BATCH_ROWS, Updates
 
 #: A block's number, and something to add to that block.
 Keyed = tuple[int, HalfEdges | Block | Updates]

@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from kcert.jit import has_cpu_feature
+from kcert.core.jit import has_cpu_feature
 from kcert.sketch.field import P
 
 #: The words in a vector: eight with AVX-512, and four on any other processor.

@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from kcert.jit import has_cpu_feature
+from kcert.core.jit import has_cpu_feature
 from kcert.sketch.field import P
 from kcert.sketch.vector import lanes
 from kcert.sketch.vector.lanes import FLOATS, LANES, WORD, WORDS, LoopVariables, Vector, WordArray

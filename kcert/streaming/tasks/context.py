@@ -2,14 +2,14 @@
 
 import dataclasses
 
+from kcert.io.changes.resolvers import Resolver
 from kcert.io.fs import files
 from kcert.io.fs.commit import Commit
 from kcert.io.fs.spill import Spilled
 from kcert.io.stores import checkpoint
-from kcert.periods import Schedule
-from kcert.resolvers import Resolver
 from kcert.sketch.ingest.parcels import Parcel
 from kcert.sketch.parameters import Parameters
+from kcert.streaming.periods import Schedule
 
 #: A parcel, or its place in one of the round's spill files.
 ParcelRef = Parcel | Spilled

@@ -6,13 +6,13 @@ only with the last, small layers, so adding a little rewrites little.
 
 from collections.abc import Iterator
 
+from kcert.io.changes.states import States
 from kcert.io.fs.commit import Commit
 from kcert.io.stores import row_store, sketch_store
 from kcert.io.stores.checkpoint import Layer, Layers
 from kcert.io.stores.sketch_store import Part
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
-from kcert.states import States
 
 #: About the most bytes of states, or of waiting rows, that go into one file.
 FILE_BYTES = 32 * 2**20

@@ -8,9 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from kcert import states
-from kcert.errors import InputError, StorageError
-from kcert.io.feeds.feed import EntryFields, FeedSplit, StaleSplit
+from kcert.core.errors import InputError, StorageError
+from kcert.core.memory import Budget
+from kcert.core.updates import Updates
+from kcert.io.changes import states
+from kcert.io.changes.resolvers import Reduced
+from kcert.io.changes.states import UNTIMED, States
 from kcert.io.fs import files, spill
 from kcert.io.readers.notes import Notes
 from kcert.io.readers.rejects import Row
@@ -19,16 +22,13 @@ from kcert.io.stores import row_store
 from kcert.io.stores.checkpoint import Layer
 from kcert.io.stores.row_store import Entry
 from kcert.io.stores.sketch_store import Part
-from kcert.memory import Budget
-from kcert.resolvers import Reduced
 from kcert.sketch.block import Block
 from kcert.sketch.ingest import admission
 from kcert.sketch.ingest.parcels import Parcel, ParcelBuffer
 from kcert.sketch.ingest.shards import keyed
-from kcert.states import UNTIMED, States
+from kcert.streaming.feeds.feed import EntryFields, FeedSplit, StaleSplit
 from kcert.streaming.tasks import layers
 from kcert.streaming.tasks.context import ParcelRef, RoundContext
-from kcert.updates import Updates
 
 TimedRows = TypeVar("TimedRows", Updates, States)
 

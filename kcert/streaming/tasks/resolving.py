@@ -7,13 +7,13 @@ closes.
 
 from typing import NamedTuple
 
-from kcert import resolvers
+from kcert.core.times import NEVER
+from kcert.io.changes import resolvers
+from kcert.io.changes.resolvers import Reduced
 from kcert.io.stores.checkpoint import Layer, Layers
-from kcert.resolvers import Reduced
 from kcert.streaming.tasks import layers
 from kcert.streaming.tasks.context import RoundContext
 from kcert.streaming.tasks.reading import ReadResult, RowRouter
-from kcert.times import NEVER
 
 
 class ResolveResult(NamedTuple):

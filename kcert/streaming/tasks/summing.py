@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from kcert.core.memory import Budget
 from kcert.io.fs import spill
 from kcert.io.stores.checkpoint import Layers
-from kcert.memory import Budget
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.changes import NetChange
 from kcert.sketch.ingest.accumulator import add_up, sum_of

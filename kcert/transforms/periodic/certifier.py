@@ -6,11 +6,11 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms import userstate
 
-from kcert import periods
-from kcert.certify.question import Question
+from kcert.certifier.question import Question
 from kcert.sketch.block import Block
 from kcert.sketch.ingest.shards import in_order
 from kcert.sketch.parameters import Parameters
+from kcert.streaming import periods
 from kcert.transforms.certify import counted
 from kcert.transforms.periodic.messages import CODER, PiecesSent
 

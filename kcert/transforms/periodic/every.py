@@ -10,21 +10,21 @@ import numpy as np
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Timestamp
 
-from kcert import times
-from kcert.certify.certificate import Certificate
-from kcert.certify.question import Keywords, Question, takes_question
+from kcert.certifier.certificate import Certificate
+from kcert.certifier.question import Keywords, Question, takes_question
+from kcert.core import times
+from kcert.core.limits import MAX_BLOCKS
+from kcert.core.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
+from kcert.core.updates import Updates
 from kcert.io.readers import objects
 from kcert.io.stores.sketch_store import StoredSketch
-from kcert.limits import MAX_BLOCKS
-from kcert.periods import Schedule
-from kcert.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.sketch.parameters import Parameters, check_integer, common_parameters
+from kcert.streaming.periods import Schedule
 from kcert.transforms import batches
 from kcert.transforms.periodic.certifier import CertifyPeriod
 from kcert.transforms.periodic.gate import Gate
 from kcert.transforms.periodic.messages import Arrival
 from kcert.transforms.periodic.running import RunningSketch
-from kcert.updates import Updates
 
 Duration = str | float | dt.timedelta
 _KEYED = tuple[int, Any]

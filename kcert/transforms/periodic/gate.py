@@ -14,15 +14,15 @@ from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.utils.timestamp import Timestamp
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.updates import Updates
 from kcert.io.stores.sketch_store import StoredSketch
-from kcert.periods import Schedule
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.ingest import admission
 from kcert.sketch.parameters import Parameters
+from kcert.streaming.periods import Schedule
 from kcert.transforms.keying import parcels_of
 from kcert.transforms.periodic.messages import CODER, Arrival, ClosePeriod, PeriodParcel
-from kcert.updates import Updates
 
 #: The period of the parcels that come before all others, such as a stored sketch's.
 BEFORE_FIRST = -(2**62)

@@ -139,7 +139,7 @@ def test_the_rejects_file_has_no_formula(run, tmp_path):
 
 
 def test_no_failure_exits_with_one(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("kcert.certify.certifier.gather", lambda *_: 1 / 0)
+    monkeypatch.setattr("kcert.certifier.certifier.gather", lambda *_: 1 / 0)
     run("certify", saved(tmp_path, "1 2\n"), "-k", 1, "--check").refused(
         "unexpectedly", "ZeroDivision"
     )

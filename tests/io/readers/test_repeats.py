@@ -10,8 +10,10 @@ import apache_beam as beam
 import pytest
 from apache_beam.testing.util import assert_that, equal_to
 
-from kcert import InputError, resolvers, times
+from kcert import InputError
+from kcert.core import times
 from kcert.io import ReadEdges
+from kcert.io.changes import resolvers
 from kcert.io.readers import lines
 from kcert.io.stores import certificate_store
 from kcert.transforms import Certify, SketchEdges

@@ -12,17 +12,18 @@ import pyarrow.parquet as pq
 import pytest
 from apache_beam.testing.util import assert_that, equal_to
 
-from kcert import resolvers, states, times
+from kcert.core import times
+from kcert.core.updates import Updates
 from kcert.io import ReadEdges, inputs
+from kcert.io.changes import resolvers, states
+from kcert.io.changes.resolvers import Latest, Reduced
+from kcert.io.changes.states import States, by_edge
 from kcert.io.fs import spill
 from kcert.io.readers import lines
 from kcert.io.readers.formats import messages
 from kcert.io.readers.options import ReadOptions
-from kcert.resolvers import Latest, Reduced
-from kcert.states import States, by_edge
 from kcert.transforms import latest
 from kcert.transforms import read as reading
-from kcert.updates import Updates
 from tests import graphs
 from tests.reading import read, saved
 

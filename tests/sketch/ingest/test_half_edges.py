@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from kcert.core.updates import Updates
 from kcert.io.fs import pickling
 from kcert.sketch.ingest import routing
 from kcert.sketch.ingest.accumulator import Accumulator
@@ -18,7 +19,6 @@ from kcert.sketch.ingest.half_edges import (
     joined,
 )
 from kcert.sketch.parameters import Parameters
-from kcert.updates import Updates
 from tests import twin
 
 PARAMETERS = Parameters.choose(2, capacity=3)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import kcert
+from kcert.core.updates import Updates
 from kcert.sketch.ingest import routing, shards
 from kcert.sketch.ingest.half_edges import LooseHalfEdges
 from kcert.sketch.parameters import Parameters
-from kcert.updates import Updates
 from tests import graphs, twin
 
 

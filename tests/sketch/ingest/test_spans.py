@@ -6,15 +6,15 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from kcert.core.memory import Budget
+from kcert.core.updates import Updates
 from kcert.io.fs import pickling
-from kcert.memory import Budget
 from kcert.sketch.ingest import parcels, run_index
 from kcert.sketch.ingest.accumulator import Accumulator
 from kcert.sketch.ingest.half_edges import HalfEdges, SpanCodedHalfEdges
 from kcert.sketch.ingest.routing import route
 from kcert.sketch.parameters import Parameters
 from kcert.transforms.combining import SumBlock
-from kcert.updates import Updates
 from tests import twin
 
 PARAMETERS = Parameters.choose(2, capacity=3)

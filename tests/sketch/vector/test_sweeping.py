@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from kcert.jit import pointer_to
+from kcert.core.jit import pointer_to
 from kcert.sketch.vector.lanes import LANES
 from kcert.sketch.vector.sweeping import CAN_SWEEP, sweep
 from tests.twin import P

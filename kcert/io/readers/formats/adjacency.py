@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io.readers import lines
 from kcert.io.readers.formats.document import Document, Entry
 from kcert.io.readers.source import BadRow

@@ -12,7 +12,8 @@ from typing import ClassVar
 
 import pyarrow as pa
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
+from kcert.core.updates import TEXT, BadValue, as_labels
 from kcert.io.readers.conditions import Condition
 from kcert.io.readers.lines import Span
 from kcert.io.readers.notes import Notes
@@ -22,7 +23,6 @@ from kcert.io.readers.source import Declared, FileSource, Parsed
 from kcert.io.readers.tables import columns, conversion, names
 from kcert.io.readers.tables.rows import good_rows
 from kcert.io.readers.tables.sample import SAMPLE_ROWS, Sample
-from kcert.updates import TEXT, BadValue, as_labels
 
 #: An edge's two ends, and its attributes.
 Edge = tuple[str, str, Mapping[str, str]]

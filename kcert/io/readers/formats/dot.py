@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io.readers import lines, nesting
 from kcert.io.readers.formats import isolated
 from kcert.io.readers.formats.document import Document, Entry

@@ -8,8 +8,8 @@ import zoneinfo
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from kcert import times
-from kcert.errors import InputError, shown
+from kcert.core import times
+from kcert.core.errors import InputError, shown
 from kcert.io.readers.formats import lifetimes, xml_events
 from kcert.io.readers.formats.document import BY_LABEL, Document, Entry, Node, groups_note, names_of
 from kcert.io.readers.formats.lifetimes import Link, Spell, Vertex

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io.readers import lines, nesting
 from kcert.io.readers.formats.document import BY_LABEL, Document, Entry, Node, groups_note, names_of
 from kcert.io.readers.formats.json_values import flattened

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.updates import BATCH_ROWS, TEXT, Updates
 from kcert.io.readers import room
 from kcert.io.readers.formats.numbered import declare
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.rejects import Faults, Rejects
 from kcert.io.readers.source import FileSource, Parsed
-from kcert.updates import BATCH_ROWS, TEXT, Updates
 
 HEADER = struct.Struct("<IQ")
 #: The type is 0 for an insertion and 1 for a deletion.

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 
 T = TypeVar("T")
 

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.updates import BadValue
 from kcert.io.readers import lines, nesting
 from kcert.io.readers.formats import json_values, neo4j
 from kcert.io.readers.input_file import InputFile
@@ -26,7 +27,6 @@ from kcert.io.readers.tables.dialect import PADDING
 from kcert.io.readers.tables.presence import PresenceGuard
 from kcert.io.readers.tables.rows import RowCollector, good_rows
 from kcert.io.readers.tables.sample import SAMPLE_ROWS, Column, Sample
-from kcert.updates import BadValue
 
 _KEY = re.compile(rb'"((?:[^"\\\n]|\\.)*+)"(\s*:)?')
 _MOST_KEYS = 1000

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from kcert.errors import shown
+from kcert.core.errors import shown
 from kcert.io.readers import nesting
 from kcert.io.readers.source import BadRow
 from kcert.io.readers.tables.dialect import PADDING

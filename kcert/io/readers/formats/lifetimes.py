@@ -7,8 +7,8 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from kcert import times
-from kcert.errors import InputError
+from kcert.core import times
+from kcert.core.errors import InputError
 from kcert.io.readers.doubt import Doubt, Proposal
 from kcert.io.readers.formats.document import Entry
 from kcert.io.readers.notes import Notes

@@ -14,7 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.updates import TEXT
 from kcert.io.readers.formats import json_values
 from kcert.io.readers.formats.shapes import INTEGER, NUMBER, STRING, Shape
 from kcert.io.readers.options import ReadOptions
@@ -25,7 +26,6 @@ from kcert.io.readers.tables.columns import Columns
 from kcert.io.readers.tables.dialect import PADDING, WHITESPACE, Dialect, parse_delimiter
 from kcert.io.readers.tables.rows import RowCollector
 from kcert.io.readers.tables.sample import Sample
-from kcert.updates import TEXT
 
 _ROLES = ("src", "dst", "op", "time")
 _OP_PLACE = _ROLES.index("op")

@@ -9,15 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array
-from kcert.errors import InputError, shown
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError, shown
+from kcert.core.updates import TEXT, Updates
 from kcert.io.readers import lines, room
 from kcert.io.readers.formats.numbered import declare
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.lines import Chunk, Span
 from kcert.io.readers.source import FileSource, Parsed
 from kcert.io.readers.tables.dialect import WHITESPACE, Dialect
-from kcert.updates import TEXT, Updates
 
 HEADER = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([01]{1,3})(?:\s+([0-9]{1,4}))?)?\s*")
 

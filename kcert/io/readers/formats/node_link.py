@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
 from kcert.io.readers import lines, nesting
 from kcert.io.readers.formats import json_values
 from kcert.io.readers.formats.document import Document, Entry, Node, groups_note

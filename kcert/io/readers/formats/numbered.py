@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
+from kcert.core.updates import BATCH_ROWS, as_text
 from kcert.io.readers import lines, room
 from kcert.io.readers.conditions import NUMBER
 from kcert.io.readers.formats.text_layout import BIPARTITE
@@ -19,7 +20,6 @@ from kcert.io.readers.source import BadRow, Batch, Declared, Parsed
 from kcert.io.readers.tables.columns import Columns
 from kcert.io.readers.tables.conversion import in_space
 from kcert.io.readers.tables.dialect import WHITESPACE, Dialect
-from kcert.updates import BATCH_ROWS, as_text
 
 PROBLEM_LINE = re.compile(r"\s*p\s+([A-Za-z]\w*)\s+([0-9]{1,18})\s+([0-9]{1,18})\s*")
 _SIZE_LINE = re.compile(r"\s*([0-9]{1,18}\s+){2}[0-9]{1,18}\s*")

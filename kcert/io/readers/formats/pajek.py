@@ -6,7 +6,7 @@ networkx's reader passes over a section that follows another, so this one is kce
 import re
 from collections.abc import Iterator, Mapping
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
 from kcert.io.readers import lines, room
 from kcert.io.readers.conditions import NUMBER
 from kcert.io.readers.formats import lifetimes

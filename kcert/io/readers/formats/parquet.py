@@ -10,7 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from kcert.errors import InputError, printable
+from kcert.core.errors import InputError, printable
+from kcert.core.limits import MAX_NESTING
+from kcert.core.updates import BATCH_ROWS, TEXT
 from kcert.io.fs import files
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.nesting import TOO_DEEP
@@ -20,8 +22,6 @@ from kcert.io.readers.source import FileSource, Parsed
 from kcert.io.readers.tables import columns, conversion, typed_table
 from kcert.io.readers.tables.columns import Columns
 from kcert.io.readers.tables.rows import good_rows
-from kcert.limits import MAX_NESTING
-from kcert.updates import BATCH_ROWS, TEXT
 
 MAGIC = b"PAR1"
 #: Small row groups are read together until they have this many rows.
@@ -105,6 +105,8 @@ def opened(file: InputFile, **options: Any) -> Iterator[pq.ParquetFile]:
             if files.is_fault_of_storage(error):
                 raise
             cause = str(error).strip().rstrip(".")
+            if "too deeply nested" in cause:  # Arrow's own limit is the same
+                raise InputError(f"{file.name}: {TOO_DEEP}") from None
             raise InputError(
                 f"{file.name}: it is truncated, damaged or not Parquet ({cause})."
             ) from None

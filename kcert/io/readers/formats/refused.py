@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io.readers.doubt import NEEDED_SHAPE
 from kcert.io.readers.input_file import InputFile
 

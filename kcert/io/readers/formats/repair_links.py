@@ -6,7 +6,7 @@ Those flags describe the log. Each row here is one more link, whatever they say.
 import dataclasses
 from collections.abc import Iterator
 
-from kcert import outputs
+from kcert.core import outputs
 from kcert.io.readers.formats import parquet
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.options import ReadOptions

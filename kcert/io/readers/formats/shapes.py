@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array
-from kcert.jit import kernel
+from kcert.core.arrays import Array
+from kcert.core.jit import kernel
+from kcert.core.updates import texts_from
 from kcert.sketch.hashing import text_arrays
-from kcert.updates import texts_from
 
 _INNER = r'[^\x00-\x20"\\\p{Z}\p{C}]'
 #: JSON values whose text, less any quotes, is their field.

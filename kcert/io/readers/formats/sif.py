@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
 from kcert.io.readers import lines
 from kcert.io.readers.formats.document import Document, Entry
 from kcert.io.readers.input_file import InputFile

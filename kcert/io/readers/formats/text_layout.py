@@ -4,7 +4,7 @@ import dataclasses
 import re
 from collections.abc import Sequence
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
 from kcert.io.readers.conditions import NUMBER
 from kcert.io.readers.doubt import Doubt
 from kcert.io.readers.formats import neo4j

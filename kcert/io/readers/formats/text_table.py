@@ -13,7 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
+from kcert.core.limits import MAX_LINE_BYTES
+from kcert.core.updates import BadValue
 from kcert.io.readers import lines
 from kcert.io.readers.conditions import NUMBER
 from kcert.io.readers.lines import Chunk, Span
@@ -24,8 +26,6 @@ from kcert.io.readers.tables import conversion
 from kcert.io.readers.tables.columns import Columns
 from kcert.io.readers.tables.dialect import PADDING, WHITESPACE, Dialect, OpenQuote
 from kcert.io.readers.tables.rows import RowCollector, good_rows
-from kcert.limits import MAX_LINE_BYTES
-from kcert.updates import BadValue
 
 #: The most repetitions that one of Arrow's patterns allows.
 _MOST_PLAIN_FIELDS = 1000

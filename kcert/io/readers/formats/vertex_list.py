@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
+from kcert.core.updates import BATCH_ROWS, TEXT, BadValue, as_labels, as_text
 from kcert.io.readers import lines
 from kcert.io.readers.conditions import NUMBER
 from kcert.io.readers.doubt import Doubt, Proposal, flag_and_value
@@ -26,7 +27,6 @@ from kcert.io.readers.tables import conversion, headers, names, typed_table
 from kcert.io.readers.tables.conversion import in_space, without_decimals
 from kcert.io.readers.tables.dialect import WHITESPACE, Dialect
 from kcert.io.readers.tables.sample import SAMPLE_ROWS, Column, Sample
-from kcert.updates import BATCH_ROWS, TEXT, BadValue, as_labels, as_text
 
 _TITLES = ("vertex", "id", "node", "nodeid", "vertexid", "name", "label", "vertices", "nodes")
 #: A blank line, a comment, or the frame that a program printed around a table. "#tag" is a label.

@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import IO, Any, NamedTuple
 
-from kcert.errors import InputError, shown
+from kcert.core.errors import InputError, shown
+from kcert.core.limits import MAX_WORKBOOK_BYTES
 from kcert.io.fs import files
 from kcert.io.readers.formats import isolated
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.tables import names
-from kcert.limits import MAX_WORKBOOK_BYTES
 
 Table = list[list[Any]]
 #: A function that picks a sheet, or None, given the first rows of those that are not empty.

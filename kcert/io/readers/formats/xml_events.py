@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.limits import MAX_NESTING
 from kcert.io.readers.input_file import InputFile
 from kcert.io.readers.nesting import TOO_DEEP
 from kcert.io.readers.options import ReadOptions
-from kcert.limits import MAX_NESTING
 
 _BLOCK_BYTES = 2**20
 

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.arrays import Array
-from kcert.io.readers.rejects import Faults, Severity
-from kcert.updates import (
+from kcert.core.arrays import Array
+from kcert.core.updates import (
     TEXT,
     BadValue,
 )
+from kcert.io.readers.rejects import Faults, Severity
 
 
 class BadRows(BadValue):

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
-from kcert.errors import InputError, MissingColumn
+from kcert.core.errors import InputError, MissingColumn
 from kcert.io.readers.conditions import Condition, Filter
 from kcert.io.readers.doubt import Doubt, Proposal
 from kcert.io.readers.options import NO_COLUMN, ReadOptions, is_none

@@ -11,8 +11,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert import times
-from kcert.arrays import Array
+from kcert.core import times
+from kcert.core.arrays import Array
+from kcert.core.updates import (
+    TEXT,
+    BadValue,
+    Updates,
+    as_arrow,
+    as_deltas,
+    as_labels,
+    as_text,
+    is_text,
+    rewritten,
+)
 from kcert.io.readers import notes
 from kcert.io.readers.conditions import NUMBER, folded
 from kcert.io.readers.doubt import Doubt, Proposal
@@ -31,17 +42,6 @@ from kcert.io.readers.tables.cells import (
 )
 from kcert.io.readers.tables.columns import Columns
 from kcert.io.readers.tables.dialect import PADDING
-from kcert.updates import (
-    TEXT,
-    BadValue,
-    Updates,
-    as_arrow,
-    as_deltas,
-    as_labels,
-    as_text,
-    is_text,
-    rewritten,
-)
 
 #: A table's columns, by position.
 Table = dict[int, pa.Array]

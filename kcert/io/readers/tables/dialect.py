@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
 from kcert.io.readers.conditions import NUMBER
 from kcert.io.readers.doubt import Doubt
 from kcert.io.readers.source import BadRow

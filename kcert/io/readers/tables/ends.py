@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kcert.errors import shown
+from kcert.core.errors import shown
 from kcert.io.readers.doubt import NEEDED_SHAPE, Doubt, Proposal, flag_and_value
 from kcert.io.readers.options import NO_COLUMN
 from kcert.io.readers.tables import lookalikes, names, presence

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kcert.errors import shown
+from kcert.core.errors import shown
 from kcert.io.readers.conditions import NUMBER
 from kcert.io.readers.doubt import NEEDED_SHAPE, Doubt
 from kcert.io.readers.options import ReadOptions, position

@@ -4,9 +4,9 @@ import dataclasses
 import re
 from functools import cached_property, lru_cache
 
-from kcert.errors import shown
+from kcert.core.errors import shown
+from kcert.core.limits import MAX_DELTA
 from kcert.io.readers.conditions import folded
-from kcert.limits import MAX_DELTA
 
 WORDS = {
     **dict.fromkeys(["insert", "inserted", "insertion", "ins", "add", "added", "up", "+"], 1),

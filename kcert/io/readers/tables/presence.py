@@ -9,8 +9,8 @@ import dataclasses
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from kcert import times
-from kcert.errors import shown
+from kcert.core import times
+from kcert.core.errors import shown
 from kcert.io.readers.conditions import NUMBER, folded
 from kcert.io.readers.doubt import Doubt, Proposal, flag_and_value
 from kcert.io.readers.options import NO_COLUMN

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from kcert.arrays import Array
+from kcert.core.arrays import Array
+from kcert.core.updates import TEXT
 from kcert.io.readers.rejects import Faults
 from kcert.io.readers.source import Batch
 from kcert.io.readers.tables import conversion
 from kcert.io.readers.tables.columns import Columns
-from kcert.updates import TEXT
 
 
 class RowCollector:

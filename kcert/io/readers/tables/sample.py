@@ -8,7 +8,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from kcert.errors import InputError, MissingColumn, shown
+from kcert.core.errors import InputError, MissingColumn, shown
 from kcert.io.readers.conditions import NUMBER
 from kcert.io.readers.options import is_none, position
 from kcert.io.readers.tables import names as known

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from kcert.errors import InputError
+from kcert.core.errors import InputError
+from kcert.core.updates import BadValue, Updates
 from kcert.io.readers.doubt import Doubt
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.tables import columns, conversion, names, operations
 from kcert.io.readers.tables.columns import Columns
 from kcert.io.readers.tables.presence import PresenceGuard
 from kcert.io.readers.tables.sample import Column, Sample
-from kcert.updates import BadValue, Updates
 
 SAMPLE_ROWS = 1000
 _OWN = ("src", "dst", "delta", "time", "id")

@@ -5,7 +5,8 @@ import random
 
 import pytest
 
-from kcert import InputError, times
+from kcert import InputError
+from kcert.core import times
 from kcert.io.stores import certificate_store
 from tests.reading import read, saved
 

@@ -5,10 +5,10 @@ import random
 import pyarrow as pa
 import pytest
 
+from kcert.core.updates import TEXT, Updates
 from kcert.io.readers.formats import messages
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.roster import Roster
-from kcert.updates import TEXT, Updates
 
 
 def test_a_label_that_only_vertices_does_not_allow_is_rejected():

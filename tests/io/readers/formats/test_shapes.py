@@ -6,8 +6,8 @@ import random
 import pyarrow as pa
 import pytest
 
+from kcert.core.updates import TEXT
 from kcert.io.readers.formats.shapes import INTEGER, NUMBER, STRING, Shape
-from kcert.updates import TEXT
 
 GOOD = {
     STRING: ['"a"', '"a  b"', '"é東"', '"x,y}"', '":"', '"{"', '"007"'],

@@ -1,0 +1,368 @@
+"""`GraphSketch`: the whole of kcert in one process, without Beam."""
+
+import contextlib
+import functools
+import itertools
+import os
+import uuid
+import warnings
+from collections.abc import Iterator
+from typing import Any, Unpack
+
+import pyarrow as pa
+
+from kcert.certifier.answers import Answers
+from kcert.certifier.certificate import Certificate
+from kcert.certifier.evidence import FailureModel
+from kcert.certifier.question import Keywords, Question, takes_question
+from kcert.core.errors import SAME_SKETCH, InputError
+from kcert.core.settings import DEFAULT_METHOD, MEND_SECONDS
+from kcert.core.updates import Updates, as_labels, is_plain_label
+from kcert.io.fs.scratch import local_scratch
+from kcert.io.readers import candidates as candidate_tables
+from kcert.io.readers import objects
+from kcert.io.stores import sketch_store, stream_sketch
+from kcert.repairs.repair import Mending, Offer, Repair
+from kcert.sketch.block import Block, checked_weight
+from kcert.sketch.ingest.greedy import require_insertions
+from kcert.sketch.ingest.routing import weigh
+from kcert.sketch.ingest.shards import Shards
+from kcert.sketch.parameters import Parameters, common_parameters
+
+#: Updates wait until there are this many, or this many calls' worth, to share a batch's overhead.
+_WAITING_ROWS, _WAITING_CALLS = 2**16, 2**10
+
+
+class GraphSketch:
+    """A linear sketch of an undirected graph under insertions and deletions, in any order.
+
+    >>> sketch = GraphSketch(k=2)
+    >>> sketch.update(["a", "b", "c"], ["b", "c", "a"])
+    >>> sketch.certify().k_connected
+    True
+    >>> sketch.delete("a", "b")
+    >>> sketch.certify().connectivity
+    1
+
+    Args:
+        k: The largest connectivity that the sketch can confirm.
+        method: "peeling", "doubling", "forests", or "greedy", which takes only insertions.
+        seed: Keys the hashes. The input must not depend on it.
+        vertex: Size it for vertex failures, and ask about those by default.
+        samples: For `vertex`, use Assadi and Shah's method with this many samples: a number,
+            "auto" for what `failure_probability` needs, or "paper".
+        failure_probability: The allowed chance of an undecided answer. The default is 1e-5.
+        capacity: The number of edges that a cell can hold, in place of `failure_probability`.
+            For `vertex`, it is what the filter leaves.
+        force_sums: Use power sums even where exact lists are smaller. This is for tests.
+
+    A sketch keeps its last answers, and works them out afresh only after an update that may change
+    a cut below k. A certificate that it has returned never changes.
+
+    A sketch is not safe to use from several threads at once: give each its own, and add them.
+    """
+
+    #: The sum of all deltas' magnitudes, those that wait included.
+    _weight: int
+
+    def __init__(
+        self,
+        k: int,
+        method: str = DEFAULT_METHOD,
+        seed: int = 0,
+        *,
+        vertex: bool = False,
+        samples: int | str | None = None,
+        failure_probability: float | None = None,
+        capacity: int | None = None,
+        force_sums: bool = False,
+    ) -> None:
+        self._start(
+            Parameters.choose(
+                k, method, seed, capacity, failure_probability, force_sums, vertex, samples
+            )
+        )
+
+    @property
+    def k(self) -> int:
+        return self._shards.parameters.k
+
+    @property
+    def method(self) -> str:
+        return self._shards.parameters.method
+
+    @property
+    def seed(self) -> int:
+        return self._shards.parameters.seed
+
+    @property
+    def vertex(self) -> bool:
+        return self._shards.parameters.kind == "vertex"
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the sketch, labels included."""
+        return sum(block.nbytes for block in self._blocks())
+
+    def update(self, src: Any, dst: Any = None, delta: Any = None) -> None:
+        """Add `delta` (1 if absent) to each edge. A bad value raises, and nothing is added.
+
+        The arguments are NumPy or Arrow arrays, or lists; `delta` may also be one integer. A lone
+        argument is a whole graph: networkx, igraph, a SciPy sparse matrix, a list of rows, or a
+        table: pandas, or anything with Arrow's stream interface, such as polars and DuckDB have.
+        """
+        if dst is not None or delta is not None:
+            self._update(Updates.of(src, dst, delta))
+        elif objects.is_table(src):
+            self._update_all(objects.read_table(src))
+        else:
+            self._update(*objects.read(src))
+
+    def insert(self, u: Any, v: Any) -> None:
+        """Add one to the edge between two labels."""
+        self._update_one(u, v, 1)
+
+    def delete(self, u: Any, v: Any) -> None:
+        """Subtract one from the edge between two labels. Both remain vertices."""
+        self._update_one(u, v, -1)
+
+    def add_vertices(self, labels: Any) -> None:
+        """Make these labels vertices, whether or not they have edges."""
+        self._shards.declare(as_labels(labels, "labels"))
+        self._answers.forget()
+
+    @takes_question
+    def certify(
+        self, k: int | None = None, *, vertex: bool | None = None, **question: Unpack[Keywords]
+    ) -> Certificate:
+        """Decide whether the graph is k-connected, with evidence. The sketch stays as it was."""
+        return self._answers.certificate(Question(k=k, vertex=vertex, **question), self._blocks)
+
+    def mend(
+        self,
+        k: int | None = None,
+        *,
+        candidates: Any = None,
+        multigraph: bool = False,
+        vertex: bool | None = None,
+        roots: Any = None,
+        terminals: Any = None,
+        weights: Any = None,
+        ignore_isolated: bool = False,
+        time_limit: float = MEND_SECONDS,
+    ) -> Repair:
+        """Find new links with which `certify` says yes. The sketch stays as it was.
+
+        If there are none, it raises `InputError`. The other arguments are as for `certify`.
+
+        Args:
+            candidates: A table or rows of `src`, `dst` and perhaps `cost`. By default any link
+                may be built, and costs 1.
+            time_limit: After so many seconds, HiGHS stops with the best repair so far.
+        """
+        sites = {"roots": roots, "terminals": terminals, "weights": weights}
+        question = Question(
+            k=k, vertex=vertex, multigraph=multigraph, ignore_isolated=ignore_isolated, **sites
+        )
+        mending = Mending(self._blocks(), question)
+        listed = (
+            None if candidates is None else candidate_tables.of_object(candidates, mending.labels)
+        )
+        return mending.repair(Offer(listed), time_limit)
+
+    def bridges(self, *, multigraph: bool = False) -> pa.Table:
+        """The edges whose loss alone separates their ends, as `src`, `dst`, `multiplicity`."""
+        if self.k < 2:
+            raise InputError("A bridge is a cut below 2, so bridges need a sketch with k >= 2.")
+        bridges: pa.Table = self._cuts(False, multigraph).bridges()
+        return bridges
+
+    def connectivity(
+        self, u: Any, v: Any, *, multigraph: bool = False, vertex: bool | None = None
+    ) -> int:
+        """How many paths that share no edge, or for `vertex` no inner vertex, join two vertices.
+
+        They are counted up to k.
+        """
+        return int(self._cuts(vertex, multigraph).connectivity(u, v))
+
+    def is_separator(self, vertices: Any) -> bool:
+        """Whether the graph less these vertices, fewer than k, is disconnected.
+
+        If the graph is in pieces already, that is true of almost any set: use `cut_off`.
+        """
+        return bool(self._cuts(True).is_separator(vertices))
+
+    def cut_off(self, vertices: Any = None, *, edges: Any = None, roots: Any = None) -> list[Any]:
+        """The labels, in order, that the loss of these vertices or else these edges cuts off.
+
+        Those are the vertices that had a root and lose them all, or without `roots`, those
+        outside the largest remaining part of their piece. Failed vertices are not among them.
+
+        Args:
+            vertices: Fewer than k labels.
+            edges: Fewer than k pairs of labels. All parallel edges of a pair fail together. A
+                pair that the sketch can tell is no edge gives a `UserWarning`.
+        """
+        if (vertices is None) == (edges is None):
+            raise InputError("Give either the vertices or the edges that fail.")
+        if edges is None:
+            return list(self._cuts(True).cut_off(vertices, roots))
+        cuts, pairs = self._cuts(False), list(edges)
+        labels = list(cuts.cut_off(pairs, roots))
+        for u, v in pairs:
+            if cuts.lacks_edge(u, v, self._answers.lists):
+                warnings.warn(f"{u} - {v} is not an edge, so it cannot fail.", stacklevel=2)
+        return labels
+
+    def path(self, u: Any, v: Any) -> list[Any] | None:
+        """The labels along some path from u to v, not always a shortest; None if there is none."""
+        path: list[Any] | None = self._cuts(None).path(u, v)
+        return path
+
+    def paths(
+        self, u: Any, v: Any, *, multigraph: bool = False, vertex: bool | None = None
+    ) -> list[list[Any]]:
+        """The paths that `connectivity` counts, each as its labels from u to v.
+
+        They come shortest first, but the graph may have shorter ones.
+        """
+        while (paths := self._cuts(vertex, multigraph).paths(u, v)) is None:
+            self._answers.forget()
+        return list(paths)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store the sketch in a folder. An earlier sketch there stays whole until this one is.
+
+        It raises, and stores nothing, if this sketch was loaded from that folder and another writer
+        has added to it since, or if kcert did not write the folder's `sketch.parquet`.
+        """
+        sketch_store.write(os.fspath(path), self._blocks(), self._names)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "GraphSketch":
+        """Open a folder that `save`, `kcert sketch` or `kcert merge` wrote.
+
+        The output of `kcert stream` gives its sketch as last committed, even while it runs.
+        """
+        stored = stream_sketch.open_sketch(os.fspath(path))
+        sketch = cls._empty(stored.parameters)
+        with contextlib.ExitStack() as stack:
+            if isinstance(stored, stream_sketch.StreamSketch):
+                stored = stored.pinned(stack.enter_context(local_scratch()))
+            for part in stored.splits():
+                sketch._add(stored.block(part))
+        return sketch
+
+    def __add__(self, other: "GraphSketch") -> "GraphSketch":
+        """The sketch of both streams. Parameters must match."""
+        if not isinstance(other, GraphSketch):
+            return NotImplemented
+        both = {"the left one": self, "the right one": other}
+        parameters = common_parameters(
+            [(name, each._shards.parameters, each._is_exact) for name, each in both.items()]
+        )
+        total = self._empty(parameters)
+        total._names = self._names | other._names | total._names
+        for block in self._blocks() + other._blocks():
+            total._add(block.under(parameters))
+        if not total._names.isdisjoint(total._shards.tally().origins):
+            raise InputError(SAME_SKETCH)  # one was loaded from where the other was saved
+        return total
+
+    def __repr__(self) -> str:
+        settings = f"k={self.k}, method={self.method!r}, seed={self.seed}, vertex={self.vertex}"
+        return f"GraphSketch({settings})"
+
+    @classmethod
+    def _empty(cls, parameters: Parameters) -> "GraphSketch":
+        sketch = cls.__new__(cls)
+        sketch._start(parameters)
+        return sketch
+
+    def _start(self, parameters: Parameters) -> None:
+        self._shards = Shards(parameters)
+        #: Stored with the sketch, so that two saves of it cannot be added to each other.
+        self._names = {uuid.uuid4().hex}
+        self._weight = 0
+        self._waiting: list[Updates] = []
+        self._waiting_rows = 0
+        self._singles: list[tuple[str, str, int]] = []
+        self._answers = Answers(parameters.seed)
+
+    def _add(self, block: Block) -> None:
+        self._weight = checked_weight(self._weight + block.tally.weight)
+        self._shards.add(block)
+
+    def _weight_of(self, updates: Updates) -> int:
+        if self._shards.parameters.sketch_method.counts_multiplicity:
+            return weigh(updates.delta)[0]
+        return len(updates.delta)
+
+    def _update_all(self, batches: Iterator[Updates]) -> None:
+        """Add all batches or none. Several are sketched apart first, as a later one may be bad."""
+        if len(first := list(itertools.islice(batches, 2))) < 2:
+            for updates in first:
+                self._update(updates)
+            return
+        apart = self._empty(self._shards.parameters)
+        for updates in itertools.chain(first, batches):
+            apart._update(updates)
+        checked_weight(self._weight + apart._weight)
+        self._answers.forget()
+        for block in apart._blocks():
+            self._add(block)
+
+    def _update(self, updates: Updates, vertices: Any = ()) -> None:
+        if not self._shards.parameters.sketch_method.takes_deletions:
+            require_insertions(updates)
+        weight = checked_weight(self._weight + self._weight_of(updates))
+        if len(vertices):
+            self.add_vertices(vertices)
+        self._weight = weight
+        self._answers.note_all(updates)
+        if len(updates.delta) >= _WAITING_ROWS:
+            self._shards.update(updates)
+        elif len(updates.delta):
+            self._waiting.append(updates.copy())
+            self._waiting_rows += len(updates.delta)
+        self._flush_if_full()
+
+    def _update_one(self, u: Any, v: Any, delta: int) -> None:
+        is_allowed = delta > 0 or self._shards.parameters.sketch_method.takes_deletions
+        if is_allowed and is_plain_label(u) and is_plain_label(v):
+            self._weight = checked_weight(self._weight + 1)
+            self._singles.append((str(u), str(v), delta))
+            self._answers.note(*self._singles[-1])
+            self._flush_if_full()
+        else:
+            self.update([u], [v], delta)
+
+    def _flush_if_full(self) -> None:
+        rows = self._waiting_rows + len(self._singles)
+        if rows >= _WAITING_ROWS or len(self._waiting) >= _WAITING_CALLS:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._singles:
+            self._waiting.append(Updates.of(*zip(*self._singles, strict=True)))
+        if self._waiting:
+            self._shards.update(Updates.concat(self._waiting))
+        self._waiting, self._waiting_rows, self._singles = [], 0, []
+
+    def _blocks(self) -> list[Block]:
+        self._flush()
+        return self._shards.blocks()
+
+    def _is_exact(self) -> bool:
+        return all(block.is_exact() for block in self._blocks())
+
+    def _cuts(self, vertex: bool | None, multigraph: bool = False) -> Any:
+        model = _failure_model(self._shards.parameters, vertex, multigraph)
+        return self._answers.cuts(model, self._blocks)
+
+
+@functools.lru_cache(16)
+def _failure_model(parameters: Parameters, vertex: bool | None, multigraph: bool) -> FailureModel:
+    """Checking a question takes several times as long as a query of kept answers."""
+    return Question(vertex=vertex, multigraph=multigraph).failure_model(parameters)

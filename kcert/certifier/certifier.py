@@ -1,0 +1,86 @@
+"""The certifier: gather a sketch's blocks, run its method, and label what it finds."""
+
+from collections.abc import Callable, Sequence
+
+import pyarrow as pa
+
+from kcert.certifier import parallel
+from kcert.certifier.certificate import Certificate
+from kcert.certifier.findings import (
+    Findings,
+    SketchFacts,
+    Surveying,
+    assemble,
+    of_survey,
+    of_verdict,
+)
+from kcert.certifier.labels import Labels
+from kcert.certifier.methods import method_for
+from kcert.certifier.question import Question
+from kcert.core.arrays import Array
+from kcert.core.errors import EMPTY_INPUT, TWO_NEEDED, InputError, TooFewVertices
+from kcert.core.memory import Size, give_back
+from kcert.sketch.block import Piece
+from kcert.sketch.gathered import LARGE_BYTES, Gathered
+
+COLLISION = "Two labels have the same hash. Sketch the graph again with another --seed."
+
+
+#: Refuses a graph that is too large, or gives what makes the arrays of zeros for its cells.
+RoomFor = Callable[[Size], Callable[[int], Array]]
+
+
+def gather(pieces: Sequence[Piece], question: Question) -> Gathered:
+    """Join ascending pieces into one sketch, and change none of them."""
+    if not any(piece.id_range for piece in pieces):
+        raise TooFewVertices(f"{EMPTY_INPUT} {TWO_NEEDED}")
+    sketch = Gathered(pieces, question.names if question.ignore_isolated else None)
+    if sketch.n < 2:
+        everything = question.ignore_isolated
+        cause = "Every vertex is isolated" if everything else "The graph has only one vertex"
+        raise TooFewVertices(f"{cause}. {TWO_NEEDED}")
+    return sketch
+
+
+def certify(
+    pieces: Sequence[Piece],
+    question: Question,
+    tolerate: tuple[type[InputError], ...] = (),
+    room_for: RoomFor | None = None,
+    for_terminal: bool = False,
+) -> Certificate:
+    """The certificate for a whole sketch, given as ascending pieces.
+
+    An error that is to be tolerated gives an undecided certificate, with its text as the reason.
+    Only a certificate that is `for_terminal` has the names that the terminal prints.
+    """
+    model, facts = question.failure_model(pieces[0].parameters), SketchFacts.of(pieces)
+    try:
+        sketch = gather(pieces, question)
+        if room_for is not None:
+            sketch.zeros = room_for(
+                Size(
+                    sketch.n,
+                    sketch.least_edges,
+                    model.k,
+                    model.by_vertex,
+                    question.needs_every_cut,
+                )
+            )
+        labels, method = Labels(sketch.head.labels), method_for(sketch, model)
+        if facts.tally.collisions:
+            return assemble(Findings(), labels, question, model, facts, COLLISION)
+        if question.needs_every_cut:
+            survey = method.survey(sketch, model, Surveying(question, model, labels))
+            findings = of_survey(survey, question, for_terminal) if survey else Findings()
+            del survey  # its working arrays make room for the tables
+            if facts.sketch_bytes >= LARGE_BYTES:
+                give_back()
+        else:
+            findings = of_verdict(sketch.n, method.verdict(sketch, model))
+        certificate = assemble(findings, labels, question, model, facts, method.why_undecided)
+        return parallel.with_remarks(certificate, findings, sketch, labels)
+    except tolerate as error:
+        texts = [piece.load(lists=False, cells=False).labels for piece in pieces]
+        labels = Labels(texts[0][:0] if question.ignore_isolated else pa.concat_arrays(texts))
+        return assemble(Findings(), labels, question, model, facts, str(error))

@@ -1,0 +1,53 @@
+"""`VertexDetails`: what people call the vertices, and where those lie."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kcert.core.updates import TEXT, as_text
+
+#: A longitude and a latitude, in degrees.
+Position = tuple[float, float]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class VertexDetails:
+    """A table with a row for each of some labels, as text: `name`, or `lon` and `lat`, or all."""
+
+    labels: pa.Array
+    columns: Mapping[str, pa.Array]
+
+    @classmethod
+    def of(
+        cls, names: Mapping[str, str], positions: Mapping[str, Position]
+    ) -> "VertexDetails | None":
+        """Join names and positions by label. Names that only repeat the labels are left out."""
+        labels, columns = list({**names, **positions}), {}
+        if any(label != name for label, name in names.items()):
+            columns["name"] = pa.array(map(names.get, labels), pa.string())
+        for axis, title in enumerate(("lon", "lat") if positions else ()):
+            values = (positions[label][axis] if label in positions else None for label in labels)
+            columns[title] = pa.array(values, pa.float64())
+        return cls(pa.array(labels, TEXT), columns) if columns else None
+
+    def at(self, labels: pa.Array | pa.ChunkedArray) -> dict[str, pa.Array]:
+        """The columns for these labels, with a null for one that has no row."""
+        rows = pc.index_in(as_text(labels), self.labels)
+        rows = rows.combine_chunks() if isinstance(rows, pa.ChunkedArray) else rows
+        return {title: column.take(rows) for title, column in self.columns.items()}
+
+    def label_for(self, text: str) -> str:
+        """The label that a user means: this text, unless it is no label and one vertex's name."""
+        return self._labels_by_name.get(text, text)
+
+    @cached_property
+    def _labels_by_name(self) -> dict[str, str]:
+        if "name" not in self.columns:
+            return {}
+        labels, names = self.labels.to_pylist(), self.columns["name"].to_pylist()
+        uses = Counter(labels + names)
+        return {name: label for name, label in zip(names, labels, strict=True) if uses[name] == 1}

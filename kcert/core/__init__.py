@@ -1,0 +1,1 @@
+"""What every layer shares: updates, the tables of a certificate, times, errors and limits."""

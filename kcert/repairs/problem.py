@@ -1,0 +1,203 @@
+"""`Problem`: what a repair must achieve, and the cuts that some links still leave too small.
+
+It is stated on *nodes*. The roots are one node, and for edge failures so is each k-edge-connected
+component, since a link inside one crosses no small cut.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from kcert.core.arrays import Array, offsets, split_into_runs, sums_by
+from kcert.graph import scenarios
+from kcert.graph.edges import Adjacency, Edges
+from kcert.graph.flow import SINK, ResidualNetwork, flow_between
+from kcert.graph.survey import Survey
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+NO_NODES = np.empty(0, np.int64)
+#: One look for deficient sets returns at most this many nodes for each node, and this many more.
+_NODES_A_NODE, _LEAST_NODES = 8, 2**16
+#: The flows for least sides may cross this many nodes, and some more for each node.
+_FLOW_BUDGET = 2**20
+
+
+class DeficientSet(NamedTuple):
+    """Nodes that too few edges leave, other than into a separator. A repair must add some."""
+
+    side: Array
+    separator: Array = NO_NODES
+
+
+class FalseSeparator(Exception):
+    """A deficient set of the subgraph may not be one of the graph."""
+
+
+class NoRepair(Exception):
+    """All the links that are allowed leave a set deficient."""
+
+    def __init__(self, deficient: DeficientSet) -> None:
+        super().__init__()
+        self.deficient = deficient
+
+
+class Problem:
+    """A survey's question, on nodes.
+
+    `is_sealed` checks a side and its separator, as vertices, where the graph may have more edges.
+    """
+
+    def __init__(
+        self, survey: Survey, multigraph: bool, is_sealed: Callable[[Array, Array], bool] | None
+    ) -> None:
+        self.survey, self.multigraph, self._is_sealed = survey, multigraph, is_sealed
+        self.k, self.by_vertex = survey.k, survey.by_vertex
+        group = np.arange(survey.n) if self.by_vertex else survey.component
+        if survey.roots is not None:
+            group = np.where(np.isin(group, group[survey.roots]), -1, group)
+        #: Each vertex's node. Nodes are in the order of their first labels, whatever the seed.
+        np.minimum.at(first := np.full(survey.n + 1, survey.n), group, survey.rank)
+        self.node = np.unique(first[group], return_inverse=True)[1]
+        self.n = int(self.node.max()) + 1
+        self.root = None if survey.roots is None else int(self.node[survey.roots[0]])
+        self.edges = self.merged(survey.edges.contracted(self.node))
+        self.value = sums_by(self.node, survey.weights.value, self.n)
+        self.is_terminal = (self.value > 0) & (np.arange(self.n) != self.root)
+        self._members = np.lexsort((survey.rank, self.node))
+        self._first = offsets(np.bincount(self.node))
+
+    def merged(self, *parts: Edges) -> Edges:
+        """The distinct edges of some lists, with their counts added up and capped."""
+        edges = Edges.concat(parts)
+        pairs, place = np.unique(edges.pairs(), return_inverse=True)
+        sums = Edges.of_pairs(pairs, sums_by(place, edges.counts, len(pairs)))
+        return sums.where(sums.counts > 0).capped(1 if self.by_vertex else self.k)
+
+    def members(self, node: int) -> Array:
+        """A node's vertices, in order of label."""
+        return self._members[self._first[node] : self._first[node + 1]]
+
+    def vertices(self, nodes: Array) -> Array:
+        return np.flatnonzero(np.isin(self.node, nodes))
+
+    @cached_property
+    def joined(self) -> Array:
+        """The sorted `pairs` of the vertices in different nodes that no new link may join."""
+        taken = self.survey.edges.crossing(self.node)
+        return NO_NODES if self.multigraph else np.sort(taken.pairs())
+
+    def deficient_sets(self, links: Edges) -> list[DeficientSet]:
+        """Some sets that these links between nodes leave deficient, smallest first.
+
+        There are none only if the links are a repair.
+        """
+        found, room = dict[bytes, DeficientSet](), _LEAST_NODES + _NODES_A_NODE * self.n
+        for each in self._find(self.merged(self.edges, links)):
+            if self.is_terminal[each.side].any():
+                each = DeficientSet(*(np.sort(nodes).astype(np.int64) for nodes in each))
+                found[b"/".join(nodes.tobytes() for nodes in each)] = each
+                if (room := room - len(each.side)) < 0:
+                    break
+        if self._is_sealed is not None:  # each is checked, for the edges that this finds
+            sides = ([self._members[self._first[nodes]] for nodes in own] for own in found.values())
+            if not all([*itertools.starmap(self._is_sealed, sides)]):
+                raise FalseSeparator
+        return sorted(found.values(), key=lambda each: len(each.side))
+
+    def _find(self, edges: Edges) -> Iterator[DeficientSet]:
+        """Yield single nodes, then pieces, and then the parts behind the nearest cuts."""
+        if self.n == 1 or not self.is_terminal.any():
+            return
+        roots = None if self.root is None else np.array([self.root])
+        terminals = None if roots is None else np.flatnonzero(self.is_terminal)
+        survey = Survey(edges, self.k, self.by_vertex, np.arange(self.n), roots, terminals)
+        graph = Adjacency.of(self.n, edges)
+        for node in np.flatnonzero(self.is_terminal & (edges.degrees(self.n) < self.k)).tolist():
+            separator = graph.neighbours(node) if self.by_vertex else NO_NODES
+            if self.root not in separator.tolist():
+                yield DeficientSet(np.array([node]), separator)
+        pieces = _parts(np.arange(self.n), survey.piece) if survey.piece.any() else []
+        yield from (DeficientSet(side) for side in pieces if self.root not in side)
+        rows = survey.weak_points
+        rows = rows.take(np.argsort(rows.loss, kind="stable"))
+        first, stakes = rows.first, scenarios.Stakes(roots, survey.weights.value, survey.rank)
+        inner, is_core = _LeastSides(self.n, edges, self.k), np.zeros(self.n, np.bool_)
+        is_core[survey.core if self.by_vertex else NO_NODES] = True
+        for row, effect in enumerate(scenarios.effects(edges, rows, stakes)):
+            separator = rows.members.u[first[row] : first[row + 1]] if self.by_vertex else NO_NODES
+            for side in _parts(*effect[:2]):
+                yield from inner.within(side, separator) if self.by_vertex else ()
+                yield DeficientSet(side, separator)
+            if self.by_vertex and roots is None and is_core[effect.vertices].any():
+                # The core's side is the lighter, so the nearest cuts do not look into the other.
+                piece = np.flatnonzero(survey.piece == survey.piece[separator[0]])
+                rest = np.setdiff1d(piece, np.r_[effect.vertices, separator])
+                yield from inner.within(rest, separator)
+
+    def needs(self, sets: Sequence[DeficientSet], links: Edges) -> Array:
+        """How many more links must leave each of the sets that these links leave deficient."""
+        if self.by_vertex:
+            return np.array([self.k - len(each.separator) for each in sets], np.int64)
+        edges = Edges.concat([self.edges, links])
+        return np.asarray(self.k - self.crossings(sets, edges) @ edges.counts)
+
+    def terminals_in(self, sets: Sequence[DeficientSet]) -> Array:
+        """How many terminals each set has.
+
+        A root does not fail, so under vertex failures a link from each of those to a root does for
+        the set, however many others it would need.
+        """
+        return np.array([self.is_terminal[each.side].sum() for each in sets], np.int64)
+
+    def crossings(self, sets: Sequence[DeficientSet], links: Edges) -> "sparse.csr_array":
+        """A matrix with a 1 for each set and each link that leaves it past its separator."""
+        from scipy import sparse
+
+        nodes = np.concatenate([NO_NODES, *itertools.chain(*sets)])
+        sizes = np.array([*map(len, itertools.chain(*sets))], np.int64)
+        # Two ends' marks add up to 1 only if one is in the side and the other is beyond.
+        marks = np.repeat(np.tile(np.array([1, 3], np.int8), len(sets)), sizes)
+        by_set = sparse.csr_array((marks, nodes, offsets(sizes)[::2]), (len(sets), self.n))
+        ends = np.r_[links.u, links.v], np.tile(np.arange(links.size), 2)
+        by_link = sparse.csr_array((np.ones(2 * links.size, np.int8), ends), (self.n, links.size))
+        return ((by_set @ by_link) == 1).astype(np.int64)
+
+
+class _LeastSides:
+    """Finds the least sides within a separator's, which as a nearest cut has the greatest.
+
+    Each takes a flow to the separator. A vertex is tried once, and only while a budget lasts.
+    """
+
+    def __init__(self, n: int, edges: Edges, k: int) -> None:
+        self._k, self._graph = k, (n, edges, k)
+        self._is_found, self._budget = np.zeros(n, np.bool_), _FLOW_BUDGET + 64 * n
+
+    def within(self, side: Array, separator: Array) -> Iterator[DeficientSet]:
+        for start in side.tolist() if len(side) > 1 else ():
+            if self._is_found[start] or (budget := self._budget - len(side)) < 0:
+                continue
+            network, sinks, self._budget = self._network, 2 * separator + 1, budget
+            network.region[sinks] = SINK
+            flow_between(network, 2 * start + 1, int(sinks[0]), self._k)
+            network.region[sinks], reached = 0, network.reached()
+            own = reached[reached & 1 == 1] >> 1
+            self._is_found[own] = True
+            yield DeficientSet(own, np.setdiff1d(reached >> 1, own))
+
+    @cached_property
+    def _network(self) -> ResidualNetwork:
+        return ResidualNetwork.split(*self._graph)
+
+
+def _parts(nodes: Array, part: Array) -> list[Array]:
+    """Split some nodes by the part that each is in."""
+    if len(nodes) < 2 or (part == part[0]).all():
+        return [nodes]
+    order = np.argsort(part, kind="stable")
+    return split_into_runs(nodes[order], part[order])

@@ -1,0 +1,155 @@
+"""`Mending`: from a sketch to a `Repair`, in the user's labels."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.certifier import certifier, parallel, separators
+from kcert.certifier.certificate import Certificate
+from kcert.certifier.findings import SketchFacts, Surveying, assemble, of_survey
+from kcert.certifier.labels import Labels
+from kcert.certifier.methods import method_for
+from kcert.certifier.question import Question
+from kcert.core.arrays import Array
+from kcert.core.errors import InputError, UndecidedError
+from kcert.core.limits import MOST_NAMED
+from kcert.graph.failures import Failures, vertices_as_members
+from kcert.graph.sides import Sides
+from kcert.graph.survey import Survey
+from kcert.repairs import candidates, ordering, solving
+from kcert.repairs.candidates import Candidates
+from kcert.repairs.problem import DeficientSet, FalseSeparator, NoRepair, Problem
+from kcert.repairs.solving import Solution
+from kcert.sketch.block import Block
+
+
+@dataclasses.dataclass(frozen=True)
+class Repair:
+    """New links with which the answer is yes."""
+
+    #: `src`, `dst`, `cost`, and `protects`: the weight that reaches k paths by this row, given the
+    #: rows above it.
+    links: pa.Table = dataclasses.field(repr=False)
+    cost: float
+    #: No repair from the same candidates costs less. If it equals `cost`, this one is the cheapest.
+    lower_bound: float
+
+
+class Offer(NamedTuple):
+    """What may be built: the listed links, or else any between positions, or else any at all."""
+
+    listed: Candidates | None = None
+    #: Each vertex's longitude and latitude, or NaN.
+    degrees: Array | None = None
+
+
+class Unmendable(InputError):
+    """No links that are allowed make the answer yes."""
+
+    #: What still fails, as the columns `edges` and `separator` of one row, and whom it cuts off.
+    cut: pa.Table
+
+
+class Mending:
+    """One question about one sketch. Call `repair`, and then `certificate` if that is wanted."""
+
+    def __init__(self, blocks: Sequence[Block], question: Question) -> None:
+        self._question, self._facts = question, SketchFacts.of(blocks)
+        self._model = model = question.failure_model(blocks[0].parameters)
+        self._sketch = sketch = certifier.gather(blocks, question)
+        if self._facts.tally.collisions:
+            raise UndecidedError(certifier.COLLISION)
+        self.labels, self._method = Labels(sketch.head.labels), method_for(sketch, model)
+        self._surveying = Surveying(question, model, self.labels)
+        self._subgraph = self._method.subgraph and self._method.subgraph(sketch, model.k)
+
+    def repair(self, offer: Offer, seconds: float) -> Repair:
+        """Find a repair, with at most about so many seconds for HiGHS."""
+        while True:
+            survey = self._survey()
+            is_sealed = self._is_sealed if self._subgraph and self._subgraph.hidden.any() else None
+            self._problem = problem = Problem(survey, self._model.multigraph, is_sealed)
+            try:
+                self.solution, self.among = _solve(problem, offer, seconds)
+                break
+            except NoRepair as stop:
+                raise self._unmendable(stop.deficient) from None
+            except FalseSeparator:
+                if not (self._subgraph and self._subgraph.grow()):
+                    raise UndecidedError(self._method.why_undecided) from None
+        links, cost, bound, *_ = self.solution
+        order, protects = ordering.in_order(problem, links.renamed(problem.node), cost)
+        table = self.labels.unsorted_edges(links.where(order)).select(["src", "dst"])
+        table = table.append_column("cost", pa.array(cost[order], pa.float64()))
+        table = table.append_column(
+            "protects", pa.array(survey.weights.lost(protects), pa.float64())
+        )
+        return Repair(table, total := math.fsum(cost), min(float(bound), total))
+
+    def certificate(self, repair: Repair, cost_name: str | None) -> Certificate:
+        """The certificate of the graph as it is, with the repair and the proof of its bound."""
+        problem, question = self._problem, self._question
+        findings = of_survey(problem.survey, question, with_names=True)
+        certificate = assemble(findings, self.labels, question, self._model, self._facts)
+        certificate = parallel.with_remarks(certificate, findings, self._sketch, self.labels)
+        own = np.full(problem.n, -1)
+        for number, nodes in enumerate(self.solution.sets):
+            own[nodes] = number
+        sets = self.labels.vertices(None, None, own[problem.node]).rename_columns(["vertex", "set"])
+        return dataclasses.replace(
+            certificate,
+            **vars(repair),
+            cost_name=cost_name,
+            bound_among=self.among,
+            deficient_sets=sets.filter(sets["set"].to_numpy() >= 0) if self.solution.sets else None,
+        )
+
+    def _survey(self) -> Survey:
+        if self._subgraph is None:
+            survey = self._method.survey(self._sketch, self._model, self._surveying)
+        else:
+            survey = separators.survey(self._subgraph, self._surveying)
+        if survey is None:
+            raise UndecidedError(self._method.why_undecided)
+        return survey
+
+    def _is_sealed(self, side: Array, separator: Array) -> bool:
+        """Whether no edge that a dense vertex has in its cells leaves the side."""
+        assert self._subgraph is not None
+        hidden = self._subgraph.hidden
+        if hidden[side].sum() in (0, hidden.sum() - hidden[separator].sum()):
+            return True
+        return bool(self._subgraph.seals(Sides.one(side, separator)).all())
+
+    def _unmendable(self, deficient: DeficientSet) -> Unmendable:
+        problem, labels = self._problem, self.labels
+        side, separator = map(problem.vertices, deficient)
+        failed = problem.survey.edges.crossing(np.isin(np.arange(problem.survey.n), side))
+        failed = vertices_as_members(separator) if problem.by_vertex else failed
+        cut = labels.failures(Failures.one(failed, 0), problem.by_vertex)
+        names = labels.own.take(problem.survey.heaviest_first(side))
+        first = ", ".join(map(repr, names[:MOST_NAMED].to_pylist())) + ", ..." * (
+            len(names) > MOST_NAMED
+        )
+        error = Unmendable(
+            f"No repair exists: too few of the links that are allowed leave {first}."
+        )
+        error.cut = pa.table({**cut, "vertices": pa.ListArray.from_arrays([0, len(names)], names)})
+        return error
+
+
+def _solve(problem: Problem, offer: Offer, seconds: float) -> tuple[Solution, str]:
+    """A solution, and among which links its bound holds: `Certificate.bound_among`."""
+    if problem.by_vertex and problem.root is None and problem.n <= problem.k:
+        raise NoRepair(DeficientSet(np.arange(problem.n)))
+    if offer.listed is not None:
+        return solving.cheapest(problem, offer.listed.useful(problem), seconds), "candidates"
+    if offer.degrees is not None:
+        near, is_all = candidates.by_distance(problem, offer.degrees)
+        among = "placed" if np.isnan(offer.degrees).any() else "any"
+        return solving.cheapest(problem, near, seconds), among if is_all else "nearby"
+    return solving.fewest(problem, seconds), "any"

@@ -1,0 +1,74 @@
+"""Choosing a repair's links, by the method that suits the question."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kcert.core.arrays import Array
+from kcert.graph.edges import Edges
+from kcert.repairs import frank, pairing
+from kcert.repairs.candidates import Candidates
+from kcert.repairs.free_pairs import FreePairs
+from kcert.repairs.problem import Problem
+
+#: If the links exceed their bound, they are drawn again: as often as fits this many nodes in all,
+#: up to the most.
+_NODES_IN_DRAWS, _MOST_DRAWS = 2**13, 8
+#: If they still do, HiGHS tries every pair of at most this many nodes.
+EXACT_UP_TO = 200
+
+
+class Solution(NamedTuple):
+    """A repair's links between vertices, one row for each copy, and how good it is."""
+
+    links: Edges
+    cost: Array
+    lower_bound: float
+    #: Disjoint sets of nodes that prove a lower bound on the number of links.
+    sets: tuple[Array, ...] = ()
+    #: Whether the time limit ended the search.
+    is_cut_short: bool = False
+
+
+def fewest(problem: Problem, seconds: float) -> Solution:
+    """The fewest links that are found, where any is allowed."""
+    rng, is_franks = np.random.default_rng(0), problem.k > 1 and not problem.by_vertex
+    if problem.n == 1:
+        return Solution(Edges.with_room(0), np.empty(0), 0)
+    drawn, bound, sets = list[Edges](), 0, list[Array]()
+    for draw in range(min(1 + _NODES_IN_DRAWS // problem.n, _MOST_DRAWS)):
+        pairs = FreePairs(problem)
+        if is_franks:
+            extension = frank.Extension(problem, rng)
+            if not draw:
+                bound, sets = extension.lower_bound(), extension.tight_sets()
+            extension.split_off(pairs, rng)
+        elif not draw:
+            bound, sets = pairing.lower_bound(problem)
+        drawn.append(pairing.complete(problem, pairs, rng))
+        if drawn[-1].size == bound:
+            break
+    links = min(drawn, key=lambda each: each.size)
+    best = Solution(links, np.ones(links.size), bound, tuple(sets))
+    if links.size == bound or problem.n > EXACT_UP_TO:
+        return best
+    every = FreePairs(problem).for_all_nodes()
+    exact = cheapest(problem, Candidates(every, np.ones(every.size)), seconds, (bound, links.size))
+    best = best._replace(lower_bound=exact.lower_bound, is_cut_short=exact.is_cut_short)
+    is_better = exact.links.size < links.size
+    return best._replace(links=exact.links, cost=exact.cost) if is_better else best
+
+
+def cheapest(
+    problem: Problem,
+    candidates: Candidates,
+    seconds: float,
+    known: tuple[float, float] = (0, math.inf),
+) -> Solution:
+    """The cheapest links that are found in time. `known` are bounds on their cost."""
+    from kcert.repairs.covering import Covering  # HiGHS and SciPy take a while to load
+
+    copies, bound, is_cut_short = Covering(problem, candidates, *known).search(seconds)
+    links, cost = candidates.where(np.repeat(np.arange(len(copies)), copies))
+    return Solution(links.capped(1), cost, bound, (), is_cut_short)
