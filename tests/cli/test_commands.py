@@ -195,3 +195,13 @@ def test_the_70_core_of_facebook(run, method):
         assert (result["vertices"], result["k_connected"]) == (470, k == 19)
         assert result["cut_size"] == (19 if k == 20 else None)
         assert run("verify", "out", "core.txt").status == 0
+
+
+@pytest.mark.parametrize("command", ["certify", "mend"])
+def test_verify_takes_the_question_that_made_the_certificate(run, command):
+    Path("g.csv").write_text("src,dst\na,b\nb,c\nc,a\nc,d\n")
+    flags = ["--vertex", "--multigraph", "--weak-points", "--ignore-isolated", "--root", "a"]
+    assert run(command, "g.csv", "-k", 2, "-o", "out", *flags).status == 0
+    assert run("verify", "out", "g.csv", *flags).status == 0
+    assert run(command, "g.csv", "-k", 2, "-o", "out").status == 0
+    assert "not made with --multigraph" in run("verify", "out", "g.csv", "--multigraph").out

@@ -72,6 +72,8 @@ def _require_question(
     made = {
         **summary,
         "vertex": summary["kind"] == "vertex",
+        # Parallel edges make no difference when vertices fail, so such a summary has it off.
+        "multigraph": summary["multigraph"] or summary["kind"] == "vertex",
         **dict.fromkeys(certificate.tables, True),
     }
     for flag in ("vertex", *SWITCHES):
