@@ -1,7 +1,6 @@
 """`VertexDetails`: what people call the vertices, and where those lie."""
 
 import dataclasses
-from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -40,14 +39,16 @@ class VertexDetails:
         rows = rows.combine_chunks() if isinstance(rows, pa.ChunkedArray) else rows
         return {title: column.take(rows) for title, column in self.columns.items()}
 
-    def label_for(self, text: str) -> str:
-        """The label that a user means: this text, unless it is no label and one vertex's name."""
-        return self._labels_by_name.get(text, text)
+    def labels_named(self, text: str) -> list[str]:
+        """The labels of the vertices with this name, unless the name is itself a label."""
+        return self._labels_by_name.get(text, [])
 
     @cached_property
-    def _labels_by_name(self) -> dict[str, str]:
+    def _labels_by_name(self) -> dict[str, list[str]]:
         if "name" not in self.columns:
             return {}
         labels, names = self.labels.to_pylist(), self.columns["name"].to_pylist()
-        uses = Counter(labels + names)
-        return {name: label for name, label in zip(names, labels, strict=True) if uses[name] == 1}
+        found: dict[str, list[str]] = {}
+        for name, label in zip(names, labels, strict=True):
+            found.setdefault(name, []).append(label)
+        return {name: found[name] for name in found.keys() - labels}

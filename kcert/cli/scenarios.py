@@ -126,7 +126,7 @@ class ScenarioBuilder:
     def _vertex(self, text: str, place: str) -> int:
         labels = self._sketch.labels
         if (vertex := labels.find(text)) is None:
-            vertex = labels.find(self._opened.sites.label_for(text, ()))
+            vertex = labels.find(self._opened.sites.label_for(text, place))
         if vertex is None:
             raise InputError(f"{place}: {shown(text)} {NO_SUCH_VERTEX}")
         return vertex

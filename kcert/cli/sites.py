@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from kcert.certifier.vertex_details import VertexDetails
 from kcert.certifier.vertex_weights import VertexWeights
-from kcert.core.errors import InputError
+from kcert.core.errors import InputError, shown
+from kcert.core.limits import MOST_NAMED
 from kcert.core.updates import as_text
 from kcert.io import inputs
 from kcert.io.readers import rejects, vertex_columns
@@ -15,6 +16,7 @@ from kcert.io.readers.formats.vertex_list import VertexList, leaves_out_fields
 from kcert.io.readers.node_attributes import NodeAttributes
 from kcert.io.readers.options import ReadOptions
 from kcert.io.readers.source import Declared, FileSource, Source
+from kcert.reports import sentences
 
 
 class Sites(NamedTuple):
@@ -56,17 +58,28 @@ class Sites(NamedTuple):
                 labels += _read(source, role)
                 description = source.description.replace("vertices", f"{role}s", 1)
                 sites.sources.append(dataclasses.replace(source, description=description))
-            labels[:] = (sites.label_for(text, known) for text in labels)
+            labels[:] = (sites.label_for(text, f"--{role}", known) for text in labels)
         if options.weights is None:
             return sites
         if vertices is None:
             raise InputError("--vertex-weight names a column of --vertices FILE. Give that too.")
         return sites._replace(weights=vertex_columns.weights(vertices, options.weights))
 
-    def label_for(self, text: str, known: Collection[str]) -> str:
-        """The label that a user means by a label or by a name. `known` has labels of the edges."""
-        label = text if self.details is None else self.details.label_for(text)
-        return text if label != text and text in known else label
+    def label_for(self, text: str, place: str, known: Collection[str] = ()) -> str:
+        """The label that a user means by a label or by a name. `known` has labels of the edges.
+
+        `place` is where the user gave it, for the error if several vertices have that name.
+        """
+        labels = [] if self.details is None else self.details.labels_named(text)
+        if not labels or text in known:
+            return text
+        if len(labels) > 1:
+            listed = sentences.listing([*map(shown, labels[:MOST_NAMED])], len(labels))
+            raise InputError(
+                f"{place}: {shown(text)} is the name of {len(labels):,} vertices. Give the label "
+                f"of the one that you mean: {listed}."
+            )
+        return labels[0]
 
 
 def _details(

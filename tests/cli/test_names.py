@@ -182,7 +182,7 @@ def test_documents_give_names_and_positions(run, name):
     assert nodes(DOCUMENTS[name]).positions() == {"1": (6.5, 50)}
     assert nodes(DOCUMENTS[name].replace("50", "500")).positions() == {}
     assert nodes(DOCUMENTS[name].replace("50", "1").replace("6.5", "0.5")).positions() == {}
-    run("what-if", name, "--fail-vertex", "A").refused('"A" is not a vertex')  # two are so named
+    run("what-if", name, "--fail-vertex", "A").refused('"A" is the name of 2 vertices')
     run("certify", name, "-k", 1, "--vertex-name", "town").refused("town names no attribute")
 
 

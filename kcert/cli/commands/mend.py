@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -91,7 +92,11 @@ def _listed(
 ) -> _DescribedOffer:
     cost = None if is_none(options.cost) else options.cost
     listed, description = candidates.of_file(
-        table, cost, opened.reading, mending.labels, lambda name: opened.sites.label_for(name, ())
+        table,
+        cost,
+        opened.reading,
+        mending.labels,
+        partial(opened.sites.label_for, place=table.name),
     )
     notices = []
     if options.cost is None and table.sample.matching("cost"):
