@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from kcert.certifier import certifier
 from kcert.certifier.evidence import FailureModel
@@ -32,9 +31,9 @@ _NO_VERTICES = np.empty(0, np.int64)
 
 
 class Loss(NamedTuple):
-    """What one scenario cuts off: the vertices that count, heaviest first, and their weight."""
+    """What one scenario cuts off: how many vertices that count, and their weight."""
 
-    vertices: Array
+    cut_off: int
     weight: float
 
 
@@ -58,6 +57,7 @@ class WhatIf:
             listed = Edges.concat([listed, read.without(listed)])
         surveying = Surveying(question, FailureModel(k, False), self.labels)
         self._survey = surveying(listed.capped(1))
+        self._settled: dict[bytes, Array] = {}
 
     def counts(self, edges: Edges) -> Array:
         """Each edge's multiplicity, or -1 where the sketch's lists do not tell."""
@@ -70,19 +70,46 @@ class WhatIf:
 
     def losses(self, failures: Failures) -> Iterator[Loss | UndecidedError]:
         """Yield each scenario's loss, or why it is unknown. An edge's count may be too low."""
+        weights = self._survey.weights
+        for vertices in self._cut_off(failures):
+            if isinstance(vertices, UndecidedError):
+                yield vertices
+            else:
+                loss = weights.value[vertices].sum()
+                yield Loss(int(weights.cut_off(loss)), float(weights.lost(loss)))
+
+    def who(self, failures: Failures) -> Iterator[Array]:
+        """Yield the vertices of each scenario's loss, heaviest first. An undecided one raises."""
+        ranked = self._survey.heaviest_first(np.arange(self._n))
+        place = np.full(self._n, -1, np.int32)
+        place[ranked] = np.arange(len(ranked))
+        for vertices in self._cut_off(failures):
+            if isinstance(vertices, UndecidedError):
+                raise vertices
+            places = place[vertices]
+            yield ranked[np.sort(places[places >= 0])]
+
+    def _cut_off(self, failures: Failures) -> Iterator[Array | UndecidedError]:
         survey, first = self._survey, failures.first
         stakes = scenarios.Stakes(survey.roots, survey.weights.value, survey.rank)
         found = scenarios.effects(survey.edges, failures, stakes, self._hidden)
-        for row, (vertices, _, is_in_doubt) in enumerate(found):
+        for row, effect in enumerate(found):
+            failed = failures.members.where(slice(first[row], first[row + 1]))
+            if not effect.is_in_doubt or self._keeps_cut(failed):
+                yield effect.vertices
+                continue
             try:
-                failed = failures.members.where(slice(first[row], first[row + 1]))
-                if is_in_doubt and not self._keeps_cut(failed):
-                    vertices = cut_off_between(survey.piece, self._true_parts(failed), *stakes)
+                yield self._read_again(failed, stakes)
             except UndecidedError as reason:
                 yield reason
-            else:
-                weight = survey.weights.lost(stakes.value[vertices].sum())
-                yield Loss(survey.heaviest_first(vertices), float(weight))
+
+    def _read_again(self, failed: Edges, stakes: scenarios.Stakes) -> Array:
+        """Who is cut off, by the sketch. That takes a pass over it, so the answer is kept."""
+        key = failed.pairs().tobytes()
+        if key not in self._settled:
+            parts = self._true_parts(failed)
+            self._settled[key] = cut_off_between(self._survey.piece, parts, *stakes)
+        return self._settled[key]
 
     def _keeps_cut(self, failed: Edges) -> bool:
         """Whether the failure is so small that the first subgraph is sure to have its parts."""
@@ -157,22 +184,3 @@ class NoSuchEdge(InputError):
     def __init__(self, u: str, v: str) -> None:
         super().__init__(f'"{u}" - "{v}" is not an edge of this graph.')
         self.ends = u, v
-
-
-def table(names: list[str], losses: list[Loss | UndecidedError], labels: Labels) -> pa.Table:
-    """`scenarios.parquet`: the worst scenario first, and the undecided ones last."""
-    known = [loss if isinstance(loss, Loss) else None for loss in losses]
-    sizes = np.array([len(loss.vertices) if loss else 0 for loss in known], np.int64)
-    weights = np.array([loss.weight if loss else -1 for loss in known], np.float64)
-    vertices = np.concatenate([_NO_VERTICES, *(loss.vertices for loss in known if loss)])
-    first, is_undecided = np.append(0, np.cumsum(sizes)), weights < 0
-    lists = pa.ListArray.from_arrays(first, labels.own.take(vertices), mask=pa.array(is_undecided))
-    columns = {
-        "scenario": pa.array(names, pa.string()),
-        "cut_off": pa.array(sizes, mask=is_undecided),
-        "lost": pa.array(weights, mask=is_undecided),
-        "vertices": lists,
-    }
-    if is_undecided.any():
-        columns["reason"] = [None if isinstance(loss, Loss) else str(loss) for loss in losses]
-    return pa.table(columns).take(np.lexsort((-sizes, -weights)))

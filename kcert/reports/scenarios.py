@@ -1,9 +1,9 @@
 """The scenarios of `kcert what-if`, as a few lines for the terminal."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pyarrow as pa
+import numpy as np
 import pyarrow.compute as pc
 
 from kcert.core.limits import MOST_NAMED
@@ -11,17 +11,21 @@ from kcert.io.fs.stored_names import SCENARIOS
 from kcert.reports import sentences, text
 from kcert.reports.sentences import Summary, count
 
+if TYPE_CHECKING:
+    from kcert.certifier.ranking import Ranking
+
 _MOST_ROWS, _MOST_UNDECIDED, _NAMED_IN_A_ROW = 10, 5, 4
 
 
-def lines(summary: Summary, table: pa.Table, output: str | None) -> list[str]:
+def lines(summary: Summary, ranking: "Ranking", output: str | None) -> list[str]:
     """The worst scenarios, why any are undecided, and where the whole table is."""
-    harmful = table.filter(pc.field("cut_off") > 0)
+    table = ranking.losses
     undecided = table.filter(pc.field("cut_off").is_null())
     if len(table) == 1:
-        result = [] if len(undecided) else [_one(summary, table.to_pylist()[0])]
+        (row,) = ranking.take(np.arange(1), MOST_NAMED).to_pylist()
+        result = [] if len(undecided) else [_one(summary, row)]
     else:
-        result = _ranking(summary, harmful, len(table) - len(undecided))
+        result = _worst(summary, ranking, len(table) - len(undecided))
     for row in undecided[:_MOST_UNDECIDED].to_pylist():
         result.append(f"UNDECIDED: {text.listing([row['scenario']], 1)}. {row['reason']}")
     if len(undecided) > _MOST_UNDECIDED:
@@ -36,12 +40,13 @@ def _one(summary: Summary, row: Mapping[str, Any]) -> str:
     return f"Losing {text.listing([row['scenario']], 1)} cuts off {loss}"
 
 
-def _ranking(summary: Summary, harmful: pa.Table, decided: int) -> list[str]:
+def _worst(summary: Summary, ranking: "Ranking", decided: int) -> list[str]:
+    harmful = np.flatnonzero(ranking.losses["cut_off"].fill_null(0))
     if not len(harmful):
         return [f"None of {count(decided, 'scenario')} cuts anything off."] if decided else []
     rows = [
         (_lost(summary, row), text.listing([row["scenario"]], 1), _who(row, _NAMED_IN_A_ROW))
-        for row in harmful[:_MOST_ROWS].to_pylist()
+        for row in ranking.take(harmful[:_MOST_ROWS], _NAMED_IN_A_ROW).to_pylist()
     ]
     verb = "cuts" if len(harmful) == 1 else "cut"
     return [

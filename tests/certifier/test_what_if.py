@@ -81,12 +81,13 @@ def test_scenarios_agree_with_igraph(seeds, force_sums):
         sketch = sketched(pairs, 3, vertex=True, force_sums=force_sums, seed=seed)
         what_if = WhatIf(sketch._blocks(), Question(roots=roots, weights=weight))
         scenarios = [scenario(rng, pairs) for _ in range(8)]
-        losses = what_if.losses(as_failures(what_if, scenarios))
-        for (edges, vertices), loss in zip(scenarios, losses, strict=True):
+        failures = as_failures(what_if, scenarios)
+        found = zip(scenarios, what_if.losses(failures), what_if.who(failures), strict=True)
+        for (edges, vertices), loss, who in found:
             lost = cut_off(pairs, edges, vertices, roots, weight)
-            labels = what_if.labels.own.take(loss.vertices).to_pylist()
+            labels = what_if.labels.own.take(who).to_pylist()
             assert labels == sorted(lost, key=lambda x: (-weight[x], x)), seed
-            assert loss.weight == sum(map(weight.get, lost))
+            assert loss == (len(lost), sum(map(weight.get, lost)))
             harmful += bool(lost) and len(edges) > 3
     assert harmful > len(seeds)
 

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import kcert
+from kcert.certifier import ranking, what_if
 from tests.streams import Watcher
 
 #: A ring a-b-c-d with two circuits from a to b, and e hanging on d.
@@ -169,3 +170,45 @@ def test_a_running_streams_folder_needs_no_beam(ask):
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout.splitlines()[0])["vertices"] == ["b", "c"]
+
+
+def test_a_feeder_is_listed_only_as_far_as_it_is_printed_or_written(ask, run, monkeypatch):
+    rows = "".join(f"c{v},{v - 1},{v}\n" for v in range(1, 60))
+    Path("feeder.csv").write_text("cid,src,dst\n" + rows + "spare,0,1\n")
+    flags, listed, who = ["--shared-risk", "cid", "--root", 0], [], what_if.WhatIf.who
+    monkeypatch.setattr(ranking, "BATCH_VERTICES", 200)
+    monkeypatch.setattr(
+        what_if.WhatIf, "who", lambda own, rows: listed.append(len(rows.length)) or who(own, rows)
+    )
+    assert "58 of 60 scenarios cut something off" in run("what-if", "feeder.csv", *flags).out
+    assert listed == [10]
+    printed = ask(*flags, "-o", "out", source="feeder.csv")
+    expected = [(f"c{v}", [*range(v, 60)]) for v in range(2, 60)] + [("c1", []), ("spare", [])]
+    assert [(row["scenario"], row["vertices"]) for row in printed] == expected
+    assert pq.read_table("out/scenarios.parquet").to_pylist() == printed
+    assert pq.read_metadata("out/scenarios.parquet").num_row_groups > 5
+
+
+@pytest.mark.parametrize("flags", [[], ["-o", "map.geojson"]])
+def test_a_page_of_scenarios_is_refused_with_advice_that_works(ask, run, flags):
+    ask("--fail-vertex", "d", "-o", "out")
+    run("report", "out", *flags).refused("scenarios of `kcert what-if`", "--output FILE.xlsx")
+    assert run("report", "out", "--output", "FILE.xlsx").status == 0
+
+
+@pytest.mark.parametrize(
+    ("words", "place"),
+    [
+        ("certify -k 2 --root Bonn", "--root"),
+        ("certify -k 2 --root a --terminal Bonn", "--terminal"),
+        ("what-if --fail-vertex Bonn", "--fail-vertex"),
+        ("what-if --fail-edge a Bonn", "--fail-edge"),
+        ("what-if --scenarios s.csv", "s.csv, line 2"),
+        ("mend -k 2 --candidates s.csv", "s.csv"),
+    ],
+)
+def test_a_name_that_two_vertices_share_is_refused_with_their_labels(ask, run, words, place):
+    Path("sites.csv").write_text(SITES.replace("Celle", "Bonn"))
+    Path("s.csv").write_text("scenario,src,dst\nx,Bonn,a\n")
+    result = run(*words.split(), "links.csv", "--vertices", "sites.csv", "--vertex-name", "town")
+    result.refused(f'{place}: "Bonn" is the name of 2 vertices', '"b", "c"')

@@ -37,9 +37,8 @@ def _page(folder: str) -> bytes:
 
 def _sheets(folder: str) -> dict[str, FlatTable]:
     """The flat tables of a certificate, the failures first, or else of `kcert what-if`."""
-    has_certificate = files.exists(files.join(folder, stored_names.SUMMARY))
-    if not has_certificate and (scenarios := scenario_store.read(folder)) is not None:
-        return {"Scenarios": flat.of_table(scenarios)}
+    if _has_only_scenarios(folder):
+        return {"Scenarios": flat.of_table(scenario_store.read(folder))}
     network = _network(folder)
     others = (table for table in outputs.tables_of(network.summary) if table.sheet)
     return {
@@ -58,7 +57,17 @@ def _layer(folder: str) -> bytes:
     return geojson.document(network, degrees)
 
 
+def _has_only_scenarios(folder: str) -> bool:
+    has_certificate = files.exists(files.join(folder, stored_names.SUMMARY))
+    return not has_certificate and scenario_store.is_in(folder)
+
+
 def _network(folder: str) -> DrawnGraph:
+    if _has_only_scenarios(folder) and not timeline_store.written_periods(folder):
+        raise InputError(
+            f"{folder}: it holds the scenarios of `kcert what-if`, which make a spreadsheet and no "
+            "page or map. Give --output FILE.xlsx or FILE.csv."
+        )
     return DrawnGraph.of(timeline_store.read_last(folder), folder)
 
 

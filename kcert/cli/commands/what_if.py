@@ -5,10 +5,9 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 
-import pyarrow as pa
-
-from kcert.certifier import naming, what_if
+from kcert.certifier import what_if
 from kcert.certifier.question import Question
+from kcert.certifier.ranking import Ranking
 from kcert.cli import console, scenarios, translate
 from kcert.cli.local_sketch import LocalSketch
 from kcert.core.errors import InputError
@@ -50,22 +49,21 @@ def run(options: argparse.Namespace) -> int:
             builder.add_shared_risks()
         names, failures = builder.failures()
     try:
-        losses = list(sketch.losses(failures))
+        ranking = Ranking(sketch, names, failures, sites.details)
     except what_if.NoSuchEdge as error:
         raise builder.placed(error) from None
-    table = naming.with_names(what_if.table(names, losses, sketch.labels), sites.details)
     if options.output is not None:
-        scenario_store.write(options.output, table)
+        scenario_store.write(options.output, ranking.batches())
 
     summary = Tally.total([block.tally for block in blocks])._asdict() | {"roots": len(sites.roots)}
     summary |= {"weight_name": sites.weights.name} if sites.weights else {}
     vertices = sentences.vertices(len(sketch.labels.rank))
     lines = [f"{sentences.updates(summary, options.rejects)}; {vertices}."]
-    lines += report.lines(summary, table, options.output)
+    lines += report.lines(summary, ranking, options.output)
     notices += remarks(names)
     notices += [_UNCHECKED] if builder.has_unchecked_edges else []
-    _say(options, table, lines, notices, opened.read)
-    return 3 if "reason" in table.column_names else 0
+    _say(options, ranking, lines, notices, opened.read)
+    return 3 if "reason" in ranking.losses.column_names else 0
 
 
 def _size_for(members: Sequence[Member], options: argparse.Namespace) -> None:
@@ -77,13 +75,14 @@ def _size_for(members: Sequence[Member], options: argparse.Namespace) -> None:
 
 def _say(
     options: argparse.Namespace,
-    table: pa.Table,
+    ranking: Ranking,
     lines: list[str],
     notices: list[str],
     read: Sequence[object],
 ) -> None:
-    rows = table.to_pylist() if options.json else []
-    rows = [{key: v for key, v in row.items() if v or key != "reason"} for row in rows]
-    console.say(options, rows[0] if options.json else {}, lines, notices, read)
-    for row in rows[1:]:
-        print(json.dumps(row))
+    rows = (row for batch in ranking.batches() for row in batch.to_pylist())
+    rows = ({key: v for key, v in row.items() if v or key != "reason"} for row in rows)
+    console.say(options, next(rows) if options.json else {}, lines, notices, read)
+    if options.json:
+        for row in rows:
+            print(json.dumps(row))

@@ -12,7 +12,7 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 import pyarrow as pa
@@ -67,10 +67,12 @@ _UNSEALED_TABLES = {
 }
 
 
-def write_sealed(table: pa.Table, stream: IO[bytes]) -> None:
+def write_sealed(table: pa.Table, stream: IO[bytes], more: Iterable[pa.Table] = ()) -> None:
     """Write Parquet whose footer holds its own SHA-256, computed with zeros in that place."""
     with pq.ParquetWriter(stream, table.schema, write_page_checksum=True) as writer:
         writer.write_table(table)
+        for part in more:
+            writer.write_table(part)
         writer.add_key_value_metadata({_SEAL_KEY: _UNSEALED})
     footer = _footer(stream)
     stream.seek(footer.rindex(_UNSEALED) - len(footer), io.SEEK_END)

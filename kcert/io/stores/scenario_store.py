@@ -1,6 +1,6 @@
 """The result of `kcert what-if`: one file in a folder. docs/formats.md describes it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import pyarrow as pa
 
@@ -14,15 +14,18 @@ def require_writable(folder: str, inputs: Collection[str] = ()) -> None:
     ownership.require_replaceable(folder, [SCENARIOS], inputs)
 
 
-def write(folder: str, table: pa.Table) -> None:
-    """Replace the file in one step."""
+def write(folder: str, batches: Iterator[pa.Table]) -> None:
+    """Replace the file in one step, by a table that comes in one batch or more."""
     require_writable(folder)
     path = files.join(folder, SCENARIOS)
     with files.reporting(path, "write it"), files.create(path) as stream:
-        provenance.write_sealed(table, stream)
+        provenance.write_sealed(next(batches), stream, more=batches)
 
 
-def read(folder: str) -> pa.Table | None:
-    """The folder's scenarios, if kcert has written any there."""
-    path = files.join(folder, SCENARIOS)
-    return certificate_store.read_table(path, ["scenario"]) if provenance.is_kcerts(path) else None
+def is_in(folder: str) -> bool:
+    """Whether kcert has written scenarios there."""
+    return bool(provenance.is_kcerts(files.join(folder, SCENARIOS)))
+
+
+def read(folder: str) -> pa.Table:
+    return certificate_store.read_table(files.join(folder, SCENARIOS), ["scenario"])
