@@ -1,4 +1,4 @@
-"""Repairs, beside networkx's k_edge_augmentation, and their growth"""
+"""Repairs, beside networkx's k_edge_augmentation, their growth, and the time limit"""
 
 import itertools
 import statistics
@@ -99,7 +99,37 @@ def growth() -> None:
     measure.target("mend over weak points on power-law(200,000)", ratio, most=10)
 
 
+def time_limits() -> None:
+    """How long `mend` takes where its limit ends the search."""
+    rng, n = np.random.default_rng(0), 20_000
+    later = np.arange(1, n)
+    back = np.where(rng.random(n - 1) < 0.9, 1, rng.integers(1, 31, n - 1))
+    feeder = later, np.maximum(later - back, 0)
+    cycle = np.arange(1000), np.roll(np.arange(1000), 1)
+    u, v = np.triu_indices(1000, 1)
+    priced = {"src": u, "dst": v, "cost": rng.random(len(u))}
+    rows = []
+    for name, edges, k, vertex, candidates, limit in [
+        ("feeder(20,000), k=3", feeder, 3, False, None, 2),
+        ("The same, vertex failures", feeder, 3, True, None, 2),
+        ("The same, k=2", feeder, 2, True, None, 10),
+        ("cycle(1,000), k=3, 499,500 candidates", cycle, 3, False, priced, 10),
+        ("The same", cycle, 3, False, priced, 60),
+    ]:
+        sketch = kcert.GraphSketch(k, vertex=vertex)
+        sketch.update(*edges)
+        start = time.perf_counter()
+        try:
+            repair = sketch.mend(candidates=candidates, time_limit=limit)
+            found = f"{repair.cost:,.5g}, bound {repair.lower_bound:,.5g}"
+        except kcert.UndecidedError:
+            found = "None yet"
+        rows.append([name, f"{limit} s", f"{time.perf_counter() - start:.1f} s", found])
+    measure.table(["Graph", "Limit", "Time", "Repair"], rows)
+
+
 def run(options: Namespace) -> None:
     mended(networkx.path_graph(4), 2, [(0, 3, 1)])  # loads the kernels and HiGHS
     against_networkx(options.graphs)
     growth()
+    time_limits()

@@ -90,6 +90,7 @@ def _way_out(
     problem: Problem, points: Array, placed: Array, deficient: DeficientSet
 ) -> tuple[Array, Array]:
     """The shortest few links from a set, such as a town's, to vertices beyond it."""
+    problem.deadline.check()
     is_inside, is_separator = (np.isin(problem.node[placed], nodes) for nodes in deficient)
     u, v = _nearest(points, placed[~is_inside & ~is_separator], placed[is_inside], 2 * problem.k)
     shortest = np.argsort(np.linalg.norm(points[u] - points[v], axis=1))[: 16 * problem.k**2]

@@ -5,24 +5,27 @@ each round solves for the known ones, and adds those that its solution leaves de
 optimum is a lower bound, and a greedy completion of it is a repair. The rounds end when those meet.
 """
 
+import contextlib
 import heapq
 import logging
 import math
-import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from kcert.core.arrays import Array
 from kcert.graph.edges import Edges
+from kcert.repairs import highs
 from kcert.repairs.candidates import Candidates
+from kcert.repairs.deadline import OutOfTime
 from kcert.repairs.problem import NoRepair, Problem
 
 #: HiGHS has absolute tolerances, so the costs are scaled until the first repair costs this much.
 _SCALED_COST = 1e4
 _TOLERANCE, _SECONDS_A_REPORT = 1e-9, 5
+#: The search leaves this share of its time for ordering the links.
+_LEFT_FOR_ORDERING = 0.05
 _LOG = logging.getLogger("kcert")
 
 
@@ -36,7 +39,10 @@ class Cover(NamedTuple):
 
 
 class Covering:
-    """One search. `floor` is a known lower bound, and `ceiling` the cost of a known repair."""
+    """One search, which starts with a greedy repair or raises `OutOfTime`.
+
+    `floor` is a known lower bound, and `ceiling` the cost of a known repair.
+    """
 
     def __init__(
         self, problem: Problem, candidates: Candidates, floor: float, ceiling: float
@@ -49,30 +55,20 @@ class Covering:
         self._matrix = sparse.csr_array((0, self._links.size), dtype=np.int64)
         self._needs = np.empty(0, np.int64)
         self._is_whole = bool((self._cost == np.round(self._cost)).all())
-        self._began = self._reported = time.monotonic()
+        self._reported = problem.deadline.spent
         self._bound, self._ceiling = floor, ceiling
         self._best = self._completed(np.zeros(self._links.size, np.int64))
 
-    def search(self, seconds: float) -> Cover:
-        """Improve the repair and the bound until they meet, or until so long after the start."""
-        solver, scale = highspy.Highs(), _SCALED_COST / (self._best_cost or 1)
-        for option, value in {"output_flag": False, "mip_rel_gap": 0.0, "threads": 1}.items():
-            solver.setOptionValue(option, value)
-        is_dear = self._cost > self._best_cost
-        solver.addVariables(
-            self._links.size,
-            ub=np.where(is_dear, 0, self._links.counts).tolist(),
-            obj=np.where(is_dear, 0, self._cost * scale).tolist(),
-            type=highspy.HighsVarType.kInteger,
-        )
-        solver.HandleUserInterrupt = True
-        solver.cbMipInterrupt += lambda event: self._raise(event.data_out.mip_dual_bound / scale)
-        while self._has_gap and (left := self._began + seconds - time.monotonic()) > 0:
-            if (copies := self._solved(solver, left)) is None:
-                break
-            self._report()
-            self._raise(solver.getInfo().mip_dual_bound / scale)
-            self._best = min(self._best, self._completed(copies), key=lambda own: own @ self._cost)
+    def search(self) -> Cover:
+        """Improve the repair and the bound until they meet, or until the deadline."""
+        deadline = self._problem.deadline
+        kept_back = _LEFT_FOR_ORDERING * min(deadline.left, 3600)
+        with contextlib.suppress(OutOfTime):
+            while self._has_gap and (seconds := deadline.left - kept_back) > 0:
+                if (copies := self._solved(seconds)) is None:
+                    break
+                if (repair := self._completed(copies)) @ self._cost < self._best @ self._cost:
+                    self._best = repair
         least = min(self._best_cost, self._ceiling)
         return Cover(self._best, self._bound if self._has_gap else least, self._has_gap)
 
@@ -89,27 +85,31 @@ class Covering:
             rounds_up = self._is_whole and bound < 1e6
             self._bound = max(self._bound, math.ceil(bound * (1 - 1e-7)) if rounds_up else bound)
 
-    def _solved(self, solver: Any, seconds: float) -> Array | None:
+    def _solved(self, seconds: float) -> Array | None:
         """The solver's best choice for the known constraints, if it finds one in time."""
-        new, needs = self._matrix[solver.getNumRow() :], self._needs[solver.getNumRow() :]
-        most = np.full(len(needs), highspy.kHighsInf)
-        solver.addRows(len(needs), needs, most, new.nnz, new.indptr, new.indices, new.data)
-        solver.setSolution(len(self._best), np.arange(len(self._best)), self._best.astype(float))
-        solver.setOptionValue("time_limit", seconds)
-        thread = solver.startSolve()  # this thread stays free for Ctrl-C
-        try:
-            while not solver.wait(0.5)[0]:
-                self._report()
-        finally:
-            solver.cancelSolve()
-            thread.join()
-        solution = solver.getSolution()
-        return np.round(solution.col_value).astype(np.int64) if solution.value_valid else None
+        scale, is_dear = _SCALED_COST / (self._best_cost or 1), self._cost > self._best_cost
+        programme = highs.Programme(
+            cost=np.where(is_dear, 0, self._cost * scale),
+            most=np.where(is_dear, 0, self._links.counts),
+            starts=self._matrix.indptr,
+            columns=self._matrix.indices,
+            entries=self._matrix.data,
+            needs=self._needs,
+            known=self._best,
+        )
+
+        def take(bound: float) -> None:
+            self._raise(bound / scale)
+            self._report()
+
+        copies, bound = highs.solve(programme, seconds, take)
+        take(bound)
+        return copies
 
     def _report(self) -> None:
-        if (now := time.monotonic()) > self._reported + _SECONDS_A_REPORT:
-            self._reported, cost = now, min(self._best_cost, self._ceiling)
-            figures = f"{now - self._began:.0f}", f"{cost:,.6g}", f"{self._bound:,.6g}"
+        if (spent := self._problem.deadline.spent) > self._reported + _SECONDS_A_REPORT:
+            self._reported, cost = spent, min(self._best_cost, self._ceiling)
+            figures = f"{spent:.0f}", f"{cost:,.6g}", f"{self._bound:,.6g}"
             _LOG.warning("After %s s, the best repair costs %s, and none less than %s.", *figures)
 
     def _completed(self, copies: Array) -> Array:
@@ -121,6 +121,7 @@ class Covering:
                 return copies
             needs = self._problem.needs(sets, Edges.with_room(0))
             rows = self._problem.crossings(sets, self._links)
+            self._problem.deadline.check()
             if self._problem.by_vertex:  # links to a root count for more
                 is_rooted = (np.stack(self._links[:2]) == self._problem.root).any(axis=0)
                 worth = -(-needs // self._problem.terminals_in(sets))
@@ -133,10 +134,13 @@ class Covering:
         copies, lacking = copies.copy(), self._needs - self._matrix @ copies
         columns, lacking = self._matrix[lacking > 0].tocsc(), lacking[lacking > 0]
         gains = columns.sum(axis=0) * (copies < self._links.counts)
-        heap = [(self._cost[j] / gains[j], -gains[j], j) for j in np.flatnonzero(gains).tolist()]
+        useful = np.flatnonzero(gains)
+        price = self._cost[useful] / gains[useful]
+        heap = list(zip(price.tolist(), (-gains[useful]).tolist(), useful.tolist(), strict=True))
         heapq.heapify(heap)
         total = int(lacking.sum())
         while total:
+            self._problem.deadline.check()
             _, expected, j = heapq.heappop(heap)
             own = slice(*columns.indptr[j : j + 2])
             served = np.minimum(columns.data[own], lacking[columns.indices[own]])

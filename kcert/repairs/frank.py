@@ -51,6 +51,7 @@ class Extension:
             if is_tight[node]:  # by itself, as most are
                 owner[node] = node
                 continue
+            self._problem.deadline.check()
             tight = (
                 n for n in networks if flow_between(n, node, self._hub, self._k + 1) == self._k
             )
@@ -68,6 +69,7 @@ class Extension:
         )
         ends = rng.permutation(np.repeat(np.arange(self._hub), self._stubs)).tolist()
         while ends:
+            self._problem.deadline.check()
             a, tried = ends.pop(), set[int]()
             for place in reversed(range(len(ends))):
                 if (b := ends[place]) not in tried and pairs.allows(a, b) and self._split(a, b):
@@ -101,6 +103,7 @@ class Extension:
         That is the flow to the hub, unless the hub has so few edges that all nodes are a smaller
         cut. Then the terminals that are left out have one of those edges, or their own cut is k.
         """
+        self._problem.deadline.check()
         if self._total >= self._k:
             return self._graph.paths(node, self._hub)
         least = self._k

@@ -21,8 +21,10 @@ class FreePairs:
 
     def between(self, a: int, b: int) -> Iterator[tuple[int, int]]:
         """Yield the pairs of vertices that a link between two nodes may join."""
+        if a == b:
+            return
         first, second = self._problem.members(a), self._problem.members(b)
-        for i in range(len(first)) if a != b else ():
+        for i in range(len(first)):
             for j in range(len(second)):
                 u = int(first[(self._turns[a] + i) % len(first)])
                 v = int(second[(self._turns[b] + j) % len(second)])

@@ -6,27 +6,51 @@ budget of steps allows, and after those it follows what each link protected in a
 """
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from kcert.core.arrays import Array, sums_by
 from kcert.graph.dynamic import DynamicGraph
 from kcert.graph.edges import Edges
+from kcert.repairs.deadline import OutOfTime
 from kcert.repairs.problem import Problem
 
 #: The arcs that the greedy choice may look at, and how many one call from Python is worth.
 _LEAST_BUDGET, _BUDGET_A_LINK, _MOST_BUDGET, _STEPS_A_CALL = 2**24, 2**15, 2**27, 2**11
+#: The budget is planned from the first search. Later ones may cost more, up to this factor in all.
+_MOST_OVERRUN = 4
 
 
-def in_order(problem: Problem, links: Edges, cost: Array) -> tuple[Array, Array]:
-    """The order of these links between nodes, and the value that each protects in that order."""
+class Ordered(NamedTuple):
+    """An order of some links, and the value that each protects in that order."""
+
+    order: Array
+    protects: Array
+    #: Whether the time limit ended the greedy choice.
+    is_cut_short: bool = False
+
+
+def in_order(problem: Problem, links: Edges, cost: Array) -> Ordered:
+    """Order these links between nodes. What each protects is counted even past the deadline."""
     order = np.argsort(cost, kind="stable")
     if not links.size:
-        return order, order
+        return Ordered(order, order)
     trial = _Protection(problem, links.where(order)).each()
+    try:
+        problem.deadline.check()
+    except OutOfTime:
+        return Ordered(order, trial, is_cut_short=True)
     order = order[np.argsort(-trial, kind="stable")]
-    order = order[_Protection(problem, links.where(order)).greedy_order(-np.sort(-trial))]
-    return order, _Protection(problem, links.where(order)).each()
+    taken, is_cut_short = list[int](), False
+    try:
+        for link in _Protection(problem, links.where(order)).greedy(-np.sort(-trial)):
+            taken.append(link)
+    except OutOfTime:
+        is_cut_short = True
+    order = np.r_[order[taken], np.delete(order, taken)]
+    return Ordered(order, _Protection(problem, links.where(order)).each(), is_cut_short)
 
 
 class _Protection:
@@ -34,12 +58,12 @@ class _Protection:
 
     def __init__(self, problem: Problem, links: Edges) -> None:
         self._size, self._value, n = links.size, problem.value, problem.n
+        self._deadline = problem.deadline
         self._sink, anchors = _core(problem)
         nodes = np.flatnonzero(np.arange(n) != self._sink)
         ties = Edges.of(nodes, np.full(len(nodes), self._sink), np.zeros(len(nodes)))
-        slots = Edges.concat(
-            [links.capped(0), problem.edges, ties]
-        )  # a search tries the last first
+        # A search tries the last slots first.
+        slots = Edges.concat([links.capped(0), problem.edges, ties])
         self._graph = DynamicGraph(n + 1, slots, problem.k, problem.by_vertex)
         self._tie = slots.size - ties.size + np.arange(n) - (np.arange(n) > self._sink)
         self._strength = 1 if problem.by_vertex else problem.k
@@ -50,11 +74,8 @@ class _Protection:
 
     def each(self) -> Array:
         """What each link protects in the given order, by a bisection for all nodes at once."""
-        protects, stack, added = (
-            np.zeros(self._size, np.int64),
-            [(0, self._size - 1, self._waiting)],
-            0,
-        )
+        protects, added = np.zeros(self._size, np.int64), 0
+        stack = [(0, self._size - 1, self._waiting)]
         while stack:
             low, high, nodes = stack.pop()
             if low == high:
@@ -67,23 +88,27 @@ class _Protection:
                 stack += [(middle, high, nodes[~passes]), (low, middle - 1, nodes[passes])]
         return protects
 
-    def greedy_order(self, hopes: Array) -> Array:
-        """Take the link that protects most of a few, for as long as the budget lasts.
+    def greedy(self, hopes: Array) -> Iterator[int]:
+        """Yield the link that protects most of a few, for as long as the budget lasts.
 
         The few are those with the highest `hopes`, which each trial brings up to date.
         """
-        first_cost = _STEPS_A_CALL + 8 * len(self._waiting) + self._graph.steps
-        trials = min(_LEAST_BUDGET + _BUDGET_A_LINK * self._size, _MOST_BUDGET) // first_cost
-        width, left, taken = 2 * math.isqrt(trials), np.arange(self._size), list[int]()
+        budget = min(_LEAST_BUDGET + _BUDGET_A_LINK * self._size, _MOST_BUDGET)
+        trials = budget // (_STEPS_A_CALL + 8 * len(self._waiting) + self._graph.steps)
+        width, left = 2 * math.isqrt(trials), np.arange(self._size)
         while len(left) > 1 and (trials := trials - min(width, len(left))) > 0:
             few = left[np.argsort(-hopes[left], kind="stable")[:width]]
-            hopes[few] = [*map(self._gain, few.tolist())]
-            taken.append(int(few[hopes[few].argmax()]))
-            self._graph.set_counts(taken[-1], 1)
-            left, self._waiting = left[left != taken[-1]], self._settle(self._waiting)
-        return np.array([*taken, *left])
+            for link in few.tolist():
+                if self._graph.steps > _MOST_OVERRUN * budget:
+                    return
+                hopes[link] = self._gain(link)
+            best = int(few[hopes[few].argmax()])
+            yield best
+            self._graph.set_counts(best, 1)
+            left, self._waiting = left[left != best], self._settle(self._waiting)
 
     def _gain(self, link: int) -> int:
+        self._deadline.check()
         self._graph.set_counts(link, 1)
         passes = self._passing(self._waiting)
         self._graph.set_counts(link, 0)

@@ -38,6 +38,7 @@ class _Pairing:
     def run(self, sets: Sequence[DeficientSet], needs: Array) -> None:
         before, ends = self._pairs.links.size, self._ends(sets, needs)
         while ends:
+            self._problem.deadline.check()
             a, near = ends.pop()
             for place in range(len(ends) - 1, max(len(ends) - _MOST_PARTNERS, 0) - 1, -1):
                 b, its_near = ends[place]
@@ -59,6 +60,7 @@ class _Pairing:
         problem, ends = self._problem, []
         load, degree = np.zeros(problem.n, np.int64), problem.edges.degrees(problem.n)
         for (side, separator), need in zip(sets, needs.tolist(), strict=True):
+            problem.deadline.check()
             if (lacking := need - int(load[side].sum())) <= 0:
                 continue
             near, own = {*side.tolist(), *separator.tolist()}, side[problem.is_terminal[side]]
@@ -74,6 +76,7 @@ class _Pairing:
     def _link_out(self, nodes: list[int], near: set[int]) -> bool:
         """Link one of the nodes to the root, or else to any node that is not near, if one may."""
         problem, start = self._problem, int(self._rng.integers(self._problem.n))
+        problem.deadline.check()
         for step in range(0 if problem.root is None else -1, problem.n):
             b = (start + step) % problem.n if step >= 0 else problem.root or 0
             for a in (a for a in nodes if b not in near and self._pairs.allows(a, b)):
@@ -89,6 +92,7 @@ def _without_spares(problem: Problem, links: Edges) -> Edges:
         problem.n, Edges.concat([own, problem.edges]), problem.k, problem.by_vertex
     )
     for slot, (u, v) in enumerate(zip(own.u.tolist(), own.v.tolist(), strict=True)):
+        problem.deadline.check()
         graph.set_counts(slot, 0)
         graph.set_counts(slot, int(graph.paths(u, v) < problem.k))
     return links.where(graph.counts[: links.size] > 0)

@@ -16,6 +16,7 @@ from kcert.graph import scenarios
 from kcert.graph.edges import Adjacency, Edges
 from kcert.graph.flow import SINK, ResidualNetwork, flow_between
 from kcert.graph.survey import Survey
+from kcert.repairs.deadline import Deadline
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -50,13 +51,19 @@ class Problem:
     """A survey's question, on nodes.
 
     `is_sealed` checks a side and its separator, as vertices, where the graph may have more edges.
+    Every search of the problem ends by its `deadline`.
     """
 
     def __init__(
-        self, survey: Survey, multigraph: bool, is_sealed: Callable[[Array, Array], bool] | None
+        self,
+        survey: Survey,
+        multigraph: bool,
+        is_sealed: Callable[[Array, Array], bool] | None,
+        deadline: Deadline,
     ) -> None:
         self.survey, self.multigraph, self._is_sealed = survey, multigraph, is_sealed
         self.k, self.by_vertex = survey.k, survey.by_vertex
+        self.deadline = deadline
         group = np.arange(survey.n) if self.by_vertex else survey.component
         if survey.roots is not None:
             group = np.where(np.isin(group, group[survey.roots]), -1, group)
@@ -96,8 +103,10 @@ class Problem:
 
         There are none only if the links are a repair.
         """
+        self.deadline.check(self.n)
         found, room = dict[bytes, DeficientSet](), _LEAST_NODES + _NODES_A_NODE * self.n
         for each in self._find(self.merged(self.edges, links)):
+            self.deadline.check()
             if self.is_terminal[each.side].any():
                 each = DeficientSet(*(np.sort(nodes).astype(np.int64) for nodes in each))
                 found[b"/".join(nodes.tobytes() for nodes in each)] = each
@@ -131,7 +140,8 @@ class Problem:
         for row, effect in enumerate(scenarios.effects(edges, rows, stakes)):
             separator = rows.members.u[first[row] : first[row + 1]] if self.by_vertex else NO_NODES
             for side in _parts(*effect[:2]):
-                yield from inner.within(side, separator) if self.by_vertex else ()
+                if self.by_vertex:
+                    yield from inner.within(side, separator)
                 yield DeficientSet(side, separator)
             if self.by_vertex and roots is None and is_core[effect.vertices].any():
                 # The core's side is the lighter, so the nearest cuts do not look into the other.
@@ -179,7 +189,9 @@ class _LeastSides:
         self._is_found, self._budget = np.zeros(n, np.bool_), _FLOW_BUDGET + 64 * n
 
     def within(self, side: Array, separator: Array) -> Iterator[DeficientSet]:
-        for start in side.tolist() if len(side) > 1 else ():
+        if not 1 < len(side) <= self._budget:
+            return
+        for start in side.tolist():
             if self._is_found[start] or (budget := self._budget - len(side)) < 0:
                 continue
             network, sinks, self._budget = self._network, 2 * separator + 1, budget

@@ -22,9 +22,12 @@ from kcert.graph.sides import Sides
 from kcert.graph.survey import Survey
 from kcert.repairs import candidates, ordering, solving
 from kcert.repairs.candidates import Candidates
+from kcert.repairs.deadline import Deadline, OutOfTime
 from kcert.repairs.problem import DeficientSet, FalseSeparator, NoRepair, Problem
 from kcert.repairs.solving import Solution
 from kcert.sketch.block import Block
+
+_MOST_LINKS = 2**25
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,21 +71,31 @@ class Mending:
         self._subgraph = self._method.subgraph and self._method.subgraph(sketch, model.k)
 
     def repair(self, offer: Offer, seconds: float) -> Repair:
-        """Find a repair, with at most about so many seconds for HiGHS."""
+        """Find a repair in about so many seconds. With none by then, raise `UndecidedError`."""
+        survey, deadline = self._survey(), Deadline(seconds)
         while True:
-            survey = self._survey()
             is_sealed = self._is_sealed if self._subgraph and self._subgraph.hidden.any() else None
-            self._problem = problem = Problem(survey, self._model.multigraph, is_sealed)
+            self._problem = problem = Problem(survey, self._model.multigraph, is_sealed, deadline)
             try:
-                self.solution, self.among = _solve(problem, offer, seconds)
+                self.solution, self.among = _solve(problem, offer)
                 break
             except NoRepair as stop:
                 raise self._unmendable(stop.deficient) from None
+            except OutOfTime:
+                raise UndecidedError(
+                    f"No repair was found within the time limit of {seconds:,g} s, though one may "
+                    "exist. Give a longer --time-limit."
+                ) from None
             except FalseSeparator:
                 if not (self._subgraph and self._subgraph.grow()):
                     raise UndecidedError(self._method.why_undecided) from None
+                survey = self._survey()
         links, cost, bound, *_ = self.solution
-        order, protects = ordering.in_order(problem, links.renamed(problem.node), cost)
+        order, protects, is_cut_short = ordering.in_order(
+            problem, links.renamed(problem.node), cost
+        )
+        if is_cut_short:
+            self.solution = self.solution._replace(is_cut_short=True)
         table = self.labels.unsorted_edges(links.where(order)).select(["src", "dst"])
         table = table.append_column("cost", pa.array(cost[order], pa.float64()))
         table = table.append_column(
@@ -132,9 +145,9 @@ class Mending:
         failed = vertices_as_members(separator) if problem.by_vertex else failed
         cut = labels.failures(Failures.one(failed, 0), problem.by_vertex)
         names = labels.own.take(problem.survey.heaviest_first(side))
-        first = ", ".join(map(repr, names[:MOST_NAMED].to_pylist())) + ", ..." * (
-            len(names) > MOST_NAMED
-        )
+        first = ", ".join(map(repr, names[:MOST_NAMED].to_pylist()))
+        if len(names) > MOST_NAMED:
+            first += ", ..."
         error = Unmendable(
             f"No repair exists: too few of the links that are allowed leave {first}."
         )
@@ -142,14 +155,31 @@ class Mending:
         return error
 
 
-def _solve(problem: Problem, offer: Offer, seconds: float) -> tuple[Solution, str]:
+def _solve(problem: Problem, offer: Offer) -> tuple[Solution, str]:
     """A solution, and among which links its bound holds: `Certificate.bound_among`."""
-    if problem.by_vertex and problem.root is None and problem.n <= problem.k:
-        raise NoRepair(DeficientSet(np.arange(problem.n)))
+    _require_room(problem)
     if offer.listed is not None:
-        return solving.cheapest(problem, offer.listed.useful(problem), seconds), "candidates"
+        return solving.cheapest(problem, offer.listed.useful(problem)), "candidates"
     if offer.degrees is not None:
         near, is_all = candidates.by_distance(problem, offer.degrees)
         among = "placed" if np.isnan(offer.degrees).any() else "any"
-        return solving.cheapest(problem, near, seconds), among if is_all else "nearby"
-    return solving.fewest(problem, seconds), "any"
+        return solving.cheapest(problem, near), among if is_all else "nearby"
+    return solving.fewest(problem), "any"
+
+
+def _require_room(problem: Problem) -> None:
+    """Stop where k is too large for the graph, or for any list of links."""
+    if problem.n == 1 or (problem.by_vertex and problem.root is not None):
+        return  # a root does not fail, so one link to it does for any k
+    terminals = np.flatnonzero(problem.is_terminal)
+    if problem.survey.n <= problem.k:
+        if problem.by_vertex:
+            raise NoRepair(DeficientSet(np.arange(problem.n)))
+        if not problem.multigraph and len(terminals):
+            raise NoRepair(DeficientSet(terminals[:1]))
+    lacking = np.maximum(problem.k - problem.edges.degrees(problem.n)[terminals], 0)
+    if (least := int(lacking.sum()) // 2) > _MOST_LINKS:
+        raise InputError(
+            f"A repair for k={problem.k:,} has at least {least:,} links, and kcert lists at most "
+            f"{_MOST_LINKS:,}. Give a smaller k."
+        )

@@ -1,6 +1,7 @@
 """Choosing a repair's links, by the method that suits the question."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from kcert.core.arrays import Array
 from kcert.graph.edges import Edges
 from kcert.repairs import frank, pairing
 from kcert.repairs.candidates import Candidates
+from kcert.repairs.deadline import OutOfTime
 from kcert.repairs.free_pairs import FreePairs
 from kcert.repairs.problem import Problem
 
@@ -31,11 +33,23 @@ class Solution(NamedTuple):
     is_cut_short: bool = False
 
 
-def fewest(problem: Problem, seconds: float) -> Solution:
-    """The fewest links that are found, where any is allowed."""
-    rng, is_franks = np.random.default_rng(0), problem.k > 1 and not problem.by_vertex
+def fewest(problem: Problem) -> Solution:
+    """The fewest links that are found in time, where any is allowed."""
     if problem.n == 1:
         return Solution(Edges.with_room(0), np.empty(0), 0)
+    solutions = _ever_fewer(problem)
+    best = next(solutions)
+    try:
+        while best.links.size > best.lower_bound and (better := next(solutions, None)):
+            best = better
+    except OutOfTime:
+        return best._replace(is_cut_short=True)
+    return best
+
+
+def _ever_fewer(problem: Problem) -> Iterator[Solution]:
+    """Yield the best solution so far: after each random draw, and then after HiGHS."""
+    rng, is_franks = np.random.default_rng(0), problem.k > 1 and not problem.by_vertex
     drawn, bound, sets = list[Edges](), 0, list[Array]()
     for draw in range(min(1 + _NODES_IN_DRAWS // problem.n, _MOST_DRAWS)):
         pairs = FreePairs(problem)
@@ -47,28 +61,24 @@ def fewest(problem: Problem, seconds: float) -> Solution:
         elif not draw:
             bound, sets = pairing.lower_bound(problem)
         drawn.append(pairing.complete(problem, pairs, rng))
-        if drawn[-1].size == bound:
-            break
-    links = min(drawn, key=lambda each: each.size)
-    best = Solution(links, np.ones(links.size), bound, tuple(sets))
-    if links.size == bound or problem.n > EXACT_UP_TO:
-        return best
+        links = min(drawn, key=lambda each: each.size)
+        best = Solution(links, np.ones(links.size), bound, tuple(sets))
+        yield best
+    if problem.n > EXACT_UP_TO:
+        return
     every = FreePairs(problem).for_all_nodes()
-    exact = cheapest(problem, Candidates(every, np.ones(every.size)), seconds, (bound, links.size))
-    best = best._replace(lower_bound=exact.lower_bound, is_cut_short=exact.is_cut_short)
-    is_better = exact.links.size < links.size
-    return best._replace(links=exact.links, cost=exact.cost) if is_better else best
+    exact = cheapest(problem, Candidates(every, np.ones(every.size)), bound, links.size)
+    if exact.links.size < links.size:
+        best = best._replace(links=exact.links, cost=exact.cost)
+    yield best._replace(lower_bound=exact.lower_bound, is_cut_short=exact.is_cut_short)
 
 
 def cheapest(
-    problem: Problem,
-    candidates: Candidates,
-    seconds: float,
-    known: tuple[float, float] = (0, math.inf),
+    problem: Problem, candidates: Candidates, floor: float = 0, ceiling: float = math.inf
 ) -> Solution:
-    """The cheapest links that are found in time. `known` are bounds on their cost."""
+    """The cheapest links that are found in time. `floor` and `ceiling` bound their cost."""
     from kcert.repairs.covering import Covering  # HiGHS and SciPy take a while to load
 
-    copies, bound, is_cut_short = Covering(problem, candidates, *known).search(seconds)
+    copies, bound, is_cut_short = Covering(problem, candidates, floor, ceiling).search()
     links, cost = candidates.where(np.repeat(np.arange(len(copies)), copies))
     return Solution(links.capped(1), cost, bound, (), is_cut_short)

@@ -70,9 +70,11 @@ def headline(summary: Summary) -> str:
     mends = f"{links} {'mends' if number == 1 else 'mend'} it."
     if bound >= cost:
         return f"{mends} No {'cheaper' if is_priced else 'smaller'} repair exists{among}."
+    if not bound:
+        return f"{mends} No lower bound was found in time."
     least = sentences.cost(summary, bound) if is_priced else count(round(bound), "link")
-    gap = f"{100 * (cost - bound) / cost:.2g}%"
-    return f"{mends} No repair{among} takes less than {least}, which is a gap of {gap}."
+    gap = np.format_float_positional(100 * (cost - bound) / cost, 2, fractional=False, trim="-")
+    return f"{mends} No repair{among} takes less than {least}, which is a gap of {gap}%."
 
 
 def unmendable(cut: Mapping[str, Any], offer: "Offer") -> list[str]:

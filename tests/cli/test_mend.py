@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import kcert
+from kcert.reports.repair import headline
 from tests.conftest import ROOT
 
 #: A triangle a-b-c, on which hang d-e, f and g.
@@ -59,6 +60,15 @@ def test_candidates_by_name_with_costs(mend):
     assert "  aaa (a) - eee (e)  2 eur  2 terminals  100%" in result.out
     Path("c.csv").write_text("e f\ng a\n")
     assert mend("--candidates", "c.csv", "--json").json["cost"] == 2
+
+
+@pytest.mark.parametrize(
+    ("bound", "words"),
+    [(0, "No lower bound was found in time."), (1, "a gap of 100%."), (989, "a gap of 1.1%.")],
+)
+def test_a_gap_is_put_in_plain_figures(bound, words):
+    summary = {"links": 1000, "cost": 1000, "lower_bound": bound, "bound_among": "any"}
+    assert headline(summary).endswith(words)
 
 
 def test_candidates_that_cannot_mend_it(mend):

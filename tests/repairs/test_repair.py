@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import igraph
 import numpy as np
@@ -215,6 +216,15 @@ def test_a_search_that_is_cut_short_gives_a_repair_and_a_true_gap():
     early, best = (sketch.mend(candidates=rows, time_limit=limit) for limit in (0, 60))
     assert holds(30, pairs + links_of(early), 3)
     assert early.lower_bound < best.lower_bound == best.cost <= early.cost
+
+
+def test_threads_mend_separate_sketches_at_once():
+    def cost(seed):
+        rows = [(u, v, 1 + (u * v + seed) % 17) for u, v in itertools.combinations(range(30), 2)]
+        return sketched(30, [(x, (x + 1) % 30) for x in range(30)], 3).mend(candidates=rows).cost
+
+    with ThreadPoolExecutor(4) as pool:
+        assert [*pool.map(cost, range(8))] == [*map(cost, range(8))]
 
 
 @pytest.mark.parametrize(
