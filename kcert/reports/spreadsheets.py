@@ -3,7 +3,6 @@
 import csv
 import datetime as dt
 import io
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,10 +17,12 @@ _MOST_ROWS, _WIDEST, _MEASURED_ROWS = 2**20 - 1, 60, 50
 
 def as_csv(table: FlatTable) -> bytes:
     """UTF-8 with a byte order mark, without which Excel misreads accents. All text is quoted."""
-    text = io.StringIO()
-    rows = ([*map(_defused, row)] for row in table.rows)
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(itertools.chain([table.titles], rows))
-    return text.getvalue().encode("utf-8-sig")
+    data = io.BytesIO()
+    with io.TextIOWrapper(data, "utf-8-sig", newline="", write_through=True) as text:
+        writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(table.titles)
+        writer.writerows(map(_defused, row) for row in table.rows)
+        return data.getvalue()
 
 
 def _defused(cell: Any) -> Any:
@@ -30,10 +31,10 @@ def _defused(cell: Any) -> Any:
 
 
 def as_xlsx(sheets: Mapping[str, FlatTable]) -> bytes:
-    """A sheet for each table, with a filter on its frozen header."""
+    """A sheet for each table, with a filter on its frozen header. Rows are not kept."""
     import xlsxwriter
 
-    with xlsxwriter.Workbook(data := io.BytesIO(), {"in_memory": True}) as book:
+    with xlsxwriter.Workbook(data := io.BytesIO(), {"constant_memory": True}) as book:
         # `provenance` knows the workbook by these, until another program saves it.
         today = dt.datetime.combine(dt.date.today(), dt.time())
         book.set_properties({"author": "kcert", "created": today})

@@ -16,6 +16,7 @@ import pytest
 import kcert
 from kcert.certifier import naming
 from kcert.certifier.vertex_details import VertexDetails
+from kcert.reports import flat
 
 #: A triangle, on which the odd labels hang.
 PAIRS = [("hub", "x"), ("x", "y"), ("y", "hub"), ("x", "=1+1"), ("y", "007"), ("007", "<b>")]
@@ -169,3 +170,23 @@ def test_a_certificate_is_saved_loaded_and_shown(run):
         undecided.save("out")
     with pytest.raises(kcert.InputError, match="no whole certificate"):
         kcert.Certificate.load(".")
+
+
+@pytest.mark.parametrize("name", ["r.csv", "r.xlsx", "r.geojson"])
+def test_a_chains_lists_grow_with_it_and_not_with_its_square(run, monkeypatch, name):
+    monkeypatch.setattr(flat, "_MOST_IN_A_COLUMN", 10_000)
+    n = 600
+    places = {str(x): (x / 10, 0) for x in range(n)}
+    save([(x, x + 1) for x in range(n - 1)], positions=places, weak_points=True, roots=[0])
+    path = exported(run, name)
+    if name == "r.geojson":
+        rows = [each["properties"] for each in json.loads(path.read_text())["features"]]
+        table = pd.DataFrame([row for row in rows if row["layer"] == "failure"][::-1])
+    else:
+        table = pd.read_csv(path) if name == "r.csv" else pd.read_excel(path)
+    assert table["cut_off"].tolist() == [*range(n - 1, 0, -1)]
+    for count, cell in zip(table["cut_off"], table["vertices"].astype(str), strict=True):
+        listed, _, more = cell.removesuffix(" more").partition("; and ")
+        assert [*map(int, listed.split("; "))] == [*range(n - count, n - int(more or 0))]
+    assert "more" not in table["vertices"][0]
+    assert table["vertices"][5:].astype(str).str.len().max() < 520
