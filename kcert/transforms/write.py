@@ -26,8 +26,8 @@ from kcert.transforms.read import Path, inputs_of, may_look_at
 class WriteCertificate(beam.PTransform):
     """Writes each certificate to a folder, and then passes it on. An undecided one is not written.
 
-    The global window's goes to the folder itself. Any other window's goes to `periods/STAMP` there,
-    by the window's end, and has that as its `time`.
+    A period's certificate, from `CertifyEvery`, goes to `periods/STAMP` there, by its `time`. So
+    does a window's, which gets the window's end as its `time`. Any other goes to the folder itself.
 
     An earlier certificate stays whole until the new one is. A file that kcert did not write, under
     one of a certificate's names, raises `InputError`.
@@ -41,19 +41,23 @@ class WriteCertificate(beam.PTransform):
     def expand(self, certificates: beam.PCollection[Certificate]) -> beam.PCollection[Certificate]:
         pipeline = certificates.pipeline
         is_global = isinstance(certificates.windowing.windowfn, window.GlobalWindows)
-        if may_look_at(self._folder, pipeline.options) and is_global:
-            certificate_store.require_writable(self._folder, inputs_of(pipeline))
-        elif may_look_at(self._folder, pipeline.options):
-            timeline_store.require_free(self._folder)
+        if may_look_at(self._folder, pipeline.options):
+            if is_global and certificates.is_bounded:
+                certificate_store.require_writable(self._folder, inputs_of(pipeline))
+            else:
+                timeline_store.require_free(self._folder)
+                timeline_store.require_writable(self._folder, None)
         return certificates | beam.Map(_write_certificate, self._folder)
 
 
 def _write_certificate(
     certificate: Certificate, folder: str, own: Any = beam.DoFn.WindowParam
 ) -> Certificate:
-    if not isinstance(own, window.GlobalWindow):
+    if certificate.time is None and not isinstance(own, window.GlobalWindow):
         certificate = dataclasses.replace(certificate, time=times.to_datetime(own.end.micros))
-        folder = timeline_store.period_folder(folder, own.end.micros)
+    if certificate.time is not None:
+        timeline_store.require_free(folder)
+        folder = timeline_store.period_folder(folder, times.from_datetime(certificate.time))
     if certificate.k_connected is None:
         logging.getLogger(__name__).warning("%s is not written: %s", folder, certificate.reason)
     else:

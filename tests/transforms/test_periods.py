@@ -16,10 +16,11 @@ from apache_beam.testing import test_stream
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
-from kcert import InputError
+from kcert import Certificate, InputError
 from kcert.certifier.question import Question
 from kcert.core import times
 from kcert.core.updates import Updates
+from kcert.io import WriteCertificate
 from kcert.sketch.parameters import Parameters
 from kcert.streaming.periods import Schedule
 from kcert.transforms import CertifyEvery
@@ -307,3 +308,20 @@ def test_durations():
     for text in ("0s", "-1h", "1x", "", "0.1ms"):
         with pytest.raises(InputError, match="not a duration"):
             times.duration(text, "x")
+
+
+def test_each_period_is_written_to_its_own_folder(run):
+    rows = [TimestampedValue((1, 2), 5), TimestampedValue((2, 3), 15)]
+
+    def write(folder):
+        with beam.Pipeline("FnApiRunner") as p:
+            updates = p | beam.Create(range(2)) | beam.Map(rows.__getitem__)
+            _ = updates | CertifyEvery(1, 10) | WriteCertificate(folder)
+
+    write("out")
+    periods = sorted(Path("out/periods").iterdir())
+    assert [path.name for path in periods] == ["19700101T000010Z", "19700101T000020Z"]
+    assert [len(Certificate.load(path).vertices) for path in [*periods, "out"]] == [2, 3, 3]
+    run("certify", EXAMPLE, "-k", 1, "-o", "batch")
+    with pytest.raises(InputError, match="holds a batch job's certificate"):
+        write("batch")

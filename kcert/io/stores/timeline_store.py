@@ -75,11 +75,10 @@ def read_timeline(folder: str) -> list[dict[str, Any]] | None:
 
 
 def require_free(folder: str) -> None:
-    """Refuse a folder for windows' certificates if it holds a batch job's or a stream's."""
+    """Refuse a folder for a pipeline's periods if it holds a batch job's or a stream's."""
     for name, owner in ((SUMMARY, "a batch job's certificate"), (CHECKPOINT, "a stream's periods")):
         if files.exists(files.join(folder, name)) or files.is_folder(files.join(folder, name)):
             raise InputError(f"{folder}: it holds {owner}. Write elsewhere.")
-    require_writable(folder, None)
 
 
 def require_writable(folder: str, after: int | None) -> None:
