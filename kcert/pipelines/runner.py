@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import difflib
 import logging
-import re
+import tempfile
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
@@ -17,9 +17,9 @@ from apache_beam.runners.runner import PipelineState
 from kcert.core.errors import InputError, NotRun
 from kcert.core.limits import local_workers
 from kcert.io.fs import files, ownership, scratch
+from kcert.pipelines import failures
 
 _LOCAL_RUNNERS = ("", "direct", "directrunner", "fnapirunner", "switchingdirectrunner")
-_OUR_ERRORS = "InputError|Doubt|BadValue|TooFewVertices|UnknownLabel|StorageError|Conflict"
 #: A stream is stopped by draining it, or is replaced by its update.
 _GOOD_ENDS = (None, PipelineState.DONE, PipelineState.DRAINED, PipelineState.UPDATED)
 
@@ -85,13 +85,17 @@ def pipeline_options(
     return options
 
 
+def _works_on_this_machine(options: beam_options.PipelineOptions) -> bool:
+    environment = options.view_as(beam_options.PortableOptions).environment_type
+    return is_local(options) or environment == "LOOPBACK" or "prism" in name_of(options)
+
+
 @contextlib.contextmanager
 def scratch_folder(options: beam_options.PipelineOptions, local: str) -> Iterator[str]:
     """A folder for this job alone: under --temp_location if that is given, else `local`."""
     parent = options.view_as(beam_options.GoogleCloudOptions).temp_location
     if parent is None:
-        environment = options.view_as(beam_options.PortableOptions).environment_type
-        if not (is_local(options) or environment == "LOOPBACK" or "prism" in name_of(options)):
+        if not _works_on_this_machine(options):
             raise InputError(
                 "This runner's workers need a scratch folder that they and this machine can all "
                 "reach. Give --temp_location, or --environment_type=LOOPBACK to work on this one."
@@ -121,24 +125,49 @@ def scratch_folder(options: beam_options.PipelineOptions, local: str) -> Iterato
 @contextlib.contextmanager
 def running(options: beam_options.PipelineOptions) -> Iterator[beam.Pipeline]:
     """A pipeline that runs to its end when the block does. Workers' errors come out unwrapped."""
-    local, result = is_local(options), None
-    try:
-        with _quiet(local):
-            try:
-                pipeline = beam.Pipeline(options=options)
-            except ValueError as error:
-                raise InputError(f"Beam refuses its options: {error}") from None
-            yield pipeline
-            result = pipeline.run()
-            state = result.wait_until_finish()
-    except Exception as error:
-        if not (local or result is None or _has_ended(result)):
-            raise _LostTouch(f"The runner no longer answers: {error}") from None
-        raise _unwrapped(error, local) from None
+    with _quiet(is_local(options)):
+        try:
+            pipeline = beam.Pipeline(options=options)
+        except ValueError as error:
+            raise InputError(f"Beam refuses its options: {error}") from None
+        yield pipeline
+        state = _run(pipeline, options)
     if _is_dry(options):
         raise NotRun
     if state not in _GOOD_ENDS:
         raise InputError(f"The job did not finish: its state is {state}.")
+
+
+def _run(pipeline: beam.Pipeline, options: beam_options.PipelineOptions) -> Any:
+    """Run a pipeline, and return its last state."""
+    local, result = is_local(options), None
+    if (folder := _folder_for_errors(options)) is not None:
+        failures.store_in(folder, pipeline)
+    try:
+        result = pipeline.run()
+        return result.wait_until_finish()
+    except Exception as error:
+        if not (local or result is None or _has_ended(result)):
+            raise _LostTouch(f"The runner no longer answers: {error}") from None
+        if cause := failures.raised_here(error) or (folder and failures.stored(folder)):
+            raise cause from None
+        if local:
+            raise
+        raise InputError(f"The job failed on its runner. {type(error).__name__}: {error}") from None
+    finally:
+        if folder is not None and (local or _has_ended(result)):
+            with files.tidying():
+                ownership.remove_scratch(folder)
+
+
+def _folder_for_errors(options: beam_options.PipelineOptions) -> str | None:
+    """A name for a folder that workers and this process can reach, if their errors need one."""
+    mode = options.view_as(beam_options.DirectOptions).direct_running_mode
+    if _is_dry(options) or (is_local(options) and mode == "in_memory"):
+        return None
+    if parent := options.view_as(beam_options.GoogleCloudOptions).temp_location:
+        return scratch.new_shared(parent)
+    return scratch.new_shared(tempfile.gettempdir()) if _works_on_this_machine(options) else None
 
 
 class _LostTouch(InputError):
@@ -165,16 +194,6 @@ def require_reachable(options: beam_options.PipelineOptions, paths: Iterable[str
 
 def _is_dry(options: beam_options.PipelineOptions) -> bool:
     return bool(options.view_as(beam_options.TestOptions).dry_run) and not is_local(options)
-
-
-def _unwrapped(error: Exception, local: bool) -> Exception:
-    """Runners pass a worker's exception on as the text of its traceback."""
-    text = f"{type(error).__name__}: {error}"
-    if found := re.findall(rf"(?:{_OUR_ERRORS}): (.*)", text):
-        return InputError(re.sub(r" \[while running '.*?'\]", "", found[-1]))
-    if "MemoryError" in text:
-        return MemoryError()
-    return error if local else InputError(f"The job failed on its runner. {text}")
 
 
 @contextlib.contextmanager

@@ -10,6 +10,8 @@ import pytest
 
 from kcert import InputError
 from kcert.core import jit
+from kcert.core.errors import NegativeEdge, UndecidedError
+from kcert.io.readers.doubt import Doubt
 from kcert.pipelines import runner
 from tests.conftest import EXAMPLE
 
@@ -83,3 +85,61 @@ def test_a_runners_own_options_pass_unless_they_could_be_misread():
     for wrong in ([*flink, "--max_bundle_size", "9"], [*flink, "--jsn"], own):
         with pytest.raises(InputError, match="is not an option"):
             runner.split_flags(wrong, ["--json"])
+
+
+MODES = [
+    "in_memory",
+    "multi_threading",
+    pytest.param("multi_processing", marks=pytest.mark.thorough),
+]
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize(
+    ("error", "arrives_as"),
+    [
+        (NegativeEdge("InputError: a label's text [while running 'x']."), NegativeEdge),
+        (Doubt("It could be either."), InputError),
+        (UndecidedError("Raise it."), UndecidedError),
+        (MemoryError(), MemoryError),
+    ],
+)
+def test_a_steps_error_keeps_its_type_and_its_words(run, mode, error, arrives_as):
+    def fail(_):
+        yield 1
+        raise error
+
+    options = runner.pipeline_options([f"--direct_running_mode={mode}", "--temp_location=temp"], 1)
+    with pytest.raises(arrives_as) as raised, runner.running(options) as pipeline:
+        _ = pipeline | beam.Create([0]) | "It's [odd]" >> beam.FlatMap(fail) | beam.Map(str)
+    assert str(raised.value) == str(error)
+    assert list(Path().glob("temp/*")) == []
+
+
+@pytest.mark.parametrize("mode", MODES[:2])
+def test_an_error_is_not_known_by_its_words(mode):
+    def fail(_):
+        raise KeyError("InputError: MemoryError")
+
+    options = runner.pipeline_options([f"--direct_running_mode={mode}"], 1)
+    with pytest.raises((KeyError, RuntimeError)), runner.running(options) as pipeline:
+        _ = pipeline | beam.Create([0]) | beam.Map(fail)
+
+
+@pytest.mark.parametrize(
+    ("log", "flags", "cause"),
+    [
+        ("a,b,1\nb,c,-1\n", ["--multigraph"], "deleted more often"),
+        ("a,b,1\na,b,-1\n", ["--method", "greedy"], "greedy"),
+        ("a,b,1\n", ["--root", "z"], "is not a vertex"),
+        ("a,b,1\n" * 20_000 + "a,b,x\n", [], "line 20002"),
+    ],
+    ids=["certifying", "keying", "a root", "reading"],
+)
+def test_a_job_fails_alike_where_only_text_comes_back(run, log, flags, cause):
+    Path("log.csv").write_text(f"src,dst,delta\n{log}")
+    job = "certify", "log.csv", "-k", 1, *flags, "--direct_num_workers=1"
+    here, there = (run(*job, f"--direct_running_mode={mode}") for mode in MODES[:2])
+    assert (here.status, there.status) == (2, 2)
+    assert cause in here.err and "while running" not in here.err
+    assert there.err.endswith(here.err)

@@ -183,7 +183,7 @@ def test_a_chains_lists_grow_with_it_and_not_with_its_square(run, monkeypatch, n
         rows = [each["properties"] for each in json.loads(path.read_text())["features"]]
         table = pd.DataFrame([row for row in rows if row["layer"] == "failure"][::-1])
     else:
-        table = pd.read_csv(path) if name == "r.csv" else pd.read_excel(path)
+        table = pd.read_csv(path) if name == "r.csv" else pd.read_excel(path, engine="openpyxl")
     assert table["cut_off"].tolist() == [*range(n - 1, 0, -1)]
     for count, cell in zip(table["cut_off"], table["vertices"].astype(str), strict=True):
         listed, _, more = cell.removesuffix(" more").partition("; and ")
