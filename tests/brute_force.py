@@ -1,10 +1,12 @@
 """Paths, weak points and worst failures by their definitions. It uses no code of kcert's."""
 
+import functools
 import itertools
 from collections import Counter
 from fractions import Fraction
 
 import igraph
+import numpy as np
 
 from tests import graphs
 
@@ -197,3 +199,99 @@ class Losses:
             weights = [weight for x, weight in self.weight.items() if self.bit[x] & bits]
             self._sums[bits] = sum(weights), len(weights)
         return self._sums[bits]
+
+
+class EveryFailure:
+    """What is left after each failure of fewer than k, for all of them at once.
+
+    The vertices are 0 to n-1, at most 64. `reach[x, f]` has a bit for each vertex that x reaches
+    after failure f, and is 0 if x fails. Failure 0 is the empty one.
+    """
+
+    def __init__(self, n, counts, k, vertex=False):
+        self.n, self.k, self.vertex = n, k, vertex
+        costs = np.array([1] * n if vertex else list(counts.values()), int)
+        failed = _subsets(len(costs), k - 1)
+        self.size = costs @ failed
+        failed, self.size = failed[:, self.size < k], self.size[self.size < k]
+        self.reach = np.repeat(_bits(range(n))[:, None], len(self.size), axis=1)
+        if vertex:
+            self.reach[failed] = 0
+        is_up = [~(failed[u] | failed[v]) for u, v in counts] if vertex else ~failed
+        before = None
+        while not np.array_equal(before, self.reach):
+            before = self.reach.copy()
+            for (u, v), up in zip(counts, is_up, strict=True):
+                both = (self.reach[u] | self.reach[v]) * up
+                self.reach[u] |= both
+                self.reach[v] |= both
+
+    def worst(self, roots=()):
+        """The most vertices that a failure of each size from 1 to k - 1 cuts off."""
+        if roots:
+            is_cut_off = self._is_rootless(roots) & ~self._is_rootless(roots)[:, :1]
+            lost = is_cut_off[:, self._spares(roots)].sum(axis=0)
+            size = self.size[self._spares(roots)]
+        else:
+            lost, size = (self.reach != 0).sum(axis=0), self.size
+            for piece in set(self.reach[:, 0]):
+                lost -= np.bitwise_count(self.reach[self.reach[:, 0] == piece]).max(axis=0)
+        return [int(lost[size <= most].max()) for most in range(1, self.k)]
+
+    def paths(self, roots):
+        """The fewest failures that part each vertex from all roots, up to k."""
+        is_parted = self._is_rootless(roots) & self._spares(roots)
+        return np.where(is_parted, self.size, self.k).min(axis=1).tolist()
+
+    def components(self):
+        """The classes of vertices that no failure parts."""
+        always = np.bitwise_and.reduce(self.reach, axis=1).tolist()
+        return {frozenset(x for x in range(self.n) if bits >> x & 1) for bits in always}
+
+    def connectivity(self):
+        """The size of the smallest failure that leaves two parts, up to k."""
+        is_split = (self.reach != 0) & (self.reach != np.bitwise_or.reduce(self.reach, axis=0))
+        most = min(self.k, self.n - 1) if self.vertex else self.k
+        return int(self.size[is_split.any(axis=0)].min(initial=most))
+
+    def _is_rootless(self, roots):
+        return (self.reach != 0) & (self.reach & np.bitwise_or.reduce(_bits(roots)) == 0)
+
+    def _spares(self, roots):
+        return (self.reach[list(roots)] != 0).all(axis=0)
+
+
+def has_repair(n, counts, k, vertex, roots, links):
+    """Whether some set of this many new links crosses every cut below k often enough."""
+    free = [pair for pair in itertools.combinations(range(n), 2) if pair not in counts]
+    sets = np.arange(2 ** len(free))
+    sets = sets[np.bitwise_count(sets) == links]
+    for side in _sides(n, k, vertex):
+        if any(side[root] != 0 for root in roots):
+            continue
+        have = sum(count for (u, v), count in counts.items() if side[u] + side[v] == 1)
+        if (lacking := (1 if vertex else k) - have) > 0:
+            crossing = sum(1 << i for i, (u, v) in enumerate(free) if side[u] + side[v] == 1)
+            sets = sets[np.bitwise_count(sets & crossing) >= lacking]
+    return len(sets) > 0
+
+
+@functools.cache
+def _sides(n, k, vertex):
+    """Each way to put vertices on the sides 0 and 1, and fewer than k on 2, where they fail."""
+    ways = itertools.product(range(3 if vertex else 2), repeat=n)
+    return [side for side in ways if 0 in side and 1 in side and side.count(2) < k]
+
+
+def _bits(vertices):
+    return np.array([1 << x for x in vertices], np.uint64)
+
+
+@functools.cache
+def _subsets(elements, most):
+    """A column of marks for each set of at most so many elements."""
+    sets = [s for size in range(most + 1) for s in itertools.combinations(range(elements), size)]
+    marks = np.zeros((elements, len(sets)), bool)
+    for column, chosen in enumerate(sets):
+        marks[list(chosen), column] = True
+    return marks

@@ -71,19 +71,18 @@ class Reduction:
         edges = edges.where((least > 0) & (least < k)).crossing(self._name)
         order = np.argsort(pairs := edges.pairs())
         self._edges = Edges.of_pairs(pairs[order], edges.counts[order])
-        self._least = np.minimum(paths[self._edges.u], paths[self._edges.v])
-        self._last: ReducedGraph | None = None
-        self._last_size = -1
+        #: The weak vertices of the last call of `at`, and the graph that they gave.
+        self._last: tuple[Array, ReducedGraph] | None = None
 
     def at(self, size: int) -> ReducedGraph:
-        """The graph for failures of at most this size."""
-        chosen = np.flatnonzero(self._least <= size)
-        if self._last is None or len(chosen) != self._last_size:
-            self._last = self._reduced(self._edges.where(chosen), self._paths <= size)
-            self._last_size = len(chosen)
-        return self._last
+        """The graph for failures of at most this size, which only its weak vertices decide."""
+        is_weak = self._paths <= size
+        if self._last is None or not np.array_equal(is_weak, self._last[0]):
+            self._last = is_weak, self._reduced(is_weak)
+        return self._last[1]
 
-    def _reduced(self, edges: Edges, is_weak: Array) -> ReducedGraph:
+    def _reduced(self, is_weak: Array) -> ReducedGraph:
+        edges = self._edges.where(is_weak[self._edges.u] | is_weak[self._edges.v])
         n, members, is_own = len(is_weak), edges, is_weak.copy()
         if self._by_vertex:
             is_end = _ends(n, edges)

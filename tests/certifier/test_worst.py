@@ -127,8 +127,9 @@ def test_a_worst_separator_is_checked_against_the_cells(seed, samples):
         (igraph.Graph.Lattice([2, 100], circular=False), [0, 100, 100], [0, 99, 99]),
         (igraph.Graph.Star(50), [1, 2, 3], [48, 48, 48]),
         (igraph.Graph.Full(4), [0, 0, 1], [0, 0, 0]),
+        (igraph.Graph.Full_Bipartite(2, 3), [0, 1, 2], [0, 2, 2]),
     ],
-    ids=["ring", "path", "ladder", "star", "clique"],
+    ids=["ring", "path", "ladder", "star", "clique", "three routes"],
 )
 def test_graphs_whose_answers_are_known(graph, edges, vertices):
     sketch = sketch_of(graph.get_edgelist(), 4)
@@ -218,7 +219,9 @@ def test_the_backbones(run):
     for case in json.loads((BACKBONES / "expected.json").read_text()):
         for flags, key in (([], "worst_edges"), (["--vertex"], "worst_vertices")):
             path = BACKBONES / case["file"]
-            run("certify", path, "-k", 3, "--weak-points", *flags, "-o", "out")
-            table = pd.read_parquet("out/worst.parquet")
-            assert (list(table["lost"]), all(table["proved"])) == (case[key], True)
-            assert run("verify", "out", path, "--json").json["valid"]
+            for k in (3, 4):
+                run("certify", path, "-k", k, "--weak-points", *flags, "-o", "out")
+                table = pd.read_parquet("out/worst.parquet")
+                assert (list(table["lost"][:2]), all(table["proved"])) == (case[key], True)
+                verdict = run("verify", "out", path, "--json").json
+                assert verdict["valid"] and "worse" not in " ".join(verdict["not_checked"])
