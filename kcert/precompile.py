@@ -17,6 +17,7 @@ from kcert.io import generators
 from kcert.io.readers.formats import messages
 from kcert.io.readers.options import ReadOptions
 from kcert.sketch.ingest.routing import route
+from kcert.verifier.enumeration import Enumeration
 
 
 def _filled(sketch: GraphSketch, family: str, **shape: Any) -> GraphSketch:
@@ -71,8 +72,14 @@ def _changing_graphs() -> None:
     graph.reaching(np.array([0]), 1, np.array([0]))
 
 
+def _verifying() -> None:
+    edge = Edges.of([0], [1], [1])
+    Enumeration(2, edge, by_vertex=False, roots=None, value=np.ones(2, np.int64)).loss_of(edge)
+
+
 if __name__ == "__main__":
     _changing_graphs()
     _ingest()
     _edge_failures()
     _vertex_failures_and_greedy()
+    _verifying()

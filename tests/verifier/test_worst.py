@@ -1,7 +1,9 @@
 """`verify` on the worst failures and on weights: true certificates, and forged ones."""
 
+import itertools
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -9,9 +11,12 @@ import pytest
 import kcert
 from kcert.core.updates import Updates
 from kcert.graph import survey, worst
+from kcert.graph.edges import Edges
+from kcert.graph.reduction import Reduction
 from kcert.io.stores.certificate_store import StoredCertificate
-from kcert.verifier import Rejected, claim, verify
-from tests.conftest import many_seeds
+from kcert.verifier import Rejected, claim, enumeration, verify
+from tests.brute_force import Losses
+from tests.conftest import ROOT, many_seeds
 from tests.weak_point_checks import FAMILIES, dynamic
 
 #: A ring of eight, with two spurs of two vertices.
@@ -88,13 +93,89 @@ def test_a_false_proof_of_two_vertices_is_rejected():
         checked(forged)
 
 
+def three_routes(length):
+    """Two sites, joined by three routes with this many vertices on each."""
+    routes = ([0, *range(2 + i * length, 2 + (i + 1) * length), 1] for i in range(3))
+    return [pair for route in routes for pair in itertools.pairwise(route)]
+
+
+def break_the_search(monkeypatch):
+    """Search three edges in the graph that was reduced for two, where the two sites are one."""
+    at = Reduction.at
+    monkeypatch.setattr(Reduction, "at", lambda self, size: at(self, min(size, 2)))
+
+
+def test_a_fault_in_the_search_does_not_confirm_itself(monkeypatch):
+    break_the_search(monkeypatch)
+    pairs = three_routes(12)
+    with pytest.raises(Rejected, match="would cut off 19, which is more than its 12"):
+        checked(certified(4, pairs), pairs)
+
+
+def test_a_stored_false_proof_is_rejected(run):
+    """An earlier release wrote it."""
+    folder = ROOT / "tests" / "golden" / "false-proof"
+    done = run("verify", folder / "certificate", folder / "log.csv")
+    assert done.status == 1
+    assert "Its worst failure of 3 is marked as proved, but" in done.out
+    assert "would cut off 2, which is more than its 1" in done.out
+
+
+def test_a_false_proof_past_the_budget_is_found_by_the_search(monkeypatch):
+    pairs = three_routes(200)
+    with monkeypatch.context() as patch:
+        break_the_search(patch)
+        certificate = certified(4, pairs)
+        (topic,) = checked(certificate, pairs).not_checked
+        assert "no failure of 3 is worse, which rests on kcert's own search" in topic
+    with pytest.raises(Rejected, match="would cut off 301, which is more than its 200"):
+        checked(certificate, pairs)
+
+
+def test_the_budget_is_counted_in_steps(monkeypatch):
+    """There are 12 + 66 + 220 failures, and each takes a step for 12 vertices and 12 edges."""
+    certificate = certified(4)
+    monkeypatch.setattr(enumeration, "STEPS", 298 * 24)
+    assert checked(certificate).not_checked == []
+    monkeypatch.setattr(enumeration, "STEPS", 298 * 24 - 1)
+    assert checked(certificate).not_checked == [
+        "that no failure of 3 is worse, which rests on kcert's own search, as there are too many "
+        "to try each"
+    ]
+
+
 def test_a_proof_that_is_too_long_to_repeat_is_named(monkeypatch):
     certificate = certified(4)
+    monkeypatch.setattr(enumeration, "STEPS", 78 * 24)
     for name in ("PROVED_EDGES", "STEPS"):
         monkeypatch.setattr(worst, name, 0)
     assert checked(certificate).not_checked == [
-        "that no failure of 3 is worse, as the search is too long"
+        "that no failure of 3 is worse, which rests on kcert's own search, and that is too long "
+        "to repeat"
     ]
+
+
+def test_rows_below_the_connectivity_need_no_search(monkeypatch):
+    monkeypatch.setattr(enumeration, "STEPS", 0)
+    clique = list(itertools.combinations(range(5), 2))
+    assert checked(certified(4, clique), clique).not_checked == []
+
+
+@pytest.mark.parametrize("vertex", [False, True])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_enumeration_against_brute_force(family, vertex):
+    for seed in range(6):
+        rng, stream = dynamic(family, seed, 10)
+        number = {label: x for x, label in enumerate(stream.labels())}
+        counts = {(number[u], number[v]): count for (u, v), count in stream.net().items()}
+        n, roots = len(number), list(range(seed % 3))
+        value = rng.integers(0, 9, n) * (np.arange(n) >= len(roots))
+        true = Losses(range(n), counts, vertex, roots, weights=dict(enumerate(value.tolist())))
+        graph = Edges.of(*zip(*counts, strict=True), list(counts.values()))
+        own = enumeration.Enumeration(n, graph, vertex, np.array(roots) if roots else None, value)
+        found = list(own.worst_of_each_size(3))
+        assert [loss for loss, _ in found] == [lost for lost, _ in true.worst(4)]
+        assert all(own.loss_of(failed) == loss for loss, failed in found)
 
 
 def test_a_large_graphs_top_separator_is_taken_as_given(monkeypatch):
