@@ -299,3 +299,14 @@ def test_the_submitter_reads_a_small_sample_of_each_file(run, s3, monkeypatch):
     run("certify", "s3://data/logs/log.parquet", "-k", 8, "--every", "1h", *flags).refused(
         "Give --time"
     )
+
+
+def test_an_object_is_read_in_one_version_or_not_at_all(s3):
+    s3.put("empty", b"")
+    assert files.open_bytes("s3://data/empty").read() == b""
+    s3.put("log", b"a" * 2**20)
+    with files.open_bytes("s3://data/log") as stream:
+        assert stream.read(1) == b"a"
+        s3.put("log", b"b" * 2**20)
+        with pytest.raises(OSError, match="412"):
+            stream.read()

@@ -58,8 +58,8 @@ class Bucket(Backend):
         """Fetch an object's start, which fixes the version that later ranges come from."""
         try:
             first, found = self._get(path, range=(0, ranges.LEAST_FETCH))
-        except OSError as error:
-            if "416 Range Not Satisfiable" not in str(error):
+        except ConnectionError:  # an empty object has no range to give
+            if (status := self.status(path)) is None or status.size:
                 raise
             return 0, lambda start, end: b""
 
@@ -110,7 +110,7 @@ class Bucket(Backend):
                     self._change(self._key(path), data, expected)
                 return True
             except OSError as error:
-                if "501 Not Implemented" in str(error):
+                if error.errno == errno.ENOSYS:
                     self._has_conditions = False
                 elif self.version(path) != expected:
                     return False
@@ -149,7 +149,10 @@ def _listed(found: Any) -> FileInfo:
 
 @contextlib.contextmanager
 def _as_os_errors() -> Iterator[None]:
-    """Give obstore's errors the system's types, and messages of one line."""
+    """Give obstore's errors the system's types, and messages of one line.
+
+    It has no field for a server's status or code, so this is the one place that reads its text.
+    """
     try:
         yield
     except (exceptions.BaseError, OSError, ValueError) as error:
@@ -159,6 +162,8 @@ def _as_os_errors() -> Iterator[None]:
         if isinstance(error, FileNotFoundError):
             raise FileNotFoundError(errno.ENOENT, text) from error
         status = re.search(r"status code: (\d{3}[\w ]*)", text)
+        if status and status[1].startswith("501"):
+            raise OSError(errno.ENOSYS, status[1]) from error
         said = re.search(r"<Message>(.*?)</Message>", text)
         cause = ": ".join(found[1] for found in (status, said) if found) or " ".join(text.split())
         is_denied = isinstance(

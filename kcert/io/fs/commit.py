@@ -62,7 +62,7 @@ class Commit:
         with files.tidying():
             names = files.names_in(self.folder)  # first, so that none is for a later manifest
             current, data = Commit.begin(self.manifest)
-            unused = sorted(set(names) - set(named(data) if data is not None else ()))
+            unused = names if data is None else sorted(set(names) - set(named(data)))
             tagged = filter(None, map(_TAGGED.fullmatch, unused))
             lost = (file[0] for file in tagged if file[1] in kinds and file[2] != current.tag)
             ownership.remove(self.folder, lost)

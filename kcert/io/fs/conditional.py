@@ -47,5 +47,6 @@ def remove(path: str, expected: str) -> bool:
     """Remove an object, if it is kcert's. False if it was not the expected version."""
     folder, name = files.split(path)
     with files.reporting(path, "remove it"):
-        is_kcerts = ownership.owned(folder, [name], summary_is_gone=True)
-        return not is_kcerts or object_stores.of(path).replace(path, None, expected)
+        if not ownership.owned(folder, [name], summary_is_gone=True):
+            return True
+        return object_stores.of(path).replace(path, None, expected)

@@ -179,10 +179,9 @@ def _settle_locally(folder: str, file_set: FileSet) -> None:
     ownership.remove(folder, old, summary_is_gone=True)
     os.makedirs(spare, exist_ok=True)
     for name in file_set.in_order(names):
-        files.duplicate(
-            os.path.join(committed, name), copy := os.path.join(spare, os.path.basename(name))
-        )
-        os.makedirs(os.path.dirname(target := os.path.join(folder, name)), exist_ok=True)
+        copy, target = os.path.join(spare, os.path.basename(name)), os.path.join(folder, name)
+        files.duplicate(os.path.join(committed, name), copy)
+        os.makedirs(os.path.dirname(target), exist_ok=True)
         os.replace(copy, target)
     ownership.remove_if_empty(spare)
     files.sync_folder(folder)

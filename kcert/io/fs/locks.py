@@ -1,4 +1,8 @@
-"""A lock on a local folder, which the system frees when its holder dies."""
+"""A lock on a local folder, which the system frees when its holder dies.
+
+It is `flock`, which keeps threads apart too, and which every release uses. A POSIX record lock,
+such as that of `fasteners`, does neither, and is lost when its process closes the file anywhere.
+"""
 
 import contextlib
 import errno

@@ -11,7 +11,8 @@ from collections.abc import Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
 from kcert.core.errors import InputError, StorageError
-from kcert.io.fs import files, provenance
+from kcert.io.fs import files
+from kcert.io.fs.provenance import Author, author_of
 from kcert.io.fs.stored_names import LOCK, SCRATCH_MARKER
 
 _REMOVERS = 8
@@ -24,7 +25,7 @@ def require_replaceable(
     paths = [files.join(folder, name) for name in names]
     require_not_input(paths, inputs)
     for path in paths:
-        if provenance.is_kcerts(path, None, summary_is_gone) is False:
+        if author_of(path, summary_is_gone=summary_is_gone) is Author.ANOTHER:
             raise refusal(path)
 
 
@@ -36,13 +37,15 @@ def require_output_file(path: str, kind: str, inputs: Collection[str] = ()) -> N
     """
     require_not_input([path], inputs)
     files.require_writable_file(path)
-    if provenance.is_kcerts(path, kind) is False and not files.is_empty(path):
+    if author_of(path, kind) is Author.ANOTHER and not files.is_empty(path):
         raise refusal(path)
 
 
 def require_not_input(paths: Iterable[str], inputs: Collection[str]) -> None:
+    if not inputs:
+        return
     read = set(map(files.real, inputs))
-    for path in paths if read else ():
+    for path in paths:
         if files.real(path) in read:
             raise InputError(f"{path}: it is an input, and would be overwritten. Write elsewhere.")
 
@@ -59,7 +62,7 @@ def owned(folder: str, names: Iterable[str], summary_is_gone: bool = False) -> l
     return [
         name
         for name in names
-        if provenance.is_kcerts(files.join(folder, name), None, summary_is_gone)
+        if author_of(files.join(folder, name), summary_is_gone=summary_is_gone) is Author.KCERT
     ]
 
 
@@ -76,8 +79,9 @@ def remove_stage(stage: str) -> None:
     if not files.is_remote(stage) and os.path.islink(stage):
         return
     remove(stage, files.listing(stage), summary_is_gone=True)
-    for folder, _, _ in () if files.is_remote(stage) else os.walk(stage, topdown=False):
-        remove_if_empty(folder)
+    if not files.is_remote(stage):
+        for folder, _, _ in os.walk(stage, topdown=False):
+            remove_if_empty(folder)
 
 
 def remove_if_empty(folder: str) -> None:

@@ -1,4 +1,4 @@
-"""The evidence that kcert wrote a file: a name that kcert uses, and content that bears it out.
+"""The evidence that kcert wrote a file: a name that kcert uses, and content that matches it.
 
 A certificate's tables carry a seal in their footers, which no other writer reproduces. Those of
 earlier releases have none, so the summary beside them must vouch for their number of rows. Other
@@ -6,6 +6,7 @@ files are known by their columns or by their first bytes.
 """
 
 import contextlib
+import enum
 import hashlib
 import io
 import os
@@ -99,8 +100,21 @@ def is_stamped(path: str) -> bool:
     return False
 
 
-def is_kcerts(path: str, name: str | None = None, summary_is_gone: bool = False) -> bool | None:
-    """Whether kcert wrote this file, as its own name or else `name`. None if nothing is there.
+class Author(enum.Enum):
+    """Who wrote what lies at a path."""
+
+    NOBODY = enum.auto()
+    KCERT = enum.auto()
+    ANOTHER = enum.auto()
+
+
+def is_kcerts(path: str) -> bool:
+    """Whether a file is there, and kcert wrote it."""
+    return author_of(path) is Author.KCERT
+
+
+def author_of(path: str, name: str | None = None, summary_is_gone: bool = False) -> Author:
+    """Who wrote a file, which is judged as one of its own name or else of `name`.
 
     `summary_is_gone` says that a commit is under way, which removes the old summary first.
     """
@@ -108,13 +122,15 @@ def is_kcerts(path: str, name: str | None = None, summary_is_gone: bool = False)
         try:
             with _opened(path) as stream:
                 name = name or files.split(path)[1]
-                return stream is not None and _bears_out(path, name, stream, summary_is_gone)
+                if stream is not None and _content_matches(path, name, stream, summary_is_gone):
+                    return Author.KCERT
+                return Author.ANOTHER
         except StorageError:
             if not files.exists(path):
                 break
             if not tries_left:
                 raise
-    return None
+    return Author.NOBODY
 
 
 @contextlib.contextmanager
@@ -130,7 +146,8 @@ def _opened(path: str) -> Iterator[IO[bytes] | None]:
             yield stream
 
 
-def _bears_out(path: str, name: str, stream: IO[bytes], summary_is_gone: bool) -> bool:
+def _content_matches(path: str, name: str, stream: IO[bytes], summary_is_gone: bool) -> bool:
+    """Whether a file holds what kcert writes under this name."""
     start, hidden = stream.read(_START_BYTES), names.HIDDEN_COPY.fullmatch(name)
     name, is_unfinished = (hidden["name"], bool(hidden["partial"])) if hidden else (name, False)
     if name == names.REPORT and start.startswith(b"PK"):

@@ -1,4 +1,8 @@
-"""An object as a file that fetches ranges of it."""
+"""An object as a file that fetches ranges of it.
+
+All ranges come from one version. `obstore.open_reader` would go on reading an object that has been
+replaced, and give a mixture of the two.
+"""
 
 import contextlib
 import io

@@ -110,7 +110,11 @@ def require_writable(
             f"{folder}: it holds a stream's periods, which a certificate there would end. Write "
             "elsewhere."
         )
-    new = [SUMMARY, *([TIMELINE, f"{PERIODS}/"] if is_replay else []), *[LINKS] * has_links]
+    new = [SUMMARY]
+    if is_replay:
+        new += [TIMELINE, f"{PERIODS}/"]
+    if has_links:
+        new.append(LINKS)
     folder_swap.require_replaceable(folder, _FILES, new, inputs)
 
 
@@ -152,7 +156,8 @@ def repeat(source: str, folder: str, changes: Mapping[str, Any]) -> Mapping[str,
     """Write a period with another's certificate and some other keys, and return its summary."""
     if not provenance.is_sealed(old := files.join(source, SUMMARY)):
         stored = read(source)
-        write(folder, stored := stored._replace(summary={**stored.summary, **changes}), True)
+        stored = stored._replace(summary={**stored.summary, **changes})
+        write(folder, stored, is_period=True)
         return stored.summary
     summary = {**read_summaries(old)[0], **changes}
     with replacing(folder, is_period=True) as stage:
@@ -188,8 +193,9 @@ def _write_table(stage: str, name: str, table: pa.Table) -> None:
 
 def _replaced(folder: str, new: Collection[str]) -> list[str]:
     """The names in or below a folder that give way to a stage with the names `new`."""
-    below = files.listing(folder, f"{PERIODS}/") if TIMELINE in new else ()
-    names = [*files.names_in(folder), *filter(_IN_PERIOD.fullmatch, below)]
+    names = files.names_in(folder)
+    if TIMELINE in new:
+        names += filter(_IN_PERIOD.fullmatch, files.listing(folder, f"{PERIODS}/"))
     if LINKS in names and LINKS not in new and not provenance.is_kcerts(files.join(folder, LINKS)):
         names.remove(LINKS)  # users give their own logs this name
     return [name for name in names if stored_names.goes_with_certificate(name.rpartition("/")[2])]

@@ -190,14 +190,16 @@ def finish(
 
     A sketch that was read from this folder must contain all that the folder holds now.
     """
-    origins = sorted({*tally.origins, *(names if tally.updates else ())})
+    origins = set(tally.origins)
+    if tally.updates:
+        origins.update(names)
     row = {
         "format_version": [2 if parameters.filtered else 1],
         **({"filtered": [True]} if parameters.filtered else {}),
         **{name: [getattr(parameters, name)] for name in _PARAMETERS},
         "capacities": pa.array([parameters.capacities], pa.list_(pa.int64())),
         **{name: [getattr(tally, name)] for name in _COUNTS},
-        "origins": pa.array([origins], pa.list_(pa.string())),
+        "origins": pa.array([sorted(origins)], pa.list_(pa.string())),
         "parts": [[part._asdict() for part in parts]],
     }
     table, sink = pa.table(row), pa.BufferOutputStream()
@@ -206,7 +208,7 @@ def finish(
         writer.add_key_value_metadata({_SEAL_KEY: _UNSEALED})
     data = sink.getvalue().to_pybytes()
     seal = hashlib.sha256(data).hexdigest().encode()
-    if commit.folder in tally.folders and not origins_in(commit.folder) <= set(origins):
+    if commit.folder in tally.folders and not origins_in(commit.folder) <= origins:
         commit.sweep(_part_names, [PART_KIND])
         raise commit.conflict()
     commit.finish(seal.join(data.rsplit(_UNSEALED, 1)), _part_names, [PART_KIND])
@@ -219,7 +221,9 @@ def _part_names(manifest: bytes) -> list[str]:
 def origins_in(folder: str) -> set[str]:
     """The names of the stored sketches and streams that the folder's sketch contains."""
     seen = conditional.read(files.join(folder, MANIFEST))
-    return set(StoredSketch.of(folder, seen.data).tally.origins if seen else ())
+    if seen is None:
+        return set()
+    return set(StoredSketch.of(folder, seen.data).tally.origins)
 
 
 def regrouped(blocks: Sequence[Block]) -> Iterator[Block]:

@@ -6,12 +6,14 @@ import subprocess
 import sys
 import tempfile
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 import kcert
-from kcert.io.fs import files, folder_swap, ownership, scratch
+from kcert.io.fs import files, folder_swap, locks, ownership, scratch
+from kcert.io.fs.stored_names import LOCK
 from kcert.io.stores import certificate_store
 from kcert.transforms import write
 from tests import faults
@@ -164,3 +166,9 @@ def test_scratch_folders_of_killed_runs_are_removed(run, monkeypatch, tmp_path):
         assert run("certify", EXAMPLE, "-k", 2, "--temp_location", "temp").status == 0
         assert list(tmp_path.glob("kcert-*")) == [Path(live)]
     assert list(Path("temp").iterdir()) == [recent.parent]
+
+
+def test_a_lock_keeps_another_thread_out_even_after_its_file_is_read(tmp_path):
+    with locks.locked(str(tmp_path)), ThreadPoolExecutor(1) as pool:
+        (tmp_path / LOCK).read_bytes()
+        assert not pool.submit(locks.is_abandoned, str(tmp_path)).result()
