@@ -1,18 +1,17 @@
 """The tables of a certificate, with one entry for each.
 
-The store, `kcert verify`, the report and the terminal all go through `TABLES`. An entry gives its
-check and its views by name, as they lie in layers above the store, and only those load them.
+The store goes through `TABLES`. A table's check is in `verifier.structure`, and its views are in
+`reports.details` and `reports.page`.
 """
 
 import dataclasses
-import pkgutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 
 @dataclasses.dataclass(frozen=True)
 class OutputTable:
-    """One table of a certificate: its file, its columns, its check and its views."""
+    """One table of a certificate: its file and its columns."""
 
     #: The attribute of `Certificate` that holds it, and the stem of its file's name.
     name: str
@@ -24,12 +23,6 @@ class OutputTable:
     version: int = 1
     #: Whether a certificate is whole without the file, though its summary has the key.
     is_dispensable: bool = False
-    #: A `kcert.verifier.claim.Check`. The events have none, and a repair takes a pass of its own.
-    check: str | None = None
-    #: A function from a `DrawnGraph` to sections of the report.
-    page_view: str | None = None
-    #: A function from a `Certificate` to lines for the terminal.
-    text_view: str | None = None
     #: Its title in a workbook, if it has a sheet to itself.
     sheet: str | None = None
 
@@ -47,8 +40,6 @@ EVENTS = OutputTable(
     ("start", "end", "connectivity", "edges", "separator", "cause"),
     summary_key="events",
     version=4,
-    page_view="kcert.reports.events:event_sections",
-    text_view="kcert.reports.events:event_lines",
     sheet="Events",
 )
 EXPOSURE = OutputTable(
@@ -56,8 +47,6 @@ EXPOSURE = OutputTable(
     ("vertex", "start", "end", "paths"),
     summary_key="exposure",
     version=4,
-    page_view="kcert.reports.events:exposure_sections",
-    text_view="kcert.reports.events:exposure_lines",
     sheet="Exposure",
 )
 WORST = OutputTable(
@@ -65,25 +54,18 @@ WORST = OutputTable(
     ("size", "lost", "cut_off", "edges", "separator", "proved"),
     summary_key="worst",
     version=3,
-    check="kcert.verifier.worst:CHECK",
-    page_view="kcert.reports.worst:sections",
-    text_view="kcert.reports.worst:lines",
 )
 WEAK_POINTS = OutputTable(
     "weak_points",
     ("size", "cut_off"),
     summary_key="weak_points",
     version=2,
-    check="kcert.verifier.weak_points:CHECK",
-    page_view="kcert.reports.weak_points:sections",
-    text_view="kcert.reports.text:weak_points",
 )
 LINKS = OutputTable(
     "links",
     ("src", "dst", "cost", "protects"),
     summary_key="links",
     version=5,
-    page_view="kcert.reports.repair:sections",
     sheet="Links",
 )
 DEFICIENT_SETS = OutputTable("deficient_sets", ("vertex", "set"), "deficient_sets", version=5)
@@ -95,8 +77,17 @@ VERTICES = OutputTable("vertices", ("vertex",))
 
 #: In the order in which they are listed and shown.
 TABLES = (
-    *(LINKS, WORST, WEAK_POINTS, EVENTS, EXPOSURE),
-    *(DEFICIENT_SETS, WEIGHTS, ROLES, SKELETON, EDGES, VERTICES),
+    LINKS,
+    WORST,
+    WEAK_POINTS,
+    EVENTS,
+    EXPOSURE,
+    DEFICIENT_SETS,
+    WEIGHTS,
+    ROLES,
+    SKELETON,
+    EDGES,
+    VERTICES,
 )
 
 #: The keys that a summary has only where they apply, in the order of its columns.
@@ -113,8 +104,3 @@ OPTIONAL_KEYS = tuple(
 def tables_of(summary: Mapping[str, Any]) -> list[OutputTable]:
     """The tables of the certificate that has this summary."""
     return [table for table in TABLES if table.summary_key is None or table.summary_key in summary]
-
-
-def load(names: Iterable[str | None]) -> list[Any]:
-    """Import some entries' checks or views, passing over the entries that have none."""
-    return [pkgutil.resolve_name(name) for name in names if name is not None]

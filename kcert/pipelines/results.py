@@ -14,7 +14,7 @@ from kcert.io.fs import files
 from kcert.io.stores.stream_sketch import StreamSketch
 from kcert.pipelines import runner
 from kcert.pipelines.job import Job
-from kcert.reports import text
+from kcert.reports import details
 from kcert.transforms.lookup import LookUpIds
 from kcert.transforms.read import ReadSources
 
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
 
     @classmethod
     def of(cls, certificate: Certificate, passes: int | None = None) -> "Outcome":
-        return cls(certificate.summary(), text.details(certificate), certificate._remarks, passes)
+        return cls(certificate.summary(), details.lines(certificate), certificate._remarks, passes)
 
 
 def write_result(result: Any, scratch: str, name: str = "outcome") -> None:

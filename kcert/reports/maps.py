@@ -85,13 +85,9 @@ class NetworkMap:
         if focus is None and (new := network.new_links).size:
             marks.append(_lines(spot, new.where(slice(_FIRST_LINKS, None)), "new"))
             marks.append(_lines(spot, new.where(slice(_FIRST_LINKS)), "new first"))
-        badges = [
-            ((spot[u] + spot[v]) / 2 + ([11, 11] if u == v else 0), number)
-            for number, part in enumerate(parts if focus is None else (), 1)
-            for u, v in zip(part.failed.u.tolist(), part.failed.v.tolist(), strict=True)
-        ]
         taken: list[drawings.Box] = [(130, size[1] - 9, 130)]  # the scale
-        marks += (_badge(place, number, taken) for place, number in badges if place[0] == place[0])
+        if focus is None:
+            marks += _badges(spot, parts, taken)
         marks += self._captions(spot, in_view, failed, kind, taken)
         marks += _scale_bar(scale / _KM_A_DEGREE, size[1])
         return svg(WIDTH, size[1], "A map of the network", *marks)
@@ -139,6 +135,17 @@ def _lines(spot: Array, edges: Edges, style: str) -> Markup:
     ends = np.unique(ends[~np.isnan(ends).any(axis=1)].round(int(edges.size < _MOST_TIPS)), axis=0)
     steps = (f"M{a:g} {b:g}L{c:g} {d:g}" for a, b, c, d in ends.tolist() if (a, b) != (c, d))
     return tag("path", d="".join(steps), class_=style)
+
+
+def _badges(
+    spot: Array, parts: Sequence[CutOffPart], taken: list[drawings.Box]
+) -> Iterator[Markup]:
+    """Each part's number, on each edge and beside each vertex that fails for it."""
+    for number, part in enumerate(parts, 1):
+        for u, v in zip(part.failed.u.tolist(), part.failed.v.tolist(), strict=True):
+            place = spot[u] + 11 if u == v else (spot[u] + spot[v]) / 2
+            if not np.isnan(place[0]):
+                yield _badge(place, number, taken)
 
 
 def _badge(place: Array, number: int, taken: list[drawings.Box]) -> Markup:

@@ -1,7 +1,7 @@
 """The page: three sentences, a map, the verdict, each table's sections, and the evidence."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib import resources
 from typing import Any
 
@@ -12,7 +12,18 @@ from kcert.certifier.certificate import Certificate
 from kcert.core import outputs
 from kcert.core.arrays import Array
 from kcert.io.stores.certificate_store import StoredCertificate
-from kcert.reports import cuts, drawings, lead, maps, sentences, timeline, worst
+from kcert.reports import (
+    cuts,
+    drawings,
+    events,
+    lead,
+    maps,
+    repair,
+    sentences,
+    timeline,
+    weak_points,
+    worst,
+)
 from kcert.reports.drawn_graph import DrawnGraph
 from kcert.reports.markup import Markup, tag
 
@@ -21,6 +32,14 @@ _MOST_DRAWN_VERTICES, _MOST_DRAWN_EDGES = 250, 2500
 _MOST_BARS = 12
 #: The page may load nothing and run nothing.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+#: The tables that have sections of their own.
+VIEWS: dict[outputs.OutputTable, Callable[[DrawnGraph], Iterable[Markup]]] = {
+    outputs.LINKS: repair.sections,
+    outputs.WORST: worst.sections,
+    outputs.WEAK_POINTS: weak_points.sections,
+    outputs.EVENTS: events.event_sections,
+    outputs.EXPOSURE: events.exposure_sections,
+}
 
 
 def of_certificate(network: DrawnGraph) -> str:
@@ -68,8 +87,9 @@ def _sections(network: DrawnGraph) -> Iterator[Markup]:
     yield _facts(summary)
     if "weight_name" in summary:
         yield tag("p", sentences.weights(summary), class_="note")
-    for view in outputs.load(table.page_view for table in outputs.tables_of(summary)):
-        yield from view(network)
+    for table in outputs.tables_of(summary):
+        if table in VIEWS:
+            yield from VIEWS[table](network)
     if yes:
         yield from _subgraph(network)
     elif (cut := network.minimum_cut()) is not None:

@@ -1,23 +1,22 @@
 """A certificate, or a timeline, as a few lines for the terminal."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.core import outputs
 from kcert.core.limits import MOST_NAMED
-from kcert.reports import paths, sentences
+from kcert.reports import sentences
 from kcert.reports.sentences import Summary, count
 
 if TYPE_CHECKING:
     from kcert.certifier.certificate import Certificate
 
 _MOST_ROWS, _MOST_CHANGES, _LONGEST_NAME = 5, 40, 120
-_POINTER = "Add --weak-points to find the worst failures, and to rank the others."
+POINTER = "Add --weak-points to find the worst failures, and to rank the others."
 
 
 def heading(summary: Summary, rejects: str | None, passes: int | None = None) -> list[str]:
@@ -29,21 +28,6 @@ def heading(summary: Summary, rejects: str | None, passes: int | None = None) ->
     read = f"{sentences.updates(summary, rejects)}; {sentences.vertices(summary['vertices'])}"
     weights = [sentences.weights(summary)] if "weight_name" in summary else []
     return [f"{read}; {how}.", *weights, sentences.verdict(summary)]
-
-
-def details(certificate: "Certificate") -> list[str]:
-    """The lines below the heading: the cut, the components, and each table's own view."""
-    summary = certificate.summary()
-    lines = []
-    if certificate.cut_size == 0 or (certificate.cut_size and certificate.worst is None):
-        lines = _cut(certificate, summary)  # any other cut is among the worst failures
-    if "component" in certificate.vertices.column_names:
-        sizes = np.bincount(certificate.vertices["component"])
-        largest = listing([f"{size:,}" for size in sizes[:MOST_NAMED]], len(sizes))
-        lines.append(f"  Components at k={certificate.k}: {len(sizes):,}, of size {largest}")
-    lines += paths.lines(certificate)
-    lines += views(certificate, outputs.TABLES)
-    return [*lines, _POINTER] if _lacks_weak_points(summary) else lines
 
 
 def failure(summary: Summary, row: Mapping[str, Any], lost: Sequence[str]) -> list[str]:
@@ -83,12 +67,6 @@ def columns(rows: Sequence[Sequence[str]]) -> list[str]:
     return [f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows]
 
 
-def views(certificate: "Certificate", tables: Iterable[outputs.OutputTable]) -> list[str]:
-    """The lines of those of these tables that a certificate has."""
-    own = (table for table in tables if getattr(certificate, table.name) is not None)
-    return [line for view in outputs.load(t.text_view for t in own) for line in view(certificate)]
-
-
 def timeline(rows: Sequence[Summary], rejects: str | None) -> list[str]:
     """A replay's totals, and the periods at which its answer changes."""
     last, held = rows[-1], sum(bool(row["k_connected"]) for row in rows)
@@ -103,7 +81,7 @@ def timeline(rows: Sequence[Summary], rejects: str | None) -> list[str]:
         f"{sentences.property_of(last)} at the end of {held:,} of "
         f"{count(len(rows), 'period')}, up to {last['time']}:",
         *(f"  {line}" for line in lines),
-        *([_POINTER] if any(map(_lacks_weak_points, rows)) else []),
+        *([POINTER] if any(map(lacks_weak_points, rows)) else []),
     ]
 
 
@@ -124,7 +102,8 @@ def period(row: Summary) -> str:
     return f"{row['time']}  {answer}. {detail} ({counts}){mark}"
 
 
-def _cut(certificate: "Certificate", summary: Summary) -> list[str]:
+def cut(certificate: "Certificate", summary: Summary) -> list[str]:
+    """The lines on the cut that proves the answer, or on the pieces."""
     labels, side = certificate.vertices["vertex"], certificate.vertices["side"].to_numpy()
     is_lost, roles, is_rooted = side == 1, certificate.roles, certificate.terminals is not None
     if not is_rooted and certificate.cut_off not in (None, is_lost.sum()):
@@ -156,7 +135,7 @@ def members(row: Mapping[str, Any]) -> str:
     return listing(names[:MOST_NAMED], len(names))
 
 
-def _lacks_weak_points(summary: Summary) -> bool:
+def lacks_weak_points(summary: Summary) -> bool:
     return summary["k_connected"] is False and summary["k"] > 1 and "weak_points" not in summary
 
 

@@ -23,7 +23,7 @@ from kcert.core.memory import Budget
 from kcert.core.updates import Updates
 from kcert.io.stores import certificate_store, timeline_store
 from kcert.io.stores.certificate_store import StoredCertificate
-from kcert.reports import text
+from kcert.reports.details import of_tables
 from kcert.sketch.changes import ExactLists, NetChange
 from kcert.sketch.ingest.parcels import PIECE_BYTES
 from kcert.sketch.ingest.shards import Shards
@@ -78,9 +78,18 @@ class Replay(beam.PTransform):
             | "Sum" >> summing.with_output_types(keyed)
             | "Park" >> beam.FlatMap(_park, self.scratch).with_output_types(Any)
         )
-        settings = self.parameters, self.question, self.schedule, self.output, self.details
         once = edges.pipeline | "Once" >> beam.Create([None])
-        replaying = beam.Map(_replay, beam.pvalue.AsIter(sums), *settings, self.ids, *self.found)
+        replaying = beam.Map(
+            _replay,
+            beam.pvalue.AsIter(sums),
+            self.ids,
+            *self.found,
+            parameters=self.parameters,
+            question=self.question,
+            schedule=self.schedule,
+            output=self.output,
+            details=self.details,
+        )
         return once | "CertifyEach" >> replaying
 
 
@@ -116,13 +125,13 @@ def _check_period_count(first: int, last: int, schedule: Schedule) -> None:
 def _replay(
     _: None,
     sums: Iterable[tuple[int, Any]],
+    ids: Iterable[Any] | None,
+    *found: Any,
     parameters: Parameters,
     question: Question,
     schedule: Schedule,
     output: str | None,
     details: VertexDetails | None,
-    ids: Iterable[Any] | None,
-    *found: Any,
 ) -> Replayed:
     """Certify each period, and write the timeline if there is an `output`."""
     rows: list[dict[str, Any]] = []
@@ -143,7 +152,7 @@ def _replay(
             timeline = certificate_store.summaries(rows)
             certificate_store.write_files(stage, StoredCertificate.of(whole), timeline)
     rows[-1] |= whole.summary()
-    return Replayed(rows, text.views(whole, [outputs.EVENTS, outputs.EXPOSURE]))
+    return Replayed(rows, of_tables(whole, [outputs.EVENTS, outputs.EXPOSURE]))
 
 
 class _CertifiedPeriod(NamedTuple):

@@ -79,7 +79,8 @@ def _check_vertices(claim: Claim, ledger: Ledger) -> None:
         )
     isolated = ledger.degree[:-1] == 0
     for named in (claim.roots, claim.terminals):
-        isolated[[] if named is None else named] = False
+        if named is not None:
+            isolated[named] = False
     if claim.summary["ignore_isolated"] and isolated.any():
         label = claim.labels[int(isolated.argmax())]
         raise Rejected(f'It has the vertex "{label}", which is isolated and should be left out.')
@@ -161,8 +162,9 @@ def _name_unlisted_edge(claim: Claim, vertex: int, read: Reader) -> NoReturn:
             if u != v and (name in sums or len(sums) < _MOST_SUSPECTS):
                 sums[name] += delta
     present = next((name for name, count in sums.most_common(1) if count > 0), None)
-    for name, count in [] if present else sums.items():
-        refuse_negative(name, count)
+    if present is None:
+        for name, count in sums.items():
+            refuse_negative(name, count)
     fault = "crosses its cut" if claim.kind == "edge" else "bypasses its separator"
     if claim.summary["ignore_isolated"]:
         fault = "has an end that it leaves out" + ("" if claim.yes else f", or {fault}")

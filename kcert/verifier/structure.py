@@ -18,6 +18,7 @@ from kcert.graph.maximum_adjacency import sparsify
 from kcert.graph.minimum_cut import minimum_cut
 from kcert.graph.survey import Survey
 from kcert.graph.vertex_cut import minimum_separator
+from kcert.verifier import weak_points, worst
 from kcert.verifier.audit import Audit
 from kcert.verifier.claim import Check, Claim, Rejected, require
 from kcert.verifier.ledger import refuse_negative, require_present
@@ -86,7 +87,8 @@ def _has_survey(claim: Claim) -> bool:
 
 
 def _table_checks(claim: Claim) -> list[Check]:
-    return outputs.load(table.check for table in outputs.TABLES if table.name in claim.tables)
+    checks = {outputs.WORST: worst.CHECK, outputs.WEAK_POINTS: weak_points.CHECK}
+    return [check for table, check in checks.items() if table.name in claim.tables]
 
 
 def _checks(claim: Claim) -> Iterator[Check]:

@@ -1,4 +1,4 @@
-"""One entry of `outputs.TABLES` is all that the store, verify and the views need of a table."""
+"""One entry of `outputs.TABLES` is all that the store needs of a table."""
 
 import dataclasses
 import os
@@ -16,11 +16,10 @@ from kcert.core.updates import Updates
 from kcert.io.stores import certificate_store
 from kcert.io.stores.certificate_store import StoredCertificate
 from kcert.repairs.repair import Mending, Offer
-from kcert.verifier.claim import Check
 
 
 @pytest.mark.parametrize("table", outputs.TABLES, ids=lambda table: table.name)
-def test_an_entry_agrees_with_the_certificate_and_names_real_code(table, tmp_path):
+def test_an_entry_agrees_with_the_certificate(table, tmp_path):
     sketch = kcert.GraphSketch(2)
     sketch.update(["a", "b"], ["b", "c"])
     asked = {"weak_points": True, "roots": ["a"], "weights": {"b": 2}}
@@ -37,5 +36,3 @@ def test_an_entry_agrees_with_the_certificate_and_names_real_code(table, tmp_pat
     certificate_store.write(str(tmp_path), StoredCertificate.of(certificate))
     assert table.file in os.listdir(tmp_path)
     assert certificate_store.read(str(tmp_path)).tables[table.name] == held
-    assert all(isinstance(check, Check) for check in outputs.load([table.check]))
-    assert all(map(callable, outputs.load([table.page_view, table.text_view])))
