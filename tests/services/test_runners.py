@@ -42,6 +42,17 @@ def test_flink(run, tmp_path):
     assert all(edge["ids"] == [str(edge["src"] + edge["dst"])] for edge in edges)
 
 
+def test_a_workers_error_comes_back_from_flink_as_it_was_raised(run, tmp_path):
+    Path("log.csv").write_text("src,dst,delta\na,b,1\nb,c,-1\n")
+    job = ["certify", "log.csv", "-k", "1", "--multigraph"]
+    environment = {"KCERT": f"{sys.executable} -m kcert", "KCERT_FLINK_LOG": str(tmp_path / "log")}
+    command = [ROOT / "clusters" / "flink", *job]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    local = run(*job)
+    assert (done.returncode, local.status) == (2, 2)
+    assert "deleted more often" in local.err and done.stderr.endswith(local.err), done.stderr
+
+
 def on_prism(**options):
     binary = os.environ.get("KCERT_PRISM")
     if not binary:
