@@ -9,8 +9,8 @@ from collections import defaultdict
 from pathlib import Path
 
 from benchmarks import measure
-from kcert.cli import main
-from kcert.cli.commands.stream import stream_of
+from kcert.api.stream_setup import stream_of
+from kcert.cli import arguments
 from kcert.io.stores import timeline_store
 from kcert.streaming import rounds
 from kcert.transforms.rounds import GatherResults, RunTask, messages_of, steps_of
@@ -33,7 +33,7 @@ def run(options: Namespace) -> None:
         (inbox := Path(folder, "in")).mkdir()
         os.link(log, inbox / "a.parquet")
         flags = ["-k", "8", "--force-sums", "--every", "1s", "--output", f"{folder}/out"]
-        stream, _ = stream_of(main.parse(["stream", str(inbox), *flags]))
+        stream, _ = stream_of(str(inbox), arguments.parse(["stream", str(inbox), *flags]).options)
         seconds = []
         for _ in range(2):
             start, before = time.time(), timeline_store.read(stream.output)

@@ -1,22 +1,78 @@
 """Does a changing graph survive any k-1 failures, and where does it break?
 
-Importing this package loads neither Beam nor the compiled kernels.
+Each command is a function here, whose keywords are its long flags. A function prints nothing, and
+logs its notes under "kcert". Importing this package loads neither Beam nor the compiled kernels.
 """
 
 from typing import TYPE_CHECKING
 
 from kcert.core.errors import InputError, UndecidedError
 from kcert.core.lazy import lazy_exports
+from kcert.core.settings import VERSION
 
 if TYPE_CHECKING:
+    from kcert.api.certify import Timeline, certify
+    from kcert.api.diff import Diff, diff
+    from kcert.api.generate import generate
     from kcert.api.graph_sketch import GraphSketch
+    from kcert.api.mend import mend
+    from kcert.api.plan import Plan, plan
+    from kcert.api.report import report
+    from kcert.api.sketch import SketchSummary, merge, write_sketch
+    from kcert.api.stream import stream
+    from kcert.api.verify import Verification, verify
+    from kcert.api.what_if import what_if
     from kcert.certifier.certificate import Certificate
     from kcert.repairs.repair import Repair
+else:  # a type checker would take any misspelt name for one of these
+    __getattr__ = lazy_exports(
+        __name__,
+        Certificate="kcert.certifier.certificate",
+        Diff="kcert.api.diff",
+        GraphSketch="kcert.api.graph_sketch",
+        Plan="kcert.api.plan",
+        Repair="kcert.repairs.repair",
+        SketchSummary="kcert.api.sketch",
+        Timeline="kcert.api.certify",
+        Verification="kcert.api.verify",
+        certify="kcert.api.certify",
+        diff="kcert.api.diff",
+        generate="kcert.api.generate",
+        mend="kcert.api.mend",
+        merge="kcert.api.sketch",
+        plan="kcert.api.plan",
+        report="kcert.api.report",
+        stream="kcert.api.stream",
+        verify="kcert.api.verify",
+        what_if="kcert.api.what_if",
+        write_sketch="kcert.api.sketch",
+    )
 
-__all__ = ["Certificate", "GraphSketch", "InputError", "Repair", "UndecidedError"]
-__getattr__ = lazy_exports(
-    __name__,
-    Certificate="kcert.certifier.certificate",
-    GraphSketch="kcert.api.graph_sketch",
-    Repair="kcert.repairs.repair",
-)
+__version__ = VERSION
+__all__ = [
+    "Certificate",
+    "Diff",
+    "GraphSketch",
+    "InputError",
+    "Plan",
+    "Repair",
+    "SketchSummary",
+    "Timeline",
+    "UndecidedError",
+    "Verification",
+    "certify",
+    "diff",
+    "generate",
+    "mend",
+    "merge",
+    "plan",
+    "report",
+    "stream",
+    "verify",
+    "what_if",
+    "write_sketch",
+]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

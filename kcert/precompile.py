@@ -53,8 +53,8 @@ def _edge_failures() -> None:
 
 
 def _vertex_failures_and_greedy() -> None:
-    for method, vertex in (("peeling", True), ("greedy", False)):
-        sketch = GraphSketch(3, method, vertex=vertex, force_sums=True)
+    for vertex in (True, False):
+        sketch = GraphSketch(3, "peeling" if vertex else "greedy", vertex=vertex, force_sums=True)
         for _ in range(2):
             _filled(sketch, "ring-of-cliques", vertices=12, degree=3, cut=1, churn=0)
             sketch.certify()

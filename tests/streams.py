@@ -10,8 +10,9 @@ import shutil
 import time
 from pathlib import Path
 
-from kcert.cli import main
-from kcert.cli.commands.stream import cluster_runner, stream_of
+from kcert.api import runners
+from kcert.api.stream_setup import stream_of
+from kcert.cli import arguments
 from kcert.core import times
 from kcert.io.stores import checkpoint, timeline_store
 from kcert.pipelines import local_stream
@@ -30,9 +31,9 @@ class Watcher:
         self.began, self.rows = self.now, []
 
     def stream(self):
-        options = main.parse(self.flags)
-        assert not cluster_runner(options)  # which also passes the flags of object stores on
-        stream, _ = stream_of(options)
+        call = arguments.parse(self.flags)
+        assert not runners.connect(call.options)  # which also passes the flags of object stores on
+        stream, _ = stream_of(*call.arguments, call.options)
         return dataclasses.replace(stream, began=int(self.began * 1e6))
 
     def adopt_checkpoint(self):

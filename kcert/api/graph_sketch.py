@@ -1,22 +1,26 @@
 """`GraphSketch`: the whole of kcert in one process, without Beam."""
 
 import contextlib
+import dataclasses
 import functools
 import itertools
 import os
 import uuid
 import warnings
 from collections.abc import Iterator
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import pyarrow as pa
 
+from kcert.api.keywords import ReadKeywords
+from kcert.api.options import of_keywords, public
+from kcert.api.values import Inputs
 from kcert.certifier.answers import Answers
 from kcert.certifier.certificate import Certificate
 from kcert.certifier.evidence import FailureModel
 from kcert.certifier.question import Keywords, Question, takes_question
 from kcert.core.errors import SAME_SKETCH, InputError
-from kcert.core.settings import DEFAULT_METHOD, MEND_SECONDS
+from kcert.core.settings import DEFAULT_METHOD, MEND_SECONDS, MethodName
 from kcert.core.updates import Updates, as_labels, is_plain_label
 from kcert.io.fs.scratch import local_scratch
 from kcert.io.readers import candidates as candidate_tables
@@ -68,11 +72,11 @@ class GraphSketch:
     def __init__(
         self,
         k: int,
-        method: str = DEFAULT_METHOD,
+        method: MethodName = DEFAULT_METHOD,
         seed: int = 0,
         *,
         vertex: bool = False,
-        samples: int | str | None = None,
+        samples: int | Literal["auto", "paper"] | None = None,
         failure_probability: float | None = None,
         capacity: int | None = None,
         force_sums: bool = False,
@@ -160,15 +164,24 @@ class GraphSketch:
                 may be built, and costs 1.
             time_limit: After so many seconds, HiGHS stops with the best repair so far.
         """
-        sites = {"roots": roots, "terminals": terminals, "weights": weights}
         question = Question(
-            k=k, vertex=vertex, multigraph=multigraph, ignore_isolated=ignore_isolated, **sites
+            k=k,
+            vertex=vertex,
+            multigraph=multigraph,
+            ignore_isolated=ignore_isolated,
+            weak_points=True,
+            roots=roots,
+            terminals=terminals,
+            weights=weights,
         )
         mending = Mending(self._blocks(), question)
         listed = (
             None if candidates is None else candidate_tables.of_object(candidates, mending.labels)
         )
-        return mending.repair(Offer(listed), time_limit)
+        repair = mending.repair(Offer(listed), time_limit)
+        is_priced = listed is not None and (listed.cost != 1).any()
+        certify = functools.partial(mending.certificate, repair, "cost" if is_priced else None)
+        return dataclasses.replace(repair, _certify=certify)
 
     def bridges(self, *, multigraph: bool = False) -> pa.Table:
         """The edges whose loss alone separates their ends, as `src`, `dst`, `multiplicity`."""
@@ -238,6 +251,28 @@ class GraphSketch:
         has added to it since, or if kcert did not write the folder's `sketch.parquet`.
         """
         sketch_store.write(os.fspath(path), self._blocks(), self._names)
+
+    @classmethod
+    @public(ReadKeywords)
+    def read(cls, inputs: Inputs, **keywords: Unpack[ReadKeywords]) -> "GraphSketch":
+        """Sketch some inputs in this process, as `kcert sketch` would read them.
+
+        >>> links = [{"a": 1, "b": 2, "kv": 400}, {"a": 2, "b": 3, "kv": 110}]
+        >>> sketch = GraphSketch.read(links, k=2, src="a", dst="b", where="kv>=220")
+        >>> sketch.connectivity(1, 2), sketch.connectivity(1, 3)
+        (1, 0)
+
+        Args:
+            inputs: As for `kcert.certify`.
+        """
+        from kcert.api import local_sketch  # a sketch that is only updated needs no file's reader
+
+        options = of_keywords("read", ReadKeywords, keywords)
+        blocks = local_sketch.run(inputs, options).logged()
+        sketch = cls._empty(blocks[0].parameters)
+        for block in blocks:
+            sketch._add(block)
+        return sketch
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "GraphSketch":

@@ -114,13 +114,18 @@ class Question:
         return FailureModel(k, multigraph, by_vertex)
 
 
-class Keywords(TypedDict, total=False):
-    """The fields of `Question` for type checkers, less `k` and `vertex`, which size a sketch."""
+class Switches(TypedDict, total=False):
+    """The fields of `Question` that are only on or off, for type checkers."""
 
     multigraph: bool
     components: bool
     ignore_isolated: bool
     weak_points: bool
+
+
+class Keywords(Switches, total=False):
+    """The fields of `Question` for type checkers, less `k` and `vertex`, which size a sketch."""
+
     roots: Any
     terminals: Any
     weights: Any

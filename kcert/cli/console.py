@@ -6,13 +6,12 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from kcert.api.notes import Described, quiet, read_lines
+from kcert.cli.arguments import Call
 from kcert.core.errors import printable
-from kcert.reports.sentences import count
-
-_MOST_SOURCES = 6
 
 
 @contextlib.contextmanager
@@ -26,13 +25,11 @@ def messages() -> Iterator[None]:
     logger.addHandler(handler)
     logger.setLevel(logging.DEBUG if sys.stderr.isatty() else logging.WARNING)
     logger.propagate = False
-    silence = logging.NullHandler()  # Beam warns on import of optional parts that it lacks
-    logging.getLogger().addHandler(silence)
     try:
-        yield
+        with quiet():
+            yield
     finally:
         clear_progress()
-        logging.getLogger().removeHandler(silence)
         logger.removeHandler(handler)
         logger.setLevel(before[0])
         logger.propagate = before[1]
@@ -69,33 +66,23 @@ def clear_progress() -> None:
 
 
 def say(
-    options: Any,
-    result: Mapping[str, Any],
+    call: Call,
+    rows: Iterable[Mapping[str, Any]],
     lines: Sequence[str],
-    notices: Sequence[str] = (),
-    read: Sequence[Any] = (),
+    notes: Sequence[str] = (),
+    read: Sequence[Described] = (),
 ) -> None:
-    """Print which sources were `read`, a result and notices.
+    """Print which sources were `read`, a result's `lines`, and notes.
 
-    If JSON was asked for, standard output gets that alone.
+    Under --json, standard output gets only the result's `rows`, one a line.
     """
     clear_progress()
-    before, after = _what_was_read(read), [f"Note: {notice}" for notice in notices]
-    for line in (*before, *after) if options.json else ():
+    before, after = read_lines(read), [f"Note: {note}" for note in notes]
+    if not call.options["json"]:
+        print("\n".join(map(printable, [*before, *lines, *after])), flush=True)
+        return
+    for line in (*before, *after):
         print(printable(line), file=sys.stderr)
-    text = "\n".join(map(printable, [*before, *lines, *after]))
-    print(json.dumps(result) if options.json else text, flush=True)
-
-
-def _what_was_read(sources: Sequence[Any]) -> list[str]:
-    """Make a "Read" line for each kind of source."""
-    alike: dict[str, list[str]] = {}
-    for source in sources:
-        alike.setdefault(source.description, []).append(source.name)
-    lines = []
-    for description, (first, *others) in list(alike.items())[:_MOST_SOURCES]:
-        more = f" and {len(others):,} more" if others else ""
-        lines.append(f"Read {first}{more}: {description}.")
-    if hidden := sum(map(len, list(alike.values())[_MOST_SOURCES:])):
-        lines.append(f"Read {count(hidden, 'more input')}.")
-    return lines
+    for row in rows:
+        print(json.dumps(row))
+    sys.stdout.flush()

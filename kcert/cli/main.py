@@ -1,6 +1,5 @@
 """The `kcert` command: parse, dispatch, and turn errors into messages and exit statuses."""
 
-import argparse
 import atexit
 import gc
 import importlib
@@ -12,6 +11,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from kcert.cli import arguments, console
+from kcert.cli.arguments import Call
 from kcert.core.errors import InputError, NotRun, UndecidedError, printable
 
 BAD_INPUT, UNDECIDED = 2, 3
@@ -20,14 +20,12 @@ BAD_INPUT, UNDECIDED = 2, 3
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     stops = _own_the_process() if argv is None else []
-    options, has_ended = argparse.Namespace(), False
+    call, has_ended = None, False
     try:
         with console.messages():
-            options = parse(list(sys.argv[1:] if argv is None else argv))
-            command = importlib.import_module(
-                f"kcert.cli.commands.{options.command.replace('-', '_')}"
-            )
-            status: int = command.run(options)
+            call = arguments.parse(list(sys.argv[1:] if argv is None else argv))
+            module = f"kcert.cli.commands.{call.command.replace('-', '_')}"
+            status: int = importlib.import_module(module).run(call)
             sys.stdout.flush()
             has_ended = True
             return status
@@ -54,27 +52,27 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"kcert: it failed unexpectedly, with no answer. {cause:.500}", file=sys.stderr)
     finally:
         if stops:  # Beam may have wrapped the interrupt, and its threads would finish the job
-            _stop(options, stops[0])
+            _stop(call, stops[0])
         if not has_ended:
-            _say_what_was_stored(options)
+            _say_what_was_stored(call)
     return BAD_INPUT
 
 
-def _stop(options: argparse.Namespace, number: int) -> NoReturn:
+def _stop(call: Call | None, number: int) -> NoReturn:
     print("kcert: stopped.", file=sys.stderr, flush=True)
     try:
-        if "stored_notice" in options:
+        if call and call.stored_notice:
             from kcert.io.fs import commit
 
             commit.halt()  # or a thread might store it just after the look
-        _say_what_was_stored(options)
+        _say_what_was_stored(call)
     finally:
         os._exit(128 + number)
 
 
-def _say_what_was_stored(options: argparse.Namespace) -> None:
-    """Print the `stored_notice` that a command which adds to a store leaves in its options."""
-    if "stored_notice" in options and (text := options.stored_notice()):
+def _say_what_was_stored(call: Call | None) -> None:
+    """Say so if a command that ended badly has added to a store all the same."""
+    if call and call.stored_notice and (text := call.stored_notice()):
         print(f"kcert: {printable(text)}", file=sys.stderr, flush=True)
 
 
@@ -99,21 +97,3 @@ def _catch_stop_signals() -> list[int]:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
     return stops
-
-
-def parse(argv: list[str]) -> argparse.Namespace:
-    """The options of a command line, with Beam's own flags in `beam`."""
-    top, commands = arguments.build()
-    if not argv or argv[0] not in commands:
-        return top.parse_args(argv)
-    name, *rest = argv
-    parser = commands[name]
-    beam_flags: list[str] = []
-    if name in arguments.TAKE_BEAM_OPTIONS:
-        ours = parser._option_string_actions
-        flags = rest[: rest.index("--")] if "--" in rest else rest
-        if any(flag.startswith("--") and flag.partition("=")[0] not in ours for flag in flags):
-            from kcert.pipelines import runner
-
-            rest, beam_flags = runner.split_flags(rest, ours)
-    return parser.parse_intermixed_args(rest, argparse.Namespace(command=name, beam=beam_flags))

@@ -1,13 +1,19 @@
 """Choices and defaults that the command line shows without loading anything else."""
 
+from typing import Final, Literal, get_args
+
+VERSION = "0.1.0"
+
 #: The methods that take deletions, and all of them.
-LINEAR_METHODS = ("peeling", "doubling", "forests")
-METHODS = (*LINEAR_METHODS, "greedy")
-DEFAULT_METHOD = "peeling"
+LinearMethod = Literal["peeling", "doubling", "forests"]
+MethodName = Literal[LinearMethod, "greedy"]
+LINEAR_METHODS: tuple[LinearMethod, ...] = get_args(LinearMethod)
+METHODS: tuple[MethodName, ...] = get_args(MethodName)
+DEFAULT_METHOD: Final = "peeling"
 DEFAULT_FAILURE_PROBABILITY = 1e-5
 DEFAULT_BLOCKS = 32
 
-FORMATS = (
+FormatName = Literal[
     "csv",
     "tsv",
     "edgelist",
@@ -29,9 +35,10 @@ FORMATS = (
     "sif",
     "adjlist",
     "graphzeppelin",
-)
+]
+FORMATS: tuple[str, ...] = get_args(FormatName)
 
-FAMILIES = (
+FamilyName = Literal[
     "dense13",
     "dense",
     "planted",
@@ -41,6 +48,8 @@ FAMILIES = (
     "regular",
     "ring-of-cliques",
     "power-law",
-)
+]
+FAMILIES: tuple[str, ...] = get_args(FamilyName)
+
 #: How long the search for a cheapest repair may take.
 MEND_SECONDS = 60

@@ -1,9 +1,9 @@
 """The batch jobs: read, sketch, and then certify or store."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 
@@ -30,7 +30,25 @@ _REPLAY_BLOCKS = 4
 _INSTANT = 1
 
 
-def certify(job: Job, parameters: Parameters, question: Question, with_events: bool) -> Outcome:
+class Certified(NamedTuple):
+    """What a job that certifies brings back."""
+
+    #: The certificate's summary, or for a replay each period's.
+    summaries: list[dict[str, Any]]
+    #: The terminal's lines below the verdict.
+    details: list[str]
+    #: It is there if the job `returns_certificate`.
+    certificate: Certificate | None
+    remarks: Sequence[str] = ()
+    #: How often the deterministic method read the input.
+    passes: int | None = None
+
+    @classmethod
+    def of(cls, outcome: Outcome, certificate: Certificate | None) -> "Certified":
+        return cls([outcome.summary], outcome.details, certificate, outcome.remarks, outcome.passes)
+
+
+def certify(job: Job, parameters: Parameters, question: Question, with_events: bool) -> Certified:
     """Read, sketch and certify a log, and write the certificate if the job has an output."""
     options = runner.pipeline_options(job.beam_flags, job.budget.threads)
     every = _INSTANT if with_events else None
@@ -38,23 +56,28 @@ def certify(job: Job, parameters: Parameters, question: Question, with_events: b
         with results.reading(job, options, scratch, every) as edges:
             blocks = _sketch(edges, job, parameters, scratch)
             found = _events(edges, parameters, question, scratch) if with_events else []
-            finish = partial(
-                _finish, job.output and files.absolute(job.output), job.details, scratch
-            )
+            output, returned = job.output and files.absolute(job.output), _returned(job, scratch)
+            finish = partial(_finish, output, returned, job.details, scratch)
             step = finish if not job.logs_with_ids else partial(_park, scratch)
-            settings = question, scratch, job.budget, partial(_with_events, step)
-            certified = blocks | "Certify" >> CertifyThen(*settings, *found, for_terminal=True)
+            certified = blocks | "Certify" >> CertifyThen(
+                question,
+                scratch,
+                job.budget,
+                partial(_with_events, step),
+                *found,
+                for_terminal=True,
+            )
             if job.logs_with_ids:
                 # An event's edges need not be among the last answer's.
                 wanted = [] if with_events else [beam.pvalue.AsSingleton(certified | beam.Values())]
                 ids = results.looking_up(job, edges.pipeline, scratch, every, *wanted)
                 _ = certified | beam.Keys() | "Write" >> beam.Map(lambda c, i: finish(c, i), ids)
-        return Outcome(*results.read_result(scratch))
+        return Certified.of(Outcome(*results.read_result(scratch)), _read_back(returned))
 
 
 def replay(
     job: Job, parameters: Parameters, question: Question, every: int, with_events: bool
-) -> Replayed:
+) -> Certified:
     """Certify a log period by period."""
     options = runner.pipeline_options(job.beam_flags, job.budget.threads)
     blocks, output = job.choose_blocks(_REPLAY_BLOCKS), job.output and files.absolute(job.output)
@@ -63,13 +86,22 @@ def replay(
         with results.reading(job, options, scratch, resolution) as edges:
             found = _events(edges, parameters, question, scratch) if with_events else []
             ids = results.looking_up(job, edges.pipeline, scratch, resolution)
-            settings = parameters, question, Schedule(every), blocks, scratch, output, job.details
-            _ = (
-                edges
-                | Replay(*settings, ids, found)
-                | "Report" >> beam.Map(results.write_result, scratch)
+            returned = _returned(job, scratch)
+            replayed = edges | Replay(
+                parameters=parameters,
+                question=question,
+                schedule=Schedule(every),
+                blocks=blocks,
+                scratch=scratch,
+                output=output,
+                returned=returned,
+                details=job.details,
+                ids=ids,
+                found=found,
             )
-        return Replayed(*results.read_result(scratch))
+            _ = replayed | "Report" >> beam.Map(results.write_result, scratch)
+        rows, details = Replayed(*results.read_result(scratch))
+        return Certified(rows, details, _read_back(returned))
 
 
 def store(job: Job, parameters: Parameters, name: str) -> None:
@@ -82,6 +114,15 @@ def store(job: Job, parameters: Parameters, name: str) -> None:
     ):
         blocks = _sketch(edges, job, parameters, scratch)
         _ = blocks | "WriteSketch" >> WriteSketchAs(job.output, name)
+
+
+def _returned(job: Job, scratch: str) -> str | None:
+    """The folder in which a worker leaves the certificate for the submitter, if that wants it."""
+    return files.join(scratch, "certificate") if job.returns_certificate else None
+
+
+def _read_back(folder: str | None) -> Certificate | None:
+    return None if folder is None else certificate_store.read_in_place(folder, folder).whole()
 
 
 def _sketch(edges: Any, job: Job, parameters: Parameters, scratch: str) -> Any:
@@ -104,10 +145,17 @@ def _park(scratch: str, certificate: Certificate) -> tuple[Any, Any]:
 
 
 def _finish(
-    output: str | None, details: VertexDetails | None, scratch: str, parked: Any, ids: Any = None
+    output: str | None,
+    returned: str | None,
+    details: VertexDetails | None,
+    scratch: str,
+    parked: Any,
+    ids: Any = None,
 ) -> None:
     certificate = naming.with_details(spill.loaded(parked), details)
     certificate = naming.with_ids(certificate, lookup.gathered(ids))
     if output is not None and certificate.k_connected is not None:
         certificate_store.write(output, certificate_store.StoredCertificate.of(certificate))
+    if returned is not None:
+        certificate_store.write_files(returned, certificate_store.StoredCertificate.of(certificate))
     results.write_result(Outcome.of(certificate), scratch)

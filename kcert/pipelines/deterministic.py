@@ -21,6 +21,7 @@ from kcert.graph.edges import Edges
 from kcert.io.fs import files, ownership
 from kcert.io.stores import certificate_store
 from kcert.pipelines import results, runner
+from kcert.pipelines.batch import Certified
 from kcert.pipelines.job import Job
 from kcert.pipelines.results import Outcome
 from kcert.queries.deterministic import deterministic_forest, find_edges
@@ -32,7 +33,7 @@ from kcert.transforms.passes import AnswerRound, CountVertices
 DEFAULT_ROUNDS = 3
 
 
-def certify(job: Job, question: Question, rounds: int | None) -> Outcome:
+def certify(job: Job, question: Question, rounds: int | None) -> Certified:
     """Run the passes, write the certificate, and return its outcome."""
     beam_options = runner.pipeline_options(job.beam_flags)
     with runner.scratch_folder(beam_options, job.local_scratch) as scratch:
@@ -45,7 +46,7 @@ def certify(job: Job, question: Question, rounds: int | None) -> Outcome:
     certificate = naming.with_details(_certificate(question, oracle, forest), job.details)
     if job.output is not None:
         certificate_store.write(job.output, certificate_store.StoredCertificate.of(certificate))
-    return Outcome.of(certificate, passes=oracle.rounds + 1)
+    return Certified.of(Outcome.of(certificate, passes=oracle.rounds + 1), certificate)
 
 
 class _Passes:

@@ -23,6 +23,8 @@ class Job:
     budget: Budget = dataclasses.field(default_factory=Budget)
     #: The names and positions for its certificates.
     details: VertexDetails | None = None
+    #: Whether the whole certificate comes back to the submitter, and not only what is printed.
+    returns_certificate: bool = False
     #: What the readers noticed. The job fills it.
     notices: list[str] = dataclasses.field(default_factory=list)
 

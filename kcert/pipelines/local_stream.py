@@ -1,6 +1,7 @@
 """The local driver of a stream: round after round, with the tasks on threads."""
 
 import operator
+import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -14,14 +15,18 @@ from kcert.streaming.job import Stream
 OnPeriod = Callable[[Mapping[str, Any]], None]
 
 
-def run(stream: Stream, on_period: OnPeriod) -> None:
-    """Run a stream in this process until it is interrupted."""
+def run(stream: Stream, on_period: OnPeriod, stop: threading.Event | None = None) -> None:
+    """Run a stream in this process until `stop` is set, or it is interrupted."""
     pool, schedule = ThreadPoolExecutor(local_workers()), stream.schedule
-    while True:
-        now = _clock()
-        if not retrying.with_retries(lambda: one_round(stream, _clock(), on_period, pool.map)):
-            wake = min(schedule.due(schedule.first_open(now)), now + stream.poll_seconds * 1e6)
-            time.sleep(max(wake - _clock(), 0) / 1e6)
+    stop = stop or threading.Event()
+    try:
+        while not stop.is_set():
+            now = _clock()
+            if not retrying.with_retries(lambda: one_round(stream, _clock(), on_period, pool.map)):
+                wake = min(schedule.due(schedule.first_open(now)), now + stream.poll_seconds * 1e6)
+                stop.wait(max(wake - _clock(), 0) / 1e6)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _clock() -> int:

@@ -1,9 +1,11 @@
 """`Mending`: from a sketch to a `Repair`, in the user's labels."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -40,6 +42,42 @@ class Repair:
     cost: float
     #: No repair from the same candidates costs less. If it equals `cost`, this one is the cheapest.
     lower_bound: float
+    #: The certificate takes a search for the worst failures, so it is made when it is first used.
+    _certify: Callable[[], Certificate] | None = dataclasses.field(
+        default=None, repr=False, compare=False
+    )
+
+    @functools.cached_property
+    def certificate(self) -> Certificate:
+        """That of the graph as it was, with this repair and the proof of its bound."""
+        if self._certify is None:
+            raise InputError("This repair has no certificate. `mend` gives one that has.")
+        return self._certify()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._certify is None:
+            return Repair, (self.links, self.cost, self.lower_bound)
+        return Repair.of, (self.certificate,)
+
+    @classmethod
+    def of(cls, certificate: Certificate) -> "Repair":
+        """The repair that a certificate holds."""
+        if certificate.links is None or certificate.cost is None or certificate.lower_bound is None:
+            raise InputError("This certificate holds no repair. `mend` makes one.")
+        return cls(
+            certificate.links, certificate.cost, certificate.lower_bound, lambda: certificate
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store it in a folder, as `kcert mend --output` does, for `verify` and `report`."""
+        self.certificate.save(path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Repair":
+        """Open a folder that `save` or `kcert mend --output` wrote."""
+        if (certificate := Certificate.load(path)).links is None:
+            raise InputError(f"{os.fspath(path)}: it holds a certificate with no repair.")
+        return cls.of(certificate)
 
 
 class Offer(NamedTuple):
@@ -115,7 +153,9 @@ class Mending:
         sets = self.labels.vertices(None, None, own[problem.node]).rename_columns(["vertex", "set"])
         return dataclasses.replace(
             certificate,
-            **vars(repair),
+            links=repair.links,
+            cost=repair.cost,
+            lower_bound=repair.lower_bound,
             cost_name=cost_name,
             bound_among=self.among,
             deficient_sets=sets.filter(sets["set"].to_numpy() >= 0) if self.solution.sets else None,

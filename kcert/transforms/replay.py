@@ -58,6 +58,8 @@ class Replay(beam.PTransform):
     blocks: int
     scratch: str
     output: str | None
+    #: A scratch folder that gets the whole log's certificate too.
+    returned: str | None = None
     details: VertexDetails | None = None
     #: The output of `LookUpIds` as a side input, if there is one.
     ids: Any = None
@@ -88,6 +90,7 @@ class Replay(beam.PTransform):
             question=self.question,
             schedule=self.schedule,
             output=self.output,
+            returned=self.returned,
             details=self.details,
         )
         return once | "CertifyEach" >> replaying
@@ -131,6 +134,7 @@ def _replay(
     question: Question,
     schedule: Schedule,
     output: str | None,
+    returned: str | None,
     details: VertexDetails | None,
 ) -> Replayed:
     """Certify each period, and write the timeline if there is an `output`."""
@@ -151,6 +155,8 @@ def _replay(
         if stage:
             timeline = certificate_store.summaries(rows)
             certificate_store.write_files(stage, StoredCertificate.of(whole), timeline)
+    if returned is not None:
+        certificate_store.write_files(returned, StoredCertificate.of(whole))
     rows[-1] |= whole.summary()
     return Replayed(rows, of_tables(whole, [outputs.EVENTS, outputs.EXPOSURE]))
 

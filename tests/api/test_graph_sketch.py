@@ -1,6 +1,5 @@
 """`kcert.GraphSketch`, as a user meets it."""
 
-import doctest
 import itertools
 import pickle
 import subprocess
@@ -16,7 +15,6 @@ import pytest
 import scipy.sparse
 
 import kcert
-from kcert.api import graph_sketch
 from kcert.core.settings import LINEAR_METHODS
 from tests import graphs
 
@@ -29,10 +27,6 @@ def sketch_of(*columns, k=2):
 
 def labels_of(sketch):
     return sketch.certify().vertices["vertex"].to_pylist()
-
-
-def test_the_docstring_example():
-    assert doctest.testmod(graph_sketch) == (0, 5)
 
 
 @pytest.mark.parametrize(

@@ -41,4 +41,4 @@ def test_a_misspelt_keyword_is_refused():
 
 @pytest.mark.parametrize("words", ["certify log", "stream in --every 1h -o out"])
 def test_the_command_line_has_a_flag_for_every_option(words):
-    assert set(vars(arguments.build()[0].parse_args(words.split()))) >= OPTIONS
+    assert set(arguments.parse(words.split()).options) >= OPTIONS

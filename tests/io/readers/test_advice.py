@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from kcert import InputError
-from kcert.cli import arguments, translate
+from kcert.api.reading import read_options
+from kcert.cli import arguments
 from kcert.io.readers.doubt import Proposal
 from tests.conftest import ROOT
 from tests.reading import EXPORTS, STATES, read, saved, table
@@ -111,13 +112,17 @@ def proposal(message):
 
 def follow(path, flags):
     """What is read, once each stop's first proposal is added to the command."""
-    _, commands = arguments.build()
     for stops in range(3):
-        options = commands["certify"].parse_intermixed_args([str(path), *flags])
-        reading = vars(translate.read_options(options, timed=False))
+        options = arguments.parse(["certify", str(path), *flags]).options
+        reading = vars(read_options(options, timed=False))
         try:
             result = read(
-                path, options.rejects and [], None, options.vertices, options.multigraph, **reading
+                path,
+                options["rejects"] and [],
+                None,
+                options["vertices"],
+                options["multigraph"],
+                **reading,
             )
         except InputError as error:
             assert proposal(str(error)), error

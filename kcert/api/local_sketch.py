@@ -1,13 +1,14 @@
-"""Sketching a command's input in this process, without Beam."""
+"""Sketching a call's input in this process, without Beam."""
 
-import argparse
 from typing import NamedTuple
 
-from kcert.cli.translate import OpenedInput
-from kcert.io import inputs
+from kcert.api import in_memory, jobs
+from kcert.api.notes import Noted
+from kcert.api.options import Options
+from kcert.api.reading import OpenedInput, notes_of, open_input
+from kcert.api.values import Inputs
 from kcert.io.local_input import LocalInput
-from kcert.io.readers import notes, repeats
-from kcert.io.readers.source import Declared, FileSource
+from kcert.io.readers.source import Declared
 from kcert.io.stores.stream_sketch import StreamSketch
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.ingest.admission import check_deletions
@@ -24,15 +25,14 @@ class LocalSketch(NamedTuple):
 
     @classmethod
     def of(
-        cls, options: argparse.Namespace, opened: OpenedInput, parameters: Parameters, scratch: str
+        cls, opened: OpenedInput, parameters: Parameters, rejects: str | None, scratch: str
     ) -> "LocalSketch":
         shards = Shards(parameters)
-        for stored in inputs.stored_sketches(opened.sources):
+        for stored in opened.stored:
             stored = stored.pinned(scratch) if isinstance(stored, StreamSketch) else stored
             for part in stored.splits():
                 shards.add(stored.block(part).under(parameters))
-        logs = [source for source in opened.sources if isinstance(source, FileSource)]
-        log = LocalInput(logs, opened.reading, options.rejects, scratch)
+        log = opened.logs(rejects, scratch)
         for item in log.read():
             if isinstance(item, Declared):
                 shards.declare(item.labels)
@@ -40,5 +40,13 @@ class LocalSketch(NamedTuple):
                 check_deletions(item, parameters)
                 shards.update(item._replace(ids=None))
         shards.add(Block.empty(parameters, Tally(rejects=log.bad)))
-        notices = [*notes.sentences(log.notes), *repeats.remarks(opened.preview, opened.reading)]
-        return cls(shards.blocks(), log, notices)
+        return cls(shards.blocks(), log, [*notes_of(log), *opened.remarks()])
+
+
+def run(inputs: Inputs, options: Options) -> Noted[list[Block]]:
+    """The blocks for `GraphSketch.read`."""
+    with in_memory.spooling() as spool:
+        opened = open_input(inputs, options, spool)
+        parameters = jobs.choose_parameters(options, opened, is_kept=True)
+        sketch = LocalSketch.of(opened, parameters, options["rejects"], spool.folder)
+    return Noted(sketch.blocks, opened.read, sketch.notices)

@@ -1,10 +1,11 @@
-"""What flags and files say of the vertices: roots, terminals, weights, names and positions."""
+"""What options and files say of the vertices: roots, terminals, weights, names and positions."""
 
-import argparse
 import dataclasses
+import os
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from kcert.api.options import Options
 from kcert.certifier.vertex_details import VertexDetails
 from kcert.certifier.vertex_weights import VertexWeights
 from kcert.core.errors import InputError, shown
@@ -32,38 +33,35 @@ class Sites(NamedTuple):
     @classmethod
     def of(
         cls,
-        options: argparse.Namespace,
+        options: Options,
         reading: ReadOptions,
         known: Collection[str] = (),
         spool: str | None = None,
         vertices: VertexList | None = None,
         logs: Sequence[Source] = (),
     ) -> "Sites":
-        """Collect them from the flags, if the command has such.
+        """Collect them from the options, if the command has such.
 
         `known` has labels of the edges, and `vertices` is the list of --vertices, if it is open.
         """
         if "root" not in options:
             return cls([], [], [])
-        if options.vertices and (options.weights or options.vertex_name or options.vertex_position):
-            vertices = vertices or inputs.open_vertices(options.vertices, reading)
-        sites = cls(
-            [*options.root], [*options.terminal], [], None, _details(options, vertices, logs)
-        )
+        columns = [options[name] for name in ("vertex_weight", "vertex_name", "vertex_position")]
+        if vertices is None and options["vertices"] is not None and any(columns):
+            vertices = inputs.open_vertices(options["vertices"], reading)
+        sites = cls([], [], [], None, _details(options, vertices, logs))
         for role, labels in (("root", sites.roots), ("terminal", sites.terminals)):
-            if "" in labels:
+            given = [*options[role], *options[f"{role}s"]]
+            texts = [value for value in given if isinstance(value, str)]
+            if "" in texts:
                 raise InputError(f"--{role} needs a label, and was given an empty one.")
-            for path in getattr(options, f"{role}s"):
-                source = inputs.open_vertices(path, reading, known, spool)
-                labels += _read(source, role)
+            for path in (value for value in given if isinstance(value, os.PathLike)):
+                source = inputs.open_vertices(os.fspath(path), reading, known, spool)
+                texts += _read(source, role)
                 description = source.description.replace("vertices", f"{role}s", 1)
                 sites.sources.append(dataclasses.replace(source, description=description))
-            labels[:] = (sites.label_for(text, f"--{role}", known) for text in labels)
-        if options.weights is None:
-            return sites
-        if vertices is None:
-            raise InputError("--vertex-weight names a column of --vertices FILE. Give that too.")
-        return sites._replace(weights=vertex_columns.weights(vertices, options.weights))
+            labels += (sites.label_for(text, f"--{role}", known) for text in texts)
+        return sites._replace(weights=_weights(options, vertices))
 
     def label_for(self, text: str, place: str, known: Collection[str] = ()) -> str:
         """The label that a user means by a label or by a name. `known` has labels of the edges.
@@ -82,11 +80,22 @@ class Sites(NamedTuple):
         return labels[0]
 
 
+def _weights(options: Options, vertices: VertexList | None) -> VertexWeights | None:
+    column, mapping = options["vertex_weight"], options["weights"]
+    if column is None:
+        return None if mapping is None else VertexWeights.of(mapping)
+    if mapping is not None:
+        raise InputError("Give weights= or vertex_weight=, and not both.")
+    if vertices is None:
+        raise InputError("--vertex-weight names a column of --vertices FILE. Give that too.")
+    return vertex_columns.weights(vertices, column)
+
+
 def _details(
-    options: argparse.Namespace, vertices: VertexList | None, logs: Sequence[Source]
+    options: Options, vertices: VertexList | None, logs: Sequence[Source]
 ) -> VertexDetails | None:
     """The names and positions: from the columns of --vertices, or else from the documents."""
-    name, position = options.vertex_name, options.vertex_position
+    name, position = options["vertex_name"], options["vertex_position"]
     if vertices is None:
         nodes = NodeAttributes(logs, name, position)
         return VertexDetails.of(nodes.names(), nodes.positions())

@@ -3,7 +3,6 @@
 A link that fails takes away its own copies of an edge. The edge fails once all its copies do.
 """
 
-import argparse
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -11,14 +10,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kcert.api.in_memory import Spool
+from kcert.api.options import Options
+from kcert.api.reading import OpenedInput, read_table
 from kcert.certifier import link_ids
 from kcert.certifier.what_if import NoSuchEdge, WhatIf
-from kcert.cli.translate import OpenedInput
 from kcert.core.errors import NO_SUCH_VERTEX, InputError, shown
 from kcert.core.updates import TEXT, Updates, as_text, or_empty
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures
-from kcert.io import inputs
 from kcert.io.local_input import LocalInput
 from kcert.io.readers import scenarios
 from kcert.io.readers.scenarios import Member
@@ -27,29 +27,37 @@ from kcert.io.readers.scenarios import Member
 Pair = tuple[int, int]
 
 
-def members_of(options: argparse.Namespace, spool: str) -> list[Member]:
+def members_of(options: Options, spool: Spool) -> list[Member]:
     """What the flags and the --scenarios file say is to fail."""
     given = [
-        *(Member("", "--fail-edge", ends=tuple(ends)) for ends in options.fail_edge),
-        *(Member("", "--fail-vertex", ends=(vertex,)) for vertex in options.fail_vertex),
-        *(Member("", "--fail", own) for own in options.fail),
+        *(Member("", "--fail-edge", ends=tuple(ends)) for ends in options["fail_edge"]),
+        *(Member("", "--fail-vertex", ends=(vertex,)) for vertex in options["fail_vertex"]),
+        *(Member("", "--fail", own) for own in options["fail"]),
     ]
     name = ", ".join(member.id or " - ".join(member.ends) for member in given)
     members = [member._replace(scenario=name) for member in given]
-    if options.scenarios is not None:
-        members += scenarios.members_of(
-            inputs.read_table(options.scenarios, options.encoding, spool)
-        )
-    if not (members or options.shared_risk):
+    if options["scenarios"] is not None:
+        members += scenarios.members_of(read_table(options, "scenarios", (), spool))
+    if not (members or options["shared_risk"]):
         raise InputError(
             "Say what fails, with --fail-edge, --fail-vertex, --fail, --scenarios or --shared-risk."
         )
-    for member in (member for member in members if member.id and not options.edge_id):
+    for member in (member for member in members if member.id and not options["edge_id"]):
         raise InputError(
             f"{member.place}: {shown(member.id)} is an id. Give --edge-id COL, to say which column "
             "of the log has those."
         )
     return members
+
+
+def remarks(names: Sequence[str]) -> list[str]:
+    """The notes on the scenarios' names."""
+    return scenarios.remarks(names)
+
+
+def most_vertices(members: Sequence[Member]) -> int:
+    """The most vertices that fail in one scenario."""
+    return max(Counter(m.scenario for m in members if len(m.ends) == 1).values(), default=0)
 
 
 class ScenarioBuilder:
@@ -140,7 +148,7 @@ class ScenarioBuilder:
         return dict(zip(pairs, counts.tolist(), strict=True))
 
     def _looked_up(self, edges: Edges) -> Sequence[int]:
-        if inputs.stored_sketches(self._opened.sources):
+        if self._opened.stored:
             self.has_unchecked_edges = True
             return [1] * edges.size
         pairs = link_ids.pair_keys(*(self._sketch.labels.own.take(end) for end in edges[:2]))

@@ -1,0 +1,119 @@
+"""`certify`: answer the question for a log, or for each of its periods."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any, Unpack, overload
+
+import pyarrow as pa
+
+from kcert.api import in_memory, jobs, reading, runners
+from kcert.api.keywords import CertifyKeywords, ReplayKeywords
+from kcert.api.notes import Noted
+from kcert.api.options import Options, of_keywords, public
+from kcert.api.values import Inputs
+from kcert.certifier.certificate import Certificate
+from kcert.core import times
+from kcert.core.errors import InputError
+from kcert.core.memory import Size
+from kcert.io.stores import certificate_store
+
+if TYPE_CHECKING:
+    from kcert.pipelines.batch import Certified
+
+_ONLY_ENDS = "A change that is undone within its period is not seen. --events finds every one."
+
+
+@dataclasses.dataclass(frozen=True)
+class Timeline:
+    """The answers of a replay."""
+
+    #: Each period's summary, with its end as `time`.
+    periods: pa.Table = dataclasses.field(repr=False)
+    #: That of the whole log, with the events if they were asked for.
+    certificate: Certificate
+
+
+@overload
+def certify(inputs: Inputs, **keywords: Unpack[CertifyKeywords]) -> Certificate: ...
+@overload
+def certify(inputs: Inputs, **keywords: Unpack[ReplayKeywords]) -> Timeline: ...
+@public(ReplayKeywords)
+def certify(inputs: Inputs, **keywords: Any) -> Certificate | Timeline:
+    """Decide whether a graph survives any k-1 failures, with evidence, by a Beam job.
+
+    >>> import kcert
+    >>> links = [("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]
+    >>> certificate = kcert.certify(links, k=2)
+    >>> certificate.k_connected, certificate.edges.to_pylist()
+    (False, [{'src': 'c', 'dst': 'd', 'multiplicity': 1}])
+
+    Args:
+        inputs: A path, a glob, a folder or a URL, of logs, a stored sketch or a stream; anything
+            that `GraphSketch.update` takes; a `GraphSketch`; or a list of those, which are added.
+
+    Returns:
+        A `Certificate`, whose `k_connected` is None if it is undecided. With `every`, a `Timeline`.
+    """
+    options = of_keywords("certify", ReplayKeywords, keywords)
+    certified = run(inputs, options, returns_certificate=True).logged()
+    assert certified.certificate is not None
+    if options["every"] is None:
+        return certified.certificate
+    return Timeline(certificate_store.summaries(certified.summaries), certified.certificate)
+
+
+def run(inputs: Inputs, options: Options, returns_certificate: bool) -> "Noted[Certified]":
+    """Run the job. The certificate grows with the graph, so it comes back only if it is wanted."""
+    output, events = options["output"], options["events"]
+    every = None if options["every"] is None else times.duration(options["every"], "--every")
+    is_timed = every is not None or events
+    in_passes = _takes_passes(options)
+    with in_memory.spooling() as spool:
+        opened = reading.open_input(
+            inputs,
+            options,
+            spool,
+            timed=is_timed,
+            for_workers=True,
+            in_passes=in_passes,
+            result=output,
+        )
+        if is_timed:
+            opened = opened.with_times("--events" if every is None else "--every")
+        remarks = opened.remarks()
+        job = jobs.job(options, opened, spool.folder, certifies=True)
+        job = dataclasses.replace(job, returns_certificate=returns_certificate)
+        question = jobs.question(options, opened.sites)
+        if not in_passes:
+            parameters = jobs.choose_parameters(options, opened)
+            question.failure_model(parameters)
+            job.budget.require(Size(opened.known_vertices))
+        elif stored := opened.stored:
+            raise InputError(f"{stored[0].name}: the deterministic method needs the log itself.")
+        if output is not None and runners.may_look_at(options, output):
+            certificate_store.require_writable(output, opened.paths, every is not None)
+
+        from kcert.pipelines import batch, deterministic  # only now: bad input is refused at once
+
+        if every is not None:
+            certified = batch.replay(job, parameters, question, every, events)
+            remarks += [] if events else [_ONLY_ENDS]
+        elif in_passes:
+            certified = deterministic.certify(job, question, options["rounds"])
+        else:
+            certified = batch.certify(job, parameters, question, events)
+        remarks += opened.advised(certified.remarks)
+    return Noted(certified, opened.read, [*job.notices, *remarks])
+
+
+def _takes_passes(options: Options) -> bool:
+    """Whether the method is the deterministic one, which the other options must then suit."""
+    if options["method"] != "deterministic":
+        if options["rounds"] is not None:
+            raise InputError("--rounds is for --method deterministic.")
+        return False
+    if options["k"] != 1 or any(options[name] for name in ("vertex", "every", "events", "edge_id")):
+        raise InputError(
+            "The deterministic method answers -k 1, without --vertex, --every, --events or "
+            "--edge-id."
+        )
+    return True

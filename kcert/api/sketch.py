@@ -1,0 +1,149 @@
+"""`write_sketch` and `merge`: store the sketch of some logs and stored sketches."""
+
+import dataclasses
+import uuid
+from collections.abc import Callable
+from typing import Unpack
+
+from kcert.api import in_memory, jobs, reading, runners
+from kcert.api.keywords import MergeKeywords, SketchKeywords, options_of
+from kcert.api.notes import Noted
+from kcert.api.options import Options, of_keywords, public
+from kcert.api.reading import OpenedInput
+from kcert.api.values import Inputs, Path
+from kcert.core.errors import InputError
+from kcert.io.stores import sketch_store
+from kcert.io.stores.sketch_store import StoredSketch
+
+
+@dataclasses.dataclass(frozen=True)
+class SketchSummary:
+    """A stored sketch's parameters and counts, as `--json` prints them."""
+
+    k: int
+    #: What it is sized for: "edge" or "vertex" failures.
+    kind: str
+    method: str
+    seed: int
+    updates: int
+    self_loops: int
+    rejects: int
+    vertices: int
+    stored_bytes: int
+
+
+class Attempt:
+    """One try at storing a sketch. If it ends badly, a second try might count the log twice."""
+
+    def __init__(self) -> None:
+        #: It is among the origins of the sketch, if that is stored.
+        self.name = uuid.uuid4().hex
+        #: Where the sketch goes, once the job has started.
+        self.folder: str | None = None
+
+    def notice(self) -> str | None:
+        """What to say after a bad end, if the sketch was stored all the same."""
+        try:
+            if self.folder is None or self.name not in sketch_store.origins_in(self.folder):
+                return None
+        except InputError:
+            return None
+        return (
+            f"The sketch was stored in {self.folder}, with all of this input. Do not add it again."
+        )
+
+
+StoringJob = Callable[[Inputs, Options, Attempt], Noted[SketchSummary]]
+
+
+@public(SketchKeywords)
+def write_sketch(
+    inputs: Inputs, output: Path | None = None, /, **keywords: Unpack[SketchKeywords]
+) -> SketchSummary:
+    """Store the sketch of some inputs, to add to or to certify later, by a Beam job.
+
+    If it fails after the sketch is stored, the error has a note that says so.
+
+    >>> import kcert
+    >>> kcert.write_sketch([("a", "b"), ("b", "c")], "total", k=2).updates
+    2
+    >>> kcert.write_sketch(["total", kcert.generate("cycle", vertices=5)], "total").vertices
+    8
+
+    Args:
+        inputs: As for `certify`. The output may be among them.
+    """
+    return _noting_if_stored(
+        run, inputs, of_keywords("write_sketch", SketchKeywords, keywords, output)
+    )
+
+
+@public(MergeKeywords)
+def merge(
+    sketches: Inputs, output: Path | None = None, /, **keywords: Unpack[MergeKeywords]
+) -> SketchSummary:
+    """Store the sum of some sketches, which must have the same parameters, by a Beam job.
+
+    >>> import kcert
+    >>> north = kcert.write_sketch([("a", "b"), ("b", "c")], "north", k=2)
+    >>> south = kcert.write_sketch([("c", "a")], "south", k=2)
+    >>> kcert.merge(["north", "south"], "both").updates
+    3
+
+    Args:
+        sketches: A list of stored sketches' folders, or of `GraphSketch`es.
+    """
+    options = of_keywords("merge", MergeKeywords, keywords, output)
+    return _noting_if_stored(run_merge, sketches, options)
+
+
+def run(inputs: Inputs, options: Options, attempt: Attempt) -> Noted[SketchSummary]:
+    with in_memory.spooling() as spool:
+        opened = reading.open_input(
+            inputs, options, spool, for_workers=True, result=options["output"]
+        )
+        return _store(opened, options, spool.folder, attempt, opened.remarks(is_stored=True))
+
+
+def run_merge(sketches: Inputs, options: Options, attempt: Attempt) -> Noted[SketchSummary]:
+    unset = {name: option.default for name, option in options_of(SketchKeywords).items()}
+    with in_memory.spooling() as spool:
+        opened = reading.open_sketches(sketches, options, spool)
+        return _store(opened, {**unset, **options}, spool.folder, attempt, [])
+
+
+def _store(
+    opened: OpenedInput, options: Options, scratch: str, attempt: Attempt, remarks: list[str]
+) -> Noted[SketchSummary]:
+    output, parameters = options["output"], jobs.choose_parameters(options, opened, is_kept=True)
+    if runners.may_look_at(options, output):
+        sketch_store.require_writable(output, opened.paths)
+
+    from kcert.pipelines import batch  # only now, so that bad input is refused at once
+
+    job = jobs.job(options, opened, scratch, certifies=False)
+    attempt.folder = output
+    batch.store(job, parameters, attempt.name)
+    stored = StoredSketch.open(output)
+    summary = SketchSummary(
+        k=parameters.k,
+        kind=parameters.kind,
+        method=parameters.method,
+        seed=parameters.seed,
+        updates=stored.tally.updates,
+        self_loops=stored.tally.self_loops,
+        rejects=stored.tally.rejects,
+        vertices=sum(part.vertices for part in stored.parts),
+        stored_bytes=sum(part.size for part in stored.parts),
+    )
+    return Noted(summary, opened.sources, [*job.notices, *remarks])
+
+
+def _noting_if_stored(store: StoringJob, inputs: Inputs, options: Options) -> SketchSummary:
+    attempt = Attempt()
+    try:
+        return store(inputs, options, attempt).logged()
+    except BaseException as error:
+        if notice := attempt.notice():
+            error.add_note(notice)
+        raise
