@@ -7,7 +7,7 @@ edges of all thinner levels as a list. Segments, lists and cells all lie in vert
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -119,11 +119,12 @@ class Block:
         return cls(parameters, tally or Tally(), pa.array([], TEXT), **arrays)
 
     @classmethod
-    def concat(cls, blocks: list["Block"]) -> "Block":
+    def concat(cls, blocks: Iterable["Block"]) -> "Block":
         """One new block for blocks of ascending, disjoint ids.
 
-        Empties the list as it goes, so that blocks held nowhere else are not in memory twice.
+        A block that the caller does not hold is freed once it is copied: see `drained`.
         """
+        blocks = list(blocks)
         parameters, tally = blocks[0].parameters, Tally.total([block.tally for block in blocks])
         labels = pa.concat_arrays([block.labels for block in blocks])
         arrays, ends = {}, {}
@@ -247,6 +248,13 @@ class Block:
         first = self._first_segment()
         table = np.arange(first[-1]) - np.repeat(first[:-1], np.diff(first))
         return offsets(self.depth * self.parameters.layout.width[table])
+
+
+def drained(blocks: list[Block]) -> Iterator[Block]:
+    """Take the blocks out of a list, in order, so that whoever gets them can free them early."""
+    blocks.reverse()
+    while blocks:
+        yield blocks.pop()
 
 
 def label_bytes(labels: pa.Array) -> int:

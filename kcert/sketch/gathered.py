@@ -15,7 +15,7 @@ from kcert.core.errors import NEGATIVE_EDGE, TRY_LATEST, InputError, NegativeEdg
 from kcert.core.limits import local_workers
 from kcert.core.memory import give_back
 from kcert.graph.edges import Edges
-from kcert.sketch.block import Block, Piece
+from kcert.sketch.block import Block, Piece, drained
 from kcert.sketch.decoding import Directory
 
 Result = TypeVar("Result")
@@ -54,7 +54,7 @@ class Gathered:
         heads = [self._kept(piece.load(lists=False, cells=False)) for piece in pieces]
         self._bounds = [0, *itertools.accumulate(map(len, heads))]
         #: A block with no lists and no cells, but with their sizes.
-        self.head = Block.concat(heads)
+        self.head = Block.concat(drained(heads))
         self.n, self.segments = len(self.head), self.head.segments()
         self.directory = Directory.of(self.head.ids)
         #: Whether every vertex is a plain list. Any one table then lists the whole graph.
@@ -88,10 +88,13 @@ class Gathered:
         def task(number: int) -> Result:
             first, end = self._bounds[number : number + 2]
             segment = self.segments.first_segment[first]
-            before = self.segments.first_entry[segment], self.segments.first_word[segment]
-            return work(
-                LoadedPiece(self._pieces[number].load(cells=cells), slice(first, end), *before)
+            piece = LoadedPiece(
+                block=self._pieces[number].load(cells=cells),
+                vertices=slice(first, end),
+                entries_before=self.segments.first_entry[segment],
+                words_before=self.segments.first_word[segment],
             )
+            return work(piece)
 
         numbers = np.flatnonzero(np.diff(self._bounds)).tolist()
         if not self._is_large:

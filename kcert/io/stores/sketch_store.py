@@ -20,7 +20,7 @@ from kcert.core.updates import TEXT
 from kcert.io.fs import conditional, files, ownership
 from kcert.io.fs.commit import Commit
 from kcert.io.fs.stored_names import MANIFEST, STREAM_MANIFEST, require_known_version
-from kcert.sketch.block import ARRAY_TYPES, Block, Tally
+from kcert.sketch.block import ARRAY_TYPES, Block, Tally, drained
 from kcert.sketch.field import P
 from kcert.sketch.hashing import label_ids
 from kcert.sketch.parameters import Parameters
@@ -232,9 +232,9 @@ def regrouped(blocks: Sequence[Block]) -> Iterator[Block]:
     for block in blocks:
         for piece in block.pieces(PART_BYTES):
             if group and sum(member.nbytes for member in group) + piece.nbytes > PART_BYTES:
-                yield Block.concat(group)
+                yield Block.concat(drained(group))
             group.append(piece)
-    yield Block.concat(group)
+    yield Block.concat(drained(group))
 
 
 def _read_manifest(path: str, data: bytes) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from kcert.core.arrays import Array, narrowed, offsets
 from kcert.core.jit import kernel
-from kcert.sketch.block import Block, Tally
+from kcert.sketch.block import Block, Tally, drained
 from kcert.sketch.ingest.absorb import MAX_LEVELS, Entries, OutputArrays, Workspace, absorb
 from kcert.sketch.ingest.half_edges import GroupedHalfEdges, HalfEdges
 from kcert.sketch.ingest.run_index import RunIndex, in_runs
@@ -71,19 +71,21 @@ class Accumulator:
         return self._block
 
 
-def sum_of(blocks: list[Block]) -> Block:
-    """The sum of some blocks, which are laid end to end if they can be. Empties the list."""
-    tally, last = Tally.total([block.tally for block in blocks]), blocks[-1]
-    filled = sorted(filter(len, blocks), key=lambda block: int(block.ids[0]))
-    blocks.clear()
+def sum_of(blocks: Iterable[Block]) -> Block:
+    """The sum of one or more blocks, which are laid end to end if they can be."""
+    blocks = list(blocks)
+    tally, parameters = Tally.total([block.tally for block in blocks]), blocks[-1].parameters
+    filled = sorted(filter(len, drained(blocks)), key=lambda block: int(block.ids[0]))
+    if not filled:
+        return Block.empty(parameters, tally)
     if len(filled) > 1 and all(a.ids[-1] < b.ids[0] for a, b in itertools.pairwise(filled)):
-        filled = [Block.concat(filled)]
+        filled = [Block.concat(drained(filled))]
     collisions = -sum(block.tally.collisions for block in filled)
     while len(filled) > 1:  # the smallest first, so that no vertex is rewritten often
         filled.sort(key=lambda block: -len(block.counts) - len(block.words))
         filled.append(add_up(filled.pop(), filled.pop(), []))
     collisions += tally.collisions + sum(block.tally.collisions for block in filled)
-    return dataclasses.replace((filled or [last])[0], tally=tally._replace(collisions=collisions))
+    return dataclasses.replace(filled[0], tally=tally._replace(collisions=collisions))
 
 
 def add_up(left: Block, right: Block, parcels: Sequence[HalfEdges]) -> Block:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 from kcert.core.memory import HALF_EDGE_BYTES, Budget, Size, give_back
 from kcert.core.updates import Updates
-from kcert.sketch.block import Block
+from kcert.sketch.block import Block, drained
 from kcert.sketch.ingest.accumulator import Accumulator, sum_of
 from kcert.sketch.ingest.half_edges import HalfEdges, joined
 from kcert.sketch.ingest.shards import accumulator_for, thinned
@@ -136,7 +136,7 @@ class PartialSum:
         self._blocks.append(part)
         self._held += part.nbytes
         if self._held > self._most_held:
-            self._blocks, self._held = [sum_of(self._blocks)], 0
+            self._blocks, self._held = [sum_of(drained(self._blocks))], 0
 
     def parts(self) -> list[Parcel]:
         """What it holds. Another sum can take these, so that nothing is added up twice."""
@@ -145,6 +145,6 @@ class PartialSum:
     def total(self) -> Block:
         """The sum of everything added so far."""
         if self._blocks:
-            self._running.add(sum_of(self._blocks))
+            self._running.add(sum_of(drained(self._blocks)))
             self._held = 0
         return thinned(self._running.total())

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from kcert.core.settings import DEFAULT_BLOCKS
 from kcert.core.updates import BATCH_ROWS, Updates
-from kcert.sketch.block import Block, Piece, Tally
+from kcert.sketch.block import Block, Piece, Tally, drained
 from kcert.sketch.ingest.accumulator import Accumulator
 from kcert.sketch.ingest.admission import check_deletions
 from kcert.sketch.ingest.greedy import GreedyAccumulator
@@ -78,19 +78,16 @@ def are_in_order(pieces: list[Piece]) -> bool:
     return is_disjoint and all(piece.parameters == pieces[0].parameters for piece in pieces)
 
 
-def in_order(blocks: list[Block]) -> list[Block]:
-    """Blocks of ascending, disjoint ids with the same sum as these. Empties the list."""
-    if blocks:
-        names = itertools.chain(["one block"], itertools.repeat("another"))
-        parameters = common_parameters(
-            [
-                (name, block.parameters, block.is_exact)
-                for name, block in zip(names, blocks, strict=False)
-            ]
-        )
-        blocks[:] = [block.under(parameters) for block in blocks]
-    ordered: list[Any] = blocks[:]
-    blocks.clear()
+def in_order(blocks: Iterable[Block]) -> list[Block]:
+    """Blocks of ascending, disjoint ids with the same sum as these."""
+    blocks = list(blocks)
+    if not blocks:
+        return []
+    names = ["one block"] + ["another"] * (len(blocks) - 1)
+    parameters = common_parameters(
+        [(name, each.parameters, each.is_exact) for name, each in zip(names, blocks, strict=True)]
+    )
+    ordered: list[Any] = [block.under(parameters) for block in drained(blocks)]
     if are_in_order(ordered):
         return ordered
     shards = Shards(ordered[0].parameters)

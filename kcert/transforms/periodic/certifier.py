@@ -7,7 +7,7 @@ import apache_beam as beam
 from apache_beam.transforms import userstate
 
 from kcert.certifier.question import Question
-from kcert.sketch.block import Block
+from kcert.sketch.block import Block, drained
 from kcert.sketch.ingest.shards import in_order
 from kcert.sketch.parameters import Parameters
 from kcert.streaming import periods
@@ -48,4 +48,4 @@ class CertifyPeriod(beam.DoFn):
         stored.clear()
         pieces.clear()
         end = self._schedule.end_of(period)
-        yield counted(periods.certify(in_order(received), self._question, end, late))
+        yield counted(periods.certify(in_order(drained(received)), self._question, end, late))
