@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import pyarrow as pa
 
-from kcert.certifier import parallel
+from kcert.certifier import parallel_edges
 from kcert.certifier.certificate import Certificate
 from kcert.certifier.findings import (
     Findings,
@@ -79,7 +79,7 @@ def certify(
         else:
             findings = of_verdict(sketch.n, method.verdict(sketch, model))
         certificate = assemble(findings, labels, question, model, facts, method.why_undecided)
-        return parallel.with_remarks(certificate, findings, sketch, labels)
+        return parallel_edges.with_remarks(certificate, findings, sketch, labels)
     except tolerate as error:
         texts = [piece.load(lists=False, cells=False).labels for piece in pieces]
         labels = Labels(texts[0][:0] if question.ignore_isolated else pa.concat_arrays(texts))

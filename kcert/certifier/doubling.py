@@ -132,7 +132,9 @@ class _GrowingSubgraph:
         """Recount the supernodes' degrees, and yield each one below `degree` with its vertices."""
         members, first = np.argsort(self._supernode), offsets(np.bincount(self._supernode))
         self._degrees = self._contracted().degrees(len(first) - 1)
-        for node in np.flatnonzero(self._degrees < degree).tolist() if len(first) > 2 else ():
+        if len(self._degrees) < 2:  # one supernode has no cut around it
+            return
+        for node in np.flatnonzero(self._degrees < degree).tolist():
             yield node, members[first[node] : first[node + 1]]
 
     def _contracted(self) -> Edges:

@@ -76,10 +76,16 @@ class Surveying:
         self._seeks_worst = bool(question.weak_points)
 
     def __call__(self, edges: Edges, degree: Array | None = None) -> Survey:
-        k, _, by_vertex = self._model
-        named = self._rank, self._roots, self._terminals
         return Survey(
-            edges, k, by_vertex, *named, degree, weight=self._weight, seeks_worst=self._seeks_worst
+            edges,
+            self._model.k,
+            self._model.by_vertex,
+            self._rank,
+            roots=self._roots,
+            terminals=self._terminals,
+            degree=degree,
+            weight=self._weight,
+            seeks_worst=self._seeks_worst,
         )
 
 

@@ -91,8 +91,9 @@ class History:
         # A vertex that must have an edge to count has its degree for a level, and any other has 1.
         stays = np.flatnonzero(question.names(texts) | (not question.ignore_isolated))
         ends = [np.stack([stays, seen[stays], np.ones_like(stays)])]
-        for end in (slots.u, slots.v) if question.ignore_isolated else ():
-            ends.append(np.stack([end[edges.key], edges.time, edges.after - edges.before]))
+        if question.ignore_isolated:
+            for end in (slots.u, slots.v):
+                ends.append(np.stack([end[edges.key], edges.time, edges.after - edges.before]))
         vertices = Levels.of(*np.concatenate(ends, axis=1)).changes(1)
         timed = log.time[log.time != UNTIMED]
         span = (int(timed.min()), int(timed.max())) if len(timed) else None

@@ -96,9 +96,11 @@ class KeptSubgraph:
 
     def _bridge_the_cut(self, lacking: int, look_up: Callable[[int], Neighbours]) -> bool:
         """Add a listed edge across the last flow's cut, and return whether there was one."""
+        if not self.graph.room:
+            return False
         graph, side = self.graph, self.graph.side()
         near = np.append(side, graph.cut().u) if graph.by_vertex else side
-        for u in side[:_MOST_LOOKED_UP].tolist() if graph.room else ():
+        for u in side[:_MOST_LOOKED_UP].tolist():
             counts = look_up(int(self.ids[u])).counts
             others = np.array([own for own, count in counts.items() if count > 0], np.int64)
             vertices = self._by_id[np.searchsorted(self.ids, others, sorter=self._by_id)]

@@ -126,7 +126,8 @@ def _searched_for(survey: Survey) -> set[tuple[int, ...]]:
     if survey.roots is None and len(table.length):  # it may be a minimum separator that was added
         rows.append(table.row(int(table.length.argmin())))
     if survey.seeks_worst:
-        rows += map(table.row, np.flatnonzero(table.length == 2)[:1])
+        if len(pairs := np.flatnonzero(table.length == 2)):
+            rows.append(table.row(pairs[0]))
         rows += map(survey.worst.failures.row, range(survey.k - 1))
     return {tuple(row.u.tolist()) for row in rows if row.size}
 

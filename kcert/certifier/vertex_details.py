@@ -28,9 +28,10 @@ class VertexDetails:
         labels, columns = list({**names, **positions}), {}
         if any(label != name for label, name in names.items()):
             columns["name"] = pa.array(map(names.get, labels), pa.string())
-        for axis, title in enumerate(("lon", "lat") if positions else ()):
-            values = (positions[label][axis] if label in positions else None for label in labels)
-            columns[title] = pa.array(values, pa.float64())
+        if positions:
+            for axis, title in enumerate(("lon", "lat")):
+                values = (positions[x][axis] if x in positions else None for x in labels)
+                columns[title] = pa.array(values, pa.float64())
         return cls(pa.array(labels, TEXT), columns) if columns else None
 
     def at(self, labels: pa.Array | pa.ChunkedArray) -> dict[str, pa.Array]:

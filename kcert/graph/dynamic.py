@@ -149,9 +149,11 @@ class DynamicGraph:
         network, (start, end) = self._network, self._ends(u, v)
         direct = self.slot_of(u, v) if self.by_vertex and self.count(u, v) else None
         routes = [] if direct is None else [[u, v]]
-        self.set_counts(np.array([direct] if routes else [], np.int64), 0)
+        if direct is not None:
+            self.set_counts(direct, 0)
         sent = _flow(network, start, end, self.k - len(routes), True)
-        self.set_counts(np.array([direct] if routes else [], np.int64), 1)
+        if direct is not None:
+            self.set_counts(direct, 1)
         onward = defaultdict[int, list[int]](list)
         for arc in np.flatnonzero(network.arcs[:, _FLOW] > 0).tolist():
             heads = [int(network.arcs[arc, _HEAD])] * network.arcs[arc, _FLOW]
@@ -249,8 +251,9 @@ def _flow(network: _Network, start: int, end: int, wanted: int, keep: bool) -> i
                 touched = _send(network, network.via[x] ^ search, touched)
                 x = arcs[network.via[x] ^ 1, _HEAD]
         sent += 1
-    for pair in network.touched[: 0 if keep else touched]:
-        arcs[2 * pair, _FLOW], arcs[2 * pair + 1, _FLOW], network.is_touched[pair] = 0, 0, False
+    if not keep:
+        for pair in network.touched[:touched]:
+            arcs[2 * pair, _FLOW], arcs[2 * pair + 1, _FLOW], network.is_touched[pair] = 0, 0, False
     return sent
 
 

@@ -2,10 +2,13 @@
 
 Both monitors know in advance every edge that the graph will have, each as a slot of a
 `DynamicGraph`. A *step* changes some slots' counts at once. A small step costs a few flows near
-its edges, and a large one is answered afresh.
+its edges, and a large one is answered afresh. The graph starts with no vertex.
+
+A monitor's `step` applies a step, and returns the connectivity after it, counted up to k. If that
+is less than k, `cut` gives the members of a minimum cut.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,16 +32,6 @@ class GraphChange(NamedTuple):
     #: The vertices that come to be part of the graph, and those that cease to be.
     joining: list[int]
     leaving: list[int]
-
-
-class Monitor(Protocol):
-    """Follows one question through the steps of a graph, which starts with no vertex."""
-
-    def step(self, change: GraphChange) -> int:
-        """Apply a step, and return the connectivity after it, counted up to k."""
-
-    def cut(self) -> Edges:
-        """The members of a minimum cut, after a step that has returned less than k."""
 
 
 class ConnectivityMonitor:

@@ -138,8 +138,9 @@ class Survey:
     def parts_behind_separators(self) -> Iterator[tuple[Array, Array]]:
         """Yield, for each size of nearest separator, a vertex of each part and its separator."""
         larger, parts = self._reach.larger, self._reach.parts
-        for size in np.unique(larger.length).tolist() if parts else ():
-            assert parts is not None
+        if parts is None:
+            return
+        for size in np.unique(larger.length).tolist():
             chosen = larger.length[parts.row] == size
             members = larger.first[parts.row[chosen], None] + np.arange(size)
             yield parts.seed[chosen], larger.members.u[members]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from kcert.certifier import certifier, parallel, separators
+from kcert.certifier import certifier, parallel_edges, separators
 from kcert.certifier.certificate import Certificate
 from kcert.certifier.findings import SketchFacts, Surveying, assemble, of_survey
 from kcert.certifier.labels import Labels
@@ -146,7 +146,7 @@ class Mending:
         problem, question = self._problem, self._question
         findings = of_survey(problem.survey, question, with_names=True)
         certificate = assemble(findings, self.labels, question, self._model, self._facts)
-        certificate = parallel.with_remarks(certificate, findings, self._sketch, self.labels)
+        certificate = parallel_edges.with_remarks(certificate, findings, self._sketch, self.labels)
         own = np.full(problem.n, -1)
         for number, nodes in enumerate(self.solution.sets):
             own[nodes] = number

@@ -45,8 +45,9 @@ def to_terms(a: int, neighbours: Array, counts: Array, key: int, terms: EdgeTerm
         locators[i], fingerprints[i] = add(a, b), edge_fingerprint(a, b, key)
         values[i] = from_signed(a - b if count > 0 else b - a if count < 0 else 0)
         others |= abs(count) >> 1
-    for i in range(len(neighbours) if others else 0):  # the rare counts that are not -1, 0 or 1
-        values[i] = multiply(values[i], abs(counts[i]))
+    if others:  # the rare counts that are not -1, 0 or 1
+        for i in range(len(neighbours)):
+            values[i] = multiply(values[i], abs(counts[i]))
 
 
 @inner

@@ -51,7 +51,9 @@ class Support:
             int(layout.levels_per_octave[table]),
             2**61 if sketch.is_exact else layout.sampled_below,
         )
-        self._depth, self._cells = self._shape.depth, list[kernels.Table]()
+        self._depth = self._shape.depth
+        #: The cells, once they have been read.
+        self._cells: kernels.Table | None = None
         #: Each vertex's supernode. They start as single vertices.
         self.supernode = np.arange(sketch.n, dtype=np.int32)
         self._members: kernels.Members | None = None
@@ -101,9 +103,13 @@ class Support:
         parts, balance = [], 0
         for a, b in itertools.pairwise(sorted({*bounds, len(first)})):
             entries, room = slice(first[a], end[b - 1]), int((end[a:b] - first[a:b]).sum()) + 1
-            arrays = frozen(block.neighbours[entries]), frozen(block.counts[entries])
-            runs = first[a:b] - first[a], end[a:b] - first[a]
-            lists = kernels.Lists(piece.vertices.start + a, *runs, *arrays)
+            lists = kernels.Lists(
+                piece.vertices.start + a,
+                first[a:b] - first[a],
+                end[a:b] - first[a],
+                frozen(block.neighbours[entries]),
+                frozen(block.counts[entries]),
+            )
             out, ids = Edges.with_room(room), np.empty(room, np.int64)
             size, seen = kernels.pick_listed(shape, lists, directory.ids, sieve, upward, out, ids)
             vertices = directory.find(ids[:size])
@@ -118,10 +124,10 @@ class Support:
 
     @property
     def _table(self) -> kernels.Table:
-        if not self._cells:
-            self._cells.append(self._read_cells())
-            self._depth = self._cells[0].depth
-        return self._cells[0]
+        if self._cells is None:
+            self._cells = self._read_cells()
+            self._depth = self._cells.depth
+        return self._cells
 
     def _read_cells(self) -> kernels.Table:
         """Make the second pass, which adds each vertex's cells to its supernode's.
@@ -154,14 +160,15 @@ class Support:
                 some = order[first : first + PART_ENTRIES] & 2**32 - 1
                 kernels.take_out(table, self._decoder, edges.where(some))
 
-        for piece, folded in self._sketch.each(read, cells=True) if start[-1] else ():
-            some = piece.vertices
-            first = segments.first_word[self._segment[some]] - piece.words_before
-            words = frozen(piece.block.words)
-            kernels.add_vertices(table, self.supernode[some], words, first, shape.depth[some])
-            waiting += folded
-            if sum(part.size for part in waiting) > 4 * self._sketch.n + PART_ENTRIES:
-                take_out()
+        if len(table.words):
+            for piece, folded in self._sketch.each(read, cells=True):
+                some = piece.vertices
+                first = segments.first_word[self._segment[some]] - piece.words_before
+                words = frozen(piece.block.words)
+                kernels.add_vertices(table, self.supernode[some], words, first, shape.depth[some])
+                waiting += folded
+                if sum(part.size for part in waiting) > 4 * self._sketch.n + PART_ENTRIES:
+                    take_out()
         take_out()
         if skips_largest:
             kernels.complete(table, largest)
@@ -220,9 +227,9 @@ class Support:
         np.maximum.at(deepest, group, self._depth.astype(np.int64) << 32 | np.arange(len(group)))
         deepest &= 2**32 - 1
         self._depth = self._depth[deepest]
-        for table in self._cells:
+        if (table := self._cells) is not None:
             kernels.add_cells(table, deepest[group])
-            self._cells = [table._replace(start=table.start[deepest], depth=self._depth)]
+            self._cells = table._replace(start=table.start[deepest], depth=self._depth)
         self.supernode, self._members = plain(group[self.supernode], np.int32), None
         self._decoder = self._decoder._replace(group=self.supernode)
 

@@ -26,7 +26,8 @@ _BATCH_COST = 64
 
 def parts_of(item: batches.Item, parameters: Parameters, blocks: int) -> Iterator[Keyed]:
     """Yield what an item adds to each block, and count its updates in the metrics."""
-    for key, part in keyed(item.labels if isinstance(item, Declared) else item, parameters, blocks):
+    content = item.labels if isinstance(item, Declared) else item
+    for key, part in keyed(content, parameters, blocks):
         if isinstance(part, Updates):
             Metrics.counter("kcert", "updates").inc(len(part.delta))
         elif isinstance(part, HalfEdges) and part.tally.updates:

@@ -1,7 +1,6 @@
 """What a certificate claims, once it is known to be consistent in itself."""
 
 import contextlib
-import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -110,11 +109,18 @@ class Claim:
         """Ask the certificate's question of these edges."""
         rank = np.argsort(pc.sort_indices(as_users_own(as_text(self.labels))))
         separator = None if self.side is None else np.flatnonzero(self.side == 2)
-        core = self.core if self.kind == "vertex" else None
-        named = self.roots, self.terminals, None, core, separator
-        survey = Survey(self.weighed(edges), self.k, self.kind == "vertex", rank, *named)
-        return dataclasses.replace(
-            survey, weight=self.weight, seeks_worst=self.worst is not None, given_pair=self._pair()
+        return Survey(
+            self.weighed(edges),
+            self.k,
+            self.kind == "vertex",
+            rank,
+            roots=self.roots,
+            terminals=self.terminals,
+            given_core=self.core if self.kind == "vertex" else None,
+            separator=separator,
+            weight=self.weight,
+            seeks_worst=self.worst is not None,
+            given_pair=self._pair(),
         )
 
     def _pair(self) -> Array | None:

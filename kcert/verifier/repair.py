@@ -40,8 +40,10 @@ def check(claim: Claim, items: Iterable[Updates | Declared]) -> tuple[str, list[
     found = _edges_of_interest(claim, items, links, member)
     if not summary["multigraph"]:
         require(links.distinct().size == links.size, "It has a new link twice.")
-        for own in zip(*found.where(np.isin(found.pairs(), links.pairs()))[:2], strict=True):
-            raise Rejected(f"Its new link {claim.name(*own)} is in the graph already.")
+        old = found.where(np.isin(found.pairs(), links.pairs()))
+        if old.size:
+            name = claim.name(old.u[0], old.v[0])
+            raise Rejected(f"Its new link {name} is in the graph already.")
 
     text, checked = f"With its new links, {links.size:,} in all, the answer is yes.", ["its repair"]
     unchecked = ["what each new link protects"] if links.size else []
@@ -78,7 +80,8 @@ def _check_enough(claim: Claim, links: Edges) -> None:
     else:
         cut = (minimum_cut if claim.kind == "edge" else minimum_separator)(claim.n, edges, k)
         behind = np.arange(0) if cut is None else cut.side
-    for vertex in behind[:1].tolist():
+    if len(behind):
+        vertex = int(behind[0])
         raise Rejected(f"Even with its new links, {claim.name(vertex, vertex)} lacks {k} paths.")
 
 

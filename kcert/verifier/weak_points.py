@@ -15,8 +15,8 @@ def _check_table(claim: Claim, survey: Survey) -> None:
     require(len(np.unique(place[:count])) == count, "Its table has a row twice.")
     loss = np.zeros(len(both.length), np.int64)
     loss[place[count:]] = true.loss
-    for row in np.flatnonzero(loss[place[:count]] == 0)[:1]:
-        names = claim.names(table.failures.row(row))
+    if len(extra := np.flatnonzero(loss[place[:count]] == 0)):
+        names = claim.names(table.failures.row(extra[0]))
         raise Rejected(f"Its table lists {names}, which is not one of the graph's weak points.")
     if (wrong := table.first_wrong(survey.weights, loss[place[:count]])) is not None:
         raise Rejected(
@@ -24,7 +24,8 @@ def _check_table(claim: Claim, survey: Survey) -> None:
             f"{table.describe(wrong)}, and not "
             f"{table.describe_true(survey.weights, loss[place[wrong]])}."
         )
-    for row in np.flatnonzero(~np.isin(place[count:], place[:count]))[:1]:
+    if len(missing := np.flatnonzero(~np.isin(place[count:], place[:count]))):
+        row = missing[0]
         figures = table.describe_true(survey.weights, true.loss[row])
         raise Rejected(f"Its table lacks {claim.names(true.row(row))}, which cuts off {figures}.")
     order = np.lexsort((table.failures.sizes(), -loss[place[:count]]))

@@ -21,7 +21,6 @@ def test_the_command_line_lists_the_same_methods():
 def test_a_method_weighs_and_refuses_updates_as_its_entry_says(name):
     parameters, updates = Parameters.choose(2, name), Updates.of([1, 2], [2, 3], np.array([5, -2]))
     admitted = admission.admit(updates, parameters, admission.MOST_WEIGHT)
-    assert admission.weight_of(admitted.updates, parameters) == admitted.weight
     if name in settings.LINEAR_METHODS:
         admission.check_deletions(updates, parameters)
         assert (admitted.weight, admitted.refused) == (7, [])

@@ -137,9 +137,10 @@ def _sort_by_level(a: int, size: int, key: int, split: int, below: int, work: Wo
     (neighbours, counts), (sorted_neighbours, sorted_counts) = work.gathered, work.by_level
     for i in range(size):  # alone, so that it is vectorised
         level[i] = edge_level(a, neighbours[i], key, split)
-    for i in range(size if below <= P else 0):
-        if not is_sampled(neighbours[i], key, below):
-            level[i] = MAX_LEVELS
+    if below <= P:
+        for i in range(size):
+            if not is_sampled(neighbours[i], key, below):
+                level[i] = MAX_LEVELS
     for i in range(len(first)):
         first[i] = 0
     for i in range(size):

@@ -11,7 +11,6 @@ import numpy as np
 from kcert.core.limits import MAX_TOTAL_WEIGHT
 from kcert.core.updates import Updates, as_text
 from kcert.sketch.ingest.greedy import require_insertions
-from kcert.sketch.ingest.routing import weigh
 from kcert.sketch.parameters import Parameters
 
 _DELETION = "it deletes an edge, and the greedy method takes only insertions. Use --method peeling."
@@ -37,13 +36,6 @@ def check_deletions(updates: Updates, parameters: Parameters) -> None:
     """Raise an input error if the updates delete an edge and the method takes no deletions."""
     if not parameters.sketch_method.takes_deletions:
         require_insertions(updates)
-
-
-def weight_of(updates: Updates, parameters: Parameters) -> int:
-    """The exact weight of the updates, which counts towards `MAX_TOTAL_WEIGHT`."""
-    if parameters.sketch_method.counts_multiplicity:
-        return weigh(updates.delta)[0]
-    return len(updates.delta)
 
 
 def admit(updates: Updates, parameters: Parameters, room: int) -> Admitted:

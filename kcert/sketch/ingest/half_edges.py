@@ -3,11 +3,11 @@
 A half-edge is an update as seen from one of its ends, which is its *own* vertex. Routing chooses
 the form that is cheapest for a batch:
 
-    form                  own vertex                   other end
-    LooseHalfEdges        a label for each half-edge   its id
-    GroupedHalfEdges      a label for each run         its id
-    CodedHalfEdges        a label for each run         its place among ids that travel along
-    SpanCodedHalfEdges    a label for each run         its place in a `LabelSpan`
+    form                own label for   other end                     chosen for labels that are
+    LooseHalfEdges      each half-edge  its id                        integers that seldom repeat
+    GroupedHalfEdges    each run        its id                        many
+    CodedHalfEdges      each run        its place in the batch's ids  few
+    SpanCodedHalfEdges  each run        its place in a `LabelSpan`    few, and close integers
 """
 
 import dataclasses

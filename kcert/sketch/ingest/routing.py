@@ -107,8 +107,17 @@ def _grouped(updates: Updates, seed: int, blocks: int) -> Iterator[tuple[int, Ha
         others, order = own.ids, used[order]
     degrees = degree[order]
     codes, counts, tally = _coded(numbered, degree, order, _NONE if span else others)
-    fields = own.labels, codes, counts, tally, own.ids, degrees[degrees > 0], others
-    coded = SpanCodedHalfEdges(*fields, span) if span else CodedHalfEdges(*fields)
+    coded = CodedHalfEdges(
+        labels=own.labels,
+        packed=codes,
+        counts=counts,
+        tally=tally,
+        ids=own.ids,
+        degrees=degrees[degrees > 0],
+        others=others,
+    )
+    if span:
+        coded = SpanCodedHalfEdges(**vars(coded), span=span)
     whole: GroupedHalfEdges = coded if len(others) <= MOST_CODED else coded.decoded()
     first_half = offsets(whole.degrees)
     for key in range(blocks):
@@ -262,8 +271,9 @@ def _sort_bins(
         start, end, own = end, cursor[min(first + within + 1, vertices)], cursor[first:]
         for i in range(end - start):
             old_codes[i] = codes[np.uint64(start + i)]
-        for i in range(end - start if len(counts) else 0):
-            old_counts[i] = counts[np.uint64(start + i)]
+        if len(counts):
+            for i in range(end - start):
+                old_counts[i] = counts[np.uint64(start + i)]
         for i in range(end - start):
             code = int64(old_codes[i])
             slot = own[np.uint64(code & within)]

@@ -131,8 +131,9 @@ def _unpack_totals(index: RunIndex, v: int, neighbours: Array, counts: Array) ->
         for i in range(size):
             code = int64(codes[i])
             totals[np.uint64(code >> COUNT_BITS)] += _count_of(code)
-        for i in range(0 if sweeps else size):
-            neighbours[np.uint64(seen + i)] = codes[i] >> COUNT_BITS
+        if not sweeps:
+            for i in range(size):
+                neighbours[np.uint64(seen + i)] = codes[i] >> COUNT_BITS
         seen += size
     ids = pointer_to(index.addresses[0, _OTHERS], np.int64)
     if sweeps:
@@ -171,8 +172,9 @@ def unpack(index: RunIndex, v: int, neighbours: Array, counts: Array) -> int:
                 packed = pointer_to(words, np.int64)[start + i]
                 neighbours[np.uint64(done + i)] = packed >> COUNT_BITS & P
                 counts[np.uint64(done + i)] = _count_of(packed)
-        for i in range(size if wide else 0):
-            counts[np.uint64(done + i)] = pointer_to(wide, np.int64)[start + i]
+        if wide:
+            for i in range(size):
+                counts[np.uint64(done + i)] = pointer_to(wide, np.int64)[start + i]
         done += size
     return done
 

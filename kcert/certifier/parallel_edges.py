@@ -1,4 +1,4 @@
-"""A double circuit is listed twice and counts once, unless the question is of a multigraph."""
+"""Remarks on parallel edges, which count once unless the question is of a multigraph."""
 
 import dataclasses
 
