@@ -74,6 +74,7 @@ def test_python_examples(run, page):
         "input",
         "streaming",
         "queries",
+        "papers",
         "reports",
         "what-if",
         "repairs",
