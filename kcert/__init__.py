@@ -6,6 +6,7 @@ logs its notes under "kcert". Importing this package loads neither Beam nor the 
 
 from typing import TYPE_CHECKING
 
+from kcert.core import notebook as _notebook
 from kcert.core.errors import InputError, UndecidedError
 from kcert.core.lazy import lazy_exports
 from kcert.core.settings import VERSION
@@ -76,3 +77,12 @@ __all__ = [
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _page_of(certificate: "Certificate") -> str:
+    from kcert.reports import page
+
+    return page.for_notebook(certificate)
+
+
+_notebook.VIEWS["Certificate"] = _page_of

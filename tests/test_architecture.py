@@ -18,17 +18,20 @@ LAYERS = [
     "streaming",
     "reports",
     "verifier",
+    "io.readers.candidates io.readers.node_attributes io.readers.vertex_columns",
+    "repairs",
+    "certifier",
+    "queries",
     "io.inputs io.local_input",
     "io.stores",
     "io.readers",
+    "io.generators io.changes",
     "io.fs",
-    "repairs",
-    "certifier",
-    "queries io.generators io.changes",
     "sketch",
     "graph",
     "core",
 ]
+DEPTHS = {place: i for i, places in enumerate(LAYERS) for place in places.split()}
 MODULES = {
     ".".join(path.relative_to(ROOT / "kcert").with_suffix("").parts): ast.parse(path.read_text())
     for path in sorted((ROOT / "kcert").rglob("*.py"))
@@ -40,18 +43,22 @@ def is_in(module, *places):
 
 
 def depth(module):
-    (found,) = (i for i, places in enumerate(LAYERS) if is_in(module, *places.split()))
-    return found
+    """The layer of the narrowest place that holds a module."""
+    return DEPTHS[max((place for place in DEPTHS if is_in(module, place)), key=len)]
 
 
 def imports(module):
-    """The dotted names that a module imports anywhere, even inside a function."""
+    """The dotted names that a module imports anywhere, even inside a function or a string."""
     for node in ast.walk(MODULES[module]):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{module} has a relative import"
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            named = re.fullmatch(r"kcert\.(\w+(\.\w+)*)[.:]?\w*", node.value)
+            if named and any(is_in(other, named[1]) or is_in(named[1], other) for other in MODULES):
+                yield f"kcert.{named[1]}"
 
 
 def own_imports(module):
@@ -70,6 +77,13 @@ def test_imports_point_down():
         if depth(other) < depth(module)
     ]
     assert upward == []
+
+
+@pytest.mark.parametrize("name", ["kcert.reports.page", "kcert.reports.page:for_notebook"])
+def test_an_import_in_a_string_is_seen(monkeypatch, name):
+    monkeypatch.setitem(MODULES, "core.outputs", ast.parse(f"view = {name!r}"))
+    with pytest.raises(AssertionError, match=r"core\.outputs imports reports\.page"):
+        test_imports_point_down()
 
 
 @pytest.mark.parametrize(

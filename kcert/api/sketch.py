@@ -133,7 +133,7 @@ def _store(
         updates=stored.tally.updates,
         self_loops=stored.tally.self_loops,
         rejects=stored.tally.rejects,
-        vertices=sum(part.vertices for part in stored.parts),
+        vertices=sum(part.rows for part in stored.parts),
         stored_bytes=sum(part.size for part in stored.parts),
     )
     return Noted(summary, opened.sources, [*job.notices, *remarks])

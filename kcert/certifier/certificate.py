@@ -1,20 +1,17 @@
-"""The answer and its evidence, in the user's labels.
-
-Its store and its page lie in higher layers, so it names them.
-"""
+"""The answer and its evidence, in the user's labels."""
 
 import dataclasses
 import datetime as dt
 import os
-import pkgutil
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.core import times
+from kcert.core import notebook, times
 from kcert.core.errors import UndecidedError
-from kcert.core.outputs import OPTIONAL_KEYS
+from kcert.core.outputs import OPTIONAL_KEYS, TABLES
+from kcert.io.stores import certificate_store, timeline_store
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -94,18 +91,16 @@ class Certificate:
         """Store it in a folder, as `kcert certify --output` does. An undecided one raises."""
         if self.k_connected is None:
             raise UndecidedError(f"An undecided certificate is not stored. {self.reason}")
-        pkgutil.resolve_name("kcert.io.stores.certificate_store:save")(self, os.fspath(path))
+        certificate_store.save(self, os.fspath(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Certificate":
         """Open a stored certificate. The output of a stream gives its last period's."""
-        load = pkgutil.resolve_name("kcert.io.stores.timeline_store:read_last")
-        certificate: Certificate = load(os.fspath(path)).whole()
-        return certificate
+        return certificate_of(timeline_store.read_last(os.fspath(path)))
 
     def _repr_html_(self) -> str:
         """The page of `kcert report`, as a notebook shows it."""
-        return str(pkgutil.resolve_name("kcert.reports.page:for_notebook")(self))
+        return notebook.VIEWS["Certificate"](self)
 
     def summary(self) -> dict[str, Any]:
         """The fields as plain values, with counts for the tables: what `--json` prints."""
@@ -122,3 +117,12 @@ class Certificate:
         if self.time is not None:
             fields = period | {"time": times.iso(times.from_datetime(self.time))} | fields
         return {name: v for name, v in fields.items() if v is not None or name not in OPTIONAL_KEYS}
+
+
+def certificate_of(stored: certificate_store.StoredCertificate) -> Certificate:
+    """The certificate that a summary and its tables make up."""
+    names = {field.name for field in dataclasses.fields(Certificate)} - {t.name for t in TABLES}
+    fields = {name: value for name, value in stored.summary.items() if name in names}
+    if "time" in fields:
+        fields["time"] = times.to_datetime(times.parse(fields["time"]) or 0)
+    return Certificate(**fields, **stored.tables)

@@ -79,8 +79,3 @@ def shown(text: object, most: int = 60) -> str:
     """A value in quotes, short enough for a message."""
     text = str(text)
     return '"' + printable(text if len(text) <= most else text[: most - 3] + "...") + '"'
-
-
-def came_too_early(reason: str | None) -> bool:
-    """Whether a period has no answer only because vertices that it needs are still to come."""
-    return reason is not None and (reason.endswith(TWO_NEEDED) or NO_SUCH_VERTEX in reason)

@@ -198,7 +198,7 @@ def stored_sketches(sources: Sequence[Source]) -> list["StoredSketch"]:
 
 def known_vertices(sources: Sequence[Source]) -> int:
     """A lower bound on the number of vertices, from headers and stored sketches."""
-    stored = (sum(part.vertices for part in each.parts) for each in stored_sketches(sources))
+    stored = (sum(part.rows for part in each.parts) for each in stored_sketches(sources))
     return max([*stored, *(getattr(source, "declares", 0) for source in sources)], default=0)
 
 

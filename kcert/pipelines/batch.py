@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 
 from kcert.certifier import naming
-from kcert.certifier.certificate import Certificate
+from kcert.certifier.certificate import Certificate, certificate_of
 from kcert.certifier.question import Question
 from kcert.certifier.vertex_details import VertexDetails
 from kcert.io.fs import files, spill
@@ -42,6 +42,8 @@ class Certified(NamedTuple):
     remarks: Sequence[str] = ()
     #: How often the deterministic method read the input.
     passes: int | None = None
+    #: As in `Replayed`.
+    too_early: Sequence[int] = ()
 
     @classmethod
     def of(cls, outcome: Outcome, certificate: Certificate | None) -> "Certified":
@@ -100,8 +102,8 @@ def replay(
                 found=found,
             )
             _ = replayed | "Report" >> beam.Map(results.write_result, scratch)
-        rows, details = Replayed(*results.read_result(scratch))
-        return Certified(rows, details, _read_back(returned))
+        rows, details, too_early = Replayed(*results.read_result(scratch))
+        return Certified(rows, details, _read_back(returned), too_early=too_early)
 
 
 def store(job: Job, parameters: Parameters, name: str) -> None:
@@ -122,7 +124,9 @@ def _returned(job: Job, scratch: str) -> str | None:
 
 
 def _read_back(folder: str | None) -> Certificate | None:
-    return None if folder is None else certificate_store.read_in_place(folder, folder).whole()
+    if folder is None:
+        return None
+    return certificate_of(certificate_store.read_in_place(folder, folder))
 
 
 def _sketch(edges: Any, job: Job, parameters: Parameters, scratch: str) -> Any:

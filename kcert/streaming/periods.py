@@ -23,6 +23,7 @@ Times = TypeVar("Times", int, Array)
 
 #: How far a source's clock may be ahead of a worker's, in microseconds.
 _SKEW = 10**6
+_TOO_EARLY = (TooFewVertices, UnknownLabel)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,14 +59,21 @@ class Schedule:
         return int(np.count_nonzero(update_times < self.end_of(first_open - 1)))
 
 
-def certify(
-    pieces: Sequence[Piece], question: Question, end: int, late: int = 0, is_complete: bool = False
-) -> Certificate:
-    """Certify a period. It is undecided for any fault that a later period may put right.
+def certify(pieces: Sequence[Piece], question: Question, end: int, late: int) -> Certificate:
+    """Certify a stream's period. It is undecided for any fault that a later period may put right.
 
-    Vertices may always be still to come. A deletion may have overtaken its insertion too, unless
-    the sketch `is_complete`, with every update before the period's end.
+    Vertices may be still to come, and a deletion may have overtaken its insertion.
     """
-    tolerated = (TooFewVertices, UnknownLabel) if is_complete else (InputError,)
-    certificate = certifier.certify(pieces, question, tolerated)
+    certificate = certifier.certify(pieces, question, tolerate=(InputError,))
     return dataclasses.replace(certificate, time=times.to_datetime(end), late=late)
+
+
+def certify_complete(pieces: Sequence[Piece], question: Question) -> tuple[Certificate, bool]:
+    """Certify all the updates before some time, and say whether that is too early.
+
+    It is too early, and undecided, if vertices that the question needs are still to come.
+    """
+    try:
+        return certifier.certify(pieces, question), False
+    except _TOO_EARLY:
+        return certifier.certify(pieces, question, tolerate=_TOO_EARLY), True

@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from kcert.certifier import link_ids, naming
-from kcert.certifier.certificate import Certificate
+from kcert.certifier.certificate import Certificate, certificate_of
 from kcert.certifier.fingerprint import fingerprint
 from kcert.certifier.incremental import KeptCertificate
 from kcert.core import times
@@ -108,7 +108,7 @@ def _from_the_last(
     last = timeline_store.period_folder(stream.output, stream.schedule.end_of(state.written))
     with contextlib.suppress(InputError):  # a fresh answer needs none of those files
         if state.is_changed:
-            kept = KeptCertificate(certificate_store.read(last).whole())
+            kept = KeptCertificate(certificate_of(certificate_store.read(last)))
             if not kept.follow(
                 state.recent, ExactLists(stream_sketch.blocks_at(stream.folder, state))
             ):

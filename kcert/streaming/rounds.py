@@ -253,7 +253,7 @@ def after_resolving(round_: Round, results: Sequence[ResolveResult]) -> Step:
         expiry = min((result.expiry for result in results), default=NEVER)
         state = state.but(shown_at=_moment(state, context), expiry=expiry)
     bad = [part for read in reads for part in read.rejected]
-    rejects = sum(part.vertices for part in bad)  # for a file of rows, that field counts the rows
+    rejects = sum(part.rows for part in bad)
     state = state.but(
         shown=applied,
         states=pending,

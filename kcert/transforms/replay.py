@@ -17,7 +17,7 @@ from kcert.certifier.incremental import KeptCertificate, counts_of
 from kcert.certifier.question import Question
 from kcert.certifier.vertex_details import VertexDetails
 from kcert.core import outputs, times
-from kcert.core.errors import EMPTY_INPUT, InputError, came_too_early
+from kcert.core.errors import EMPTY_INPUT, InputError
 from kcert.core.limits import MAX_PERIODS
 from kcert.core.memory import Budget
 from kcert.core.updates import Updates
@@ -46,6 +46,8 @@ class Replayed(NamedTuple):
     rows: list[dict[str, Any]]
     #: The lines on the events.
     details: list[str]
+    #: The rows that are undecided only because vertices that they need are still to come.
+    too_early: list[int]
 
 
 @dataclasses.dataclass
@@ -139,16 +141,20 @@ def _replay(
 ) -> Replayed:
     """Certify each period, and write the timeline if there is an `output`."""
     rows: list[dict[str, Any]] = []
+    too_early: list[int] = []
     links = lookup.gathered(ids)
     staging = contextlib.nullcontext() if output is None else certificate_store.replacing(output)
     with staging as stage:
-        for end, certificate, is_new in _certificates(sums, parameters, question, schedule):
+        for period in _certificates(sums, parameters, question, schedule):
+            end, certificate = period.end, period.certificate
+            if period.is_too_early:
+                too_early.append(len(rows))
             rows.append(dataclasses.replace(certificate, time=times.to_datetime(end)).summary())
-            if stage and is_new:
+            if stage and period.is_new:
                 named = naming.with_ids(naming.with_details(certificate, details), links, end)
                 stored = StoredCertificate.of(named)._replace(summary=rows[-1])
                 certificate_store.write_files(timeline_store.period_folder(stage, end), stored)
-        if all(came_too_early(row["reason"]) for row in rows):
+        if len(too_early) == len(rows):
             raise InputError(rows[-1]["reason"])
         whole = dataclasses.replace(certificate, time=None, **events.loaded(found))
         whole = naming.with_ids(naming.with_details(whole, details), links)
@@ -158,7 +164,7 @@ def _replay(
     if returned is not None:
         certificate_store.write_files(returned, StoredCertificate.of(whole))
     rows[-1] |= whole.summary()
-    return Replayed(rows, of_tables(whole, [outputs.EVENTS, outputs.EXPOSURE]))
+    return Replayed(rows, of_tables(whole, [outputs.EVENTS, outputs.EXPOSURE]), too_early)
 
 
 class _CertifiedPeriod(NamedTuple):
@@ -168,6 +174,7 @@ class _CertifiedPeriod(NamedTuple):
     certificate: Certificate
     #: Whether the period had updates. If not, the certificate is the last period's.
     is_new: bool
+    is_too_early: bool
 
 
 def _certificates(
@@ -196,9 +203,10 @@ def _certificates(
                 NetChange.total(changes), ExactLists.in_memory(blocks)
             ):
                 try:
-                    kept = KeptCertificate(periods.certify(blocks, question, end, is_complete=True))
+                    certificate, is_too_early = periods.certify_complete(blocks, question)
                 except InputError as error:
                     raise InputError(f"In the updates before {times.iso(end)}: {error}") from None
+                kept = KeptCertificate(certificate)
             certificate = kept.certificate(**counts_of(blocks))
             del blocks  # or the next period's sums would hold the sketch twice
-        yield _CertifiedPeriod(end, certificate, bool(additions))
+        yield _CertifiedPeriod(end, certificate, bool(additions), is_too_early)

@@ -325,3 +325,12 @@ def test_each_period_is_written_to_its_own_folder(run):
     run("certify", EXAMPLE, "-k", 1, "-o", "batch")
     with pytest.raises(InputError, match="holds a batch job's certificate"):
         write("batch")
+
+
+def test_a_period_before_the_root_does_not_set_the_exit_status(run):
+    Path("log.csv").write_text("time,src,dst\n5,a,b\n25,b,c\n")
+    replay = "certify", "log.csv", "-k", 1, "--every", "10s", "--check", "--json"
+    result = run(*replay, "--root", "c")
+    answers = [json.loads(line)["k_connected"] for line in result.out.splitlines()]
+    assert (result.status, answers) == (0, [None, None, True])
+    run(*replay, "--root", "z").refused("is not a vertex")

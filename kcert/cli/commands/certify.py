@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from kcert.api import certify
 from kcert.cli import console
 from kcert.cli.arguments import Call
-from kcert.core.errors import came_too_early
 from kcert.io.fs import stored_names
 from kcert.reports import text
 
@@ -20,9 +19,8 @@ def run(call: Call) -> int:
     lines_of = _answer if options["every"] is None else _timeline
     lines = lines_of(certified, options["output"], options["rejects"])
     console.say(call, certified.summaries, lines, notes, read)
-    asked = certified.summaries
-    if options["every"] is not None:
-        asked = [row for row in asked if not came_too_early(row["reason"])]
+    too_early = set(certified.too_early)
+    asked = [row for place, row in enumerate(certified.summaries) if place not in too_early]
     return max(_exit_status(row, options["check"]) for row in asked)
 
 

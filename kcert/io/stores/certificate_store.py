@@ -1,16 +1,14 @@
 """A certificate as a folder of Parquet files. docs/formats.md describes them."""
 
-import dataclasses
 import re
 import uuid
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kcert.certifier.certificate import Certificate
 from kcert.core import outputs, times
 from kcert.core.errors import Conflict, InputError
 from kcert.io.fs import files, folder_swap, provenance, stored_names
@@ -70,6 +68,12 @@ _OPTIONAL_TYPES = dict.fromkeys(outputs.OPTIONAL_KEYS, pa.int64()) | {
 }
 
 
+class Storable(Protocol):
+    """A result with a summary, and an attribute for each table that the summary names."""
+
+    def summary(self) -> dict[str, Any]: ...
+
+
 class StoredCertificate(NamedTuple):
     """A certificate as its folder holds it: a summary, and tables by their names."""
 
@@ -77,19 +81,11 @@ class StoredCertificate(NamedTuple):
     tables: Mapping[str, pa.Table]
 
     @classmethod
-    def of(cls, certificate: Certificate) -> "StoredCertificate":
+    def of(cls, certificate: Storable) -> "StoredCertificate":
         """Take a `kcert.Certificate` apart."""
         summary = certificate.summary()
         names = (table.name for table in outputs.tables_of(summary))
         return cls(summary, {name: getattr(certificate, name) for name in names})
-
-    def whole(self) -> Certificate:
-        """Put a `kcert.Certificate` together again."""
-        names = {field.name for field in dataclasses.fields(Certificate)} & {*self.summary}
-        fields = {name: self.summary[name] for name in names - {t.name for t in outputs.TABLES}}
-        if "time" in fields:
-            fields["time"] = times.to_datetime(times.parse(fields["time"]) or 0)
-        return Certificate(**fields, **self.tables)
 
     @property
     def edges(self) -> pa.Table:
@@ -146,10 +142,11 @@ def write(folder: str, certificate: StoredCertificate, is_period: bool = False) 
     raise conflict
 
 
-def save(certificate: Certificate, folder: str) -> None:
+def save(certificate: Storable, folder: str) -> None:
     """Check the folder, and write a certificate there."""
-    require_writable(folder, has_links=certificate.links is not None)
-    write(folder, StoredCertificate.of(certificate))
+    stored = StoredCertificate.of(certificate)
+    require_writable(folder, has_links=outputs.LINKS.name in stored.tables)
+    write(folder, stored)
 
 
 def repeat(source: str, folder: str, changes: Mapping[str, Any]) -> Mapping[str, Any]:

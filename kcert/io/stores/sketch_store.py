@@ -33,6 +33,8 @@ PART_BYTES = 16 * 2**20
 _SEAL_KEY, _UNSEALED = b"kcert.sha256", b"0" * 64
 _LISTS = ("depth", "length", "neighbours", "counts", "words")
 _PARAMETERS = ("k", "kind", "method", "seed", "samplers", "samples")
+#: A `Part` in a sketch's manifest. Its file has a row for each vertex.
+_PART_KEYS = ("name", "vertices", "size", "sha256")
 _COUNTS = ("updates", "self_loops", "weight", "collisions", "rejects")
 
 
@@ -40,7 +42,7 @@ class Part(NamedTuple):
     """A file that a manifest names, with its number of rows, its size and its checksum."""
 
     name: str
-    vertices: int
+    rows: int
     size: int
     sha256: str
 
@@ -66,7 +68,7 @@ class StoredSketch:
         row = _read_manifest(files.join(folder, MANIFEST), manifest)
         counts = (row[name] for name in _COUNTS)
         tally = Tally._make([*counts, tuple(row["origins"]), (files.real(folder),)])
-        parts = tuple(Part(**part) for part in row["parts"])
+        parts = tuple(Part(*(part[key] for key in _PART_KEYS)) for part in row["parts"])
         return cls(folder, files.absolute(folder), parameters_of(row), tally, parts)
 
     @property
@@ -200,7 +202,7 @@ def finish(
         "capacities": pa.array([parameters.capacities], pa.list_(pa.int64())),
         **{name: [getattr(tally, name)] for name in _COUNTS},
         "origins": pa.array([sorted(origins)], pa.list_(pa.string())),
-        "parts": [[part._asdict() for part in parts]],
+        "parts": [[dict(zip(_PART_KEYS, part, strict=True)) for part in parts]],
     }
     table, sink = pa.table(row), pa.BufferOutputStream()
     with pq.ParquetWriter(sink, table.schema, write_statistics=False) as writer:
