@@ -51,11 +51,11 @@ class Spool:
         """The path of one input."""
         if isinstance(value, str):
             return value
+        if objects.is_table(value) or _are_records(value):
+            return self.table(value, name, ())
         if hasattr(value, "certify"):
             value.save(path := self._new_path(name))
             return path
-        if objects.is_table(value) or _are_records(value):
-            return self.table(value, name, ())
         updates, vertices = objects.read(value)
         if len(vertices):
             labels = pa.table({"vertex": as_labels(vertices, "vertices")})

@@ -30,6 +30,7 @@ class ValueKind(NamedTuple):
     repeats: bool = False
     #: The number of words after the flag, if it is not one.
     words: int | None = None
+    choices: Sequence[str] | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -105,8 +106,15 @@ def _tests(value: Any) -> list[str]:
     return [f"{column}={one}" for column, some in value.items() for one in _listed(some)]
 
 
-def _label_or_file(value: Any) -> Any:
-    return value if isinstance(value, os.PathLike) else _word(value)
+def _labels(values: Any) -> list[Any]:
+    """Labels as text, and files of labels. A mapping, such as a graph's nodes, gives its keys."""
+
+    def label(value: Any) -> Any:
+        if isinstance(value, float) and value.is_integer():
+            return str(int(value))
+        return value if isinstance(value, os.PathLike) else _word(value)
+
+    return _each(label)(list(values) if isinstance(values, Mapping) else values)
 
 
 def _file_or_table(value: Any) -> Any:
@@ -133,7 +141,7 @@ def one_of(choices: Sequence[str]) -> ValueKind:
             raise TypeError
         return str(value)
 
-    return ValueKind(f"one of {', '.join(choices)}", convert, convert)
+    return ValueKind(f"one of {', '.join(choices)}", convert, choices=choices)
 
 
 def _samples(value: Any, count: Callable[[Any], int] = _count) -> int | str:
@@ -143,7 +151,7 @@ def _samples(value: Any, count: Callable[[Any], int] = _count) -> int | str:
 SWITCH = ValueKind("true or false", _of_type(bool), None, default=False)
 TEXT = ValueKind("a string", _text)
 #: A flag and a config file name files of labels, and a keyword gives the labels themselves.
-LABELS = ValueKind("a list of labels", _each(_label_or_file), LabelFile, (), repeats=True)
+LABELS = ValueKind("a list of labels", _labels, LabelFile, (), repeats=True)
 PATHS = ValueKind("a list of paths", _each(_path))
 
 Switch = Annotated[bool | None, SWITCH]

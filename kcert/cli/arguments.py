@@ -104,7 +104,9 @@ _NEGATION = "--no-NAME turns off a switch that --config turns on. "
 def parse(argv: list[str]) -> Call:
     """Parse a command line, and read its config file."""
     if not argv or argv[0] not in _GRAMMARS:
-        _top_parser().parse_args(argv)  # it prints help, the version or an error, and exits
+        top = _top_parser()
+        top.parse_args(argv)  # it exits with the help, the version or an error
+        top.error("the command must come first")
     name, *rest = argv
     words = rest[: rest.index("--")] if "--" in rest else rest
     flags = {word.partition("=")[0] for word in words if word.startswith("--")}
@@ -188,6 +190,7 @@ def _add(group: Any, keyword: str, option: Option, has_config: bool) -> list[str
             action="append" if kind.repeats else "store",
             nargs=kind.words,
             type=_word_parser(kind, kind.parse),
+            choices=kind.choices,
             metavar=flag.metavar,
             required=flag.required and not has_config,
             help=meaning,
@@ -196,10 +199,12 @@ def _add(group: Any, keyword: str, option: Option, has_config: bool) -> list[str
 
 
 def _word_parser(kind: ValueKind, parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """A `type` for argparse, which has errors of its own for those that are classes."""
+
     def parsed(word: str) -> Any:
         try:
             return parse(word)
         except (TypeError, ValueError):
             raise argparse.ArgumentTypeError(f"{word!r} is not {kind.expected}") from None
 
-    return parsed
+    return parse if isinstance(parse, type) else parsed
