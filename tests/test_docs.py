@@ -1,9 +1,11 @@
 """The manual's examples run, the output that it shows is real, and what it names exists.
 
 A `console` block is a transcript: each line that starts with "$ " is a command, and the lines up to
-the next are all that it prints. An `sh` block shows commands alone.
+the next are all that it prints. "..." stands for its "Read" lines, and "> FILE" for all of them. An
+`sh` block shows commands alone, and a page's `pycon` blocks are one session.
 """
 
+import doctest
 import re
 import shlex
 import shutil
@@ -38,8 +40,12 @@ def anchors(page):
 
 def check_transcript(run, text):
     for command, shown in re.findall(r"^\$ kcert (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
-        result = run(*shlex.split(command))
-        assert (result.status, result.out) == (0, shown), command
+        words, is_redirected, _ = command.partition(" > ")
+        result = run(*shlex.split(words))
+        out = "" if is_redirected else result.out
+        if shown.startswith("...\n"):
+            out = re.sub(r"\A(Read .*\n)+", "...\n", out)
+        assert (result.status, out) == (0, shown), command
 
 
 @each(PAGES)
@@ -105,9 +111,9 @@ def test_the_readme_shows_the_real_output(run):
 def test_the_guide_shows_the_real_output(run):
     """Its steps run in order in one folder, as a reader would take them."""
     shutil.copy(YORK, ".")
-    steps = code_blocks(GUIDE, "console", "csv")
-    names = iter(re.findall(r"in a file\s`(\w+\.csv)`", GUIDE.read_text()))
-    assert {language for language, _ in steps} == {"console", "csv"}
+    steps = code_blocks(GUIDE, "console", "csv", "toml")
+    names = iter(re.findall(r"in a file\s`(\w+\.\w+)`", GUIDE.read_text()))
+    assert {language for language, _ in steps} == {"console", "csv", "toml"}
     for language, text in steps:
         if language == "console":
             check_transcript(run, text)
@@ -117,3 +123,14 @@ def test_the_guide_shows_the_real_output(run):
     assert "Manchester; Leeds" in str([*openpyxl.load_workbook("york.xlsx").active.values][1])
     assert "A map of the network" in Path("york.html").read_text()
     assert run("diff", "today", "planned", "--check").status == 1
+
+
+@pytest.mark.skipif(not YORK.exists(), reason="no ../shared/backbones")
+def test_the_library_page_does_the_guide(run):
+    shutil.copy(YORK, ".")
+    session = "\n".join(text for _, text in code_blocks(ROOT / "docs" / "library.md", "pycon"))
+    example = doctest.DocTestParser().get_doctest(session, {}, "library.md", None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0
+    commands = set(re.findall(r"^\$ kcert ([\w-]+)", GUIDE.read_text(), re.MULTILINE))
+    assert {name.replace("-", "_") for name in commands} <= {*re.findall(r"kcert\.(\w+)", session)}
+    assert "Manchester; Leeds" in str([*openpyxl.load_workbook("york.xlsx").active.values][1])

@@ -78,7 +78,8 @@ class Certify(CertifyThen):
 
     Args:
         k, vertex, **question: As for `kcert.GraphSketch.certify`.
-        scratch: As for `SketchEdges`. Large blocks are then read from files, in passes.
+        scratch: As for `SketchEdges`. Large blocks are then read from files, in passes, unless
+            they overlap, as after a `Flatten`.
     """
 
     @takes_question
