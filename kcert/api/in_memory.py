@@ -103,6 +103,10 @@ def _are_records(value: Any) -> bool:
     return isinstance(value, list) and all(isinstance(row, Mapping) for row in value)
 
 
+def _is_column(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | Mapping)
+
+
 def _as_stream(value: Any, name: str, titles: Sequence[str]) -> Any:
     """Something with Arrow's stream interface."""
     if hasattr(value, "iloc") and value.ndim == 2:  # Arrow would add pandas' index as a column
@@ -112,7 +116,7 @@ def _as_stream(value: Any, name: str, titles: Sequence[str]) -> Any:
         return pa.table({titles[0]: as_labels(value, name)})
     if objects.is_table(value):
         return value
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and all(map(_is_column, value.values())):
         return pa.table({str(title): _column(value[title]) for title in value})
     if (rows := list(value)) and _are_records(rows):
         keys = dict.fromkeys(key for row in rows for key in row)

@@ -162,7 +162,8 @@ def test_vertices_scenarios_and_roots_may_be_tables_or_files():
         {"scenario": "y", "lost": 14, "names": ["D", "C", "B"]},
         {"scenario": "x", "lost": 8, "names": ["D"]},
     ]
-    assert kcert.GraphSketch.read(CHAIN, k=1, vertices=["z"]).certify().pieces == 2
+    for more in (["y", "z"], {"id": ["y", "z"]}, networkx.Graph([("y", "z")]).nodes):
+        assert kcert.GraphSketch.read(CHAIN, k=1, vertices=more).certify().pieces == 3
 
 
 def test_a_bad_row_in_memory_is_placed_or_set_aside():
