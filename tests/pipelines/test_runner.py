@@ -7,12 +7,14 @@ from pathlib import Path
 
 import apache_beam as beam
 import pytest
+from apache_beam.testing.util import assert_that, equal_to
 
 from kcert import InputError
 from kcert.core import jit
 from kcert.core.errors import NegativeEdge, UndecidedError
 from kcert.io.readers.doubt import Doubt
 from kcert.pipelines import runner
+from kcert.transforms import CertifyEvery
 from tests.conftest import EXAMPLE
 
 
@@ -143,3 +145,11 @@ def test_a_job_fails_alike_where_only_text_comes_back(run, log, flags, cause):
     assert (here.status, there.status) == (2, 2)
     assert cause in here.err and "while running" not in here.err
     assert there.err.endswith(here.err)
+
+
+def test_steps_that_store_their_errors_keep_their_state_and_timers():
+    options = runner.pipeline_options(["--direct_running_mode=multi_threading"], 1)
+    with runner.running(options) as pipeline:
+        rows = beam.Map(lambda x: beam.window.TimestampedValue((x, x + 1), 10 * x))
+        certificates = pipeline | beam.Create(range(2)) | rows | CertifyEvery(1, 10)
+        assert_that(certificates | beam.Map(lambda each: len(each.vertices)), equal_to([2, 3]))
