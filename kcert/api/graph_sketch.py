@@ -162,7 +162,7 @@ class GraphSketch:
         Args:
             candidates: A table or rows of `src`, `dst` and perhaps `cost`. By default any link
                 may be built, and costs 1.
-            time_limit: After so many seconds, HiGHS stops with the best repair so far.
+            time_limit: The seconds for the search. With no repair by then, `UndecidedError`.
         """
         question = Question(
             k=k,
