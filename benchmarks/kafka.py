@@ -29,7 +29,7 @@ FORMS = {"csv": "{},{},{}", "json": '{{"src": "{}", "dst": "{}", "delta": {}}}'}
 ONLY_READING = """
 import sys
 from kcert.cli.main import main
-from kcert.io.readers.formats import messages
+from kcert.io import messages
 messages.parse = lambda *_: ([], [])
 sys.exit(main())
 """

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from kcert.api.diff import Diff, diff
     from kcert.api.generate import generate
     from kcert.api.graph_sketch import GraphSketch
+    from kcert.api.inspect import Config, inspect
     from kcert.api.mend import mend
     from kcert.api.plan import Plan, plan
     from kcert.api.report import report
@@ -29,6 +30,7 @@ else:  # a type checker would take any misspelt name for one of these
     __getattr__ = lazy_exports(
         __name__,
         Certificate="kcert.certifier.certificate",
+        Config="kcert.api.inspect",
         Diff="kcert.api.diff",
         GraphSketch="kcert.api.graph_sketch",
         Plan="kcert.api.plan",
@@ -39,6 +41,7 @@ else:  # a type checker would take any misspelt name for one of these
         certify="kcert.api.certify",
         diff="kcert.api.diff",
         generate="kcert.api.generate",
+        inspect="kcert.api.inspect",
         mend="kcert.api.mend",
         merge="kcert.api.sketch",
         plan="kcert.api.plan",
@@ -52,6 +55,7 @@ else:  # a type checker would take any misspelt name for one of these
 __version__ = VERSION
 __all__ = [
     "Certificate",
+    "Config",
     "Diff",
     "GraphSketch",
     "InputError",
@@ -64,6 +68,7 @@ __all__ = [
     "certify",
     "diff",
     "generate",
+    "inspect",
     "mend",
     "merge",
     "plan",

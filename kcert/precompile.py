@@ -13,9 +13,8 @@ from kcert.core.updates import Updates
 from kcert.graph.dynamic import DynamicGraph
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import CutFinder
-from kcert.io import generators
-from kcert.io.readers.formats import messages
-from kcert.io.readers.options import ReadOptions
+from kcert.io import generators, messages
+from kcert.io.changes.options import ReadOptions
 from kcert.sketch.ingest.routing import route
 from kcert.verifier.enumeration import Enumeration
 

@@ -3,15 +3,15 @@
 import json
 import random
 from collections import Counter
+from unittest import mock
 
-from kcert.io import inputs
-from kcert.io.changes.resolvers import Reduced
-from kcert.io.changes.states import States
-from kcert.io.readers import notes, rejects, repeats
-from kcert.io.readers.formats import vertex_list
-from kcert.io.readers.options import ReadOptions
-from kcert.io.readers.preview import Preview
-from kcert.io.readers.source import Declared
+from kcert.core.updates import Declared
+from kcert.io.changes import notes
+from kcert.io.changes.options import ReadOptions
+from kcert.io.formats import rejects
+from kcert.io.inputs import Opener
+from kcert.io.local_input import LocalInput
+from kcert.io.sniff import vertex_lists
 from tests.conftest import ROOT, SHARED_GRAPHS
 
 EXPORTS = ROOT / "tests" / "exports"
@@ -36,38 +36,33 @@ STATES = [
 ]
 
 
+def inspected(paths, **options):
+    """The layouts of some files."""
+    return Opener(ReadOptions(**options)).graph([*map(str, paths)]).sources
+
+
 def read(path, set_aside=None, notices=None, vertices=None, multigraph=False, **options):
     """The vertices as text, and each edge's non-zero sum as "u-v". `path` may be a list."""
-    paths, options = path if isinstance(path, list) else [path], ReadOptions(**options)
-    sources = inputs.open_all([*map(str, paths)], options)
-    repeats.check(preview := Preview(sources), options, multigraph)
-    lists = [inputs.open_vertices(str(vertices), options, preview)] if vertices else []
-    vertex_list.require_id(lists, options)
-    labels, sums, reduced = set(), Counter(), Reduced(options.resolver())
-    notices = [] if notices is None else notices
+    paths, opener = path if isinstance(path, list) else [path], Opener(ReadOptions(**options))
+    found = opener.graph([*map(str, paths)], vertices and str(vertices), multigraph=multigraph)
+    vertex_lists.require_id([found.vertices] if vertices else [], found.options)
+    log = LocalInput(found.sources, found.options, None if set_aside is None else "rejects.csv")
+    labels, sums = set(), Counter()
 
-    def add(updates):
-        src, dst = (list(map(str, end.to_pylist())) for end in updates[:2])
-        labels.update(src + dst)
-        for u, v, delta in zip(src, dst, updates.delta.tolist(), strict=True):
-            sums["-".join(sorted([u, v]))] += delta
+    def keep(_, parked):
+        set_aside.extend(rejects.as_rows([batch for _, batch in parked]))
 
-    for source in inputs.with_calendar([*sources, *lists], options):
-        for item in (item for split in source.splits() for item in source.read(split)):
-            if isinstance(item, rejects.Rejects):
-                if set_aside is None or item.is_fatal:
-                    raise rejects.as_error(item)
-                set_aside += rejects.as_rows([item])
-            elif isinstance(item, Counter):
-                notices += notes.sentences(item)
-            elif isinstance(item, Declared):
+    with mock.patch.object(rejects, "write", keep):
+        for item in log.read():
+            if isinstance(item, Declared):
                 labels.update(map(str, item.labels.to_pylist()))
-            elif isinstance(item, States):
-                reduced.add(item)
-            else:
-                add(item)
-    for updates in reduced.updates():
-        add(updates)
+                continue
+            src, dst = (list(map(str, end.to_pylist())) for end in item[:2])
+            labels.update(src + dst)
+            for u, v, delta in zip(src, dst, item.delta.tolist(), strict=True):
+                sums["-".join(sorted([u, v]))] += delta
+    if notices is not None:
+        notices += notes.sentences(log.notes)
     return labels, {edge: total for edge, total in sums.items() if total}
 
 

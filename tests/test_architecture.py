@@ -10,7 +10,7 @@ from tests.conftest import ROOT
 
 #: From the top down. A module may import from its own layer, and from those below.
 LAYERS = [
-    "__init__ __main__ precompile io.__init__",
+    "__init__ __main__ precompile updates io.__init__",
     "cli",
     "api",
     "pipelines",
@@ -18,14 +18,14 @@ LAYERS = [
     "streaming",
     "reports",
     "verifier",
-    "io.readers.candidates io.readers.node_attributes io.readers.vertex_columns",
     "repairs",
     "certifier",
     "queries",
-    "io.inputs io.local_input",
+    "io.inputs io.local_input io.messages io.objects io.scenarios io.generators",
     "io.stores",
-    "io.readers",
-    "io.generators io.changes",
+    "io.sniff",
+    "io.formats",
+    "io.changes",
     "io.fs",
     "sketch",
     "graph",

@@ -6,10 +6,10 @@ import sys
 SCRIPT = """
 import importlib, pkgutil, runpy
 from numba.core.dispatcher import Dispatcher
-import kcert.graph, kcert.io.readers.formats, kcert.queries, kcert.sketch, kcert.verifier
+import kcert.graph, kcert.io.formats, kcert.queries, kcert.sketch, kcert.verifier
 
 runpy.run_module("kcert.precompile", run_name="__main__")
-for package in (kcert.graph, kcert.io.readers.formats, kcert.queries, kcert.sketch, kcert.verifier):
+for package in (kcert.graph, kcert.io.formats, kcert.queries, kcert.sketch, kcert.verifier):
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
         for name, value in vars(importlib.import_module(module.name)).items():
             if isinstance(value, Dispatcher) and value.targetoptions.get("nogil"):

@@ -17,8 +17,8 @@ from kcert.api.values import Path
 from kcert.core.errors import InputError, shown
 from kcert.core.settings import FAMILIES, FamilyName
 from kcert.io import generators
+from kcert.io.formats import graphzeppelin
 from kcert.io.fs import files, ownership, provenance
-from kcert.io.readers.formats import graphzeppelin
 
 
 @public(GenerateKeywords)

@@ -12,6 +12,7 @@ from typing import Any, Literal, Unpack
 
 import pyarrow as pa
 
+from kcert.api import candidates as candidate_tables
 from kcert.api.keywords import ReadKeywords
 from kcert.api.options import of_keywords, public
 from kcert.api.values import Inputs
@@ -22,9 +23,8 @@ from kcert.certifier.question import Keywords, Question, takes_question
 from kcert.core.errors import SAME_SKETCH, InputError
 from kcert.core.settings import DEFAULT_METHOD, MEND_SECONDS, MethodName
 from kcert.core.updates import Updates, as_labels, is_plain_label
+from kcert.io import objects
 from kcert.io.fs.scratch import local_scratch
-from kcert.io.readers import candidates as candidate_tables
-from kcert.io.readers import objects
 from kcert.io.stores import sketch_store, stream_sketch
 from kcert.repairs.repair import Mending, Offer, Repair
 from kcert.sketch.block import Block, checked_weight

@@ -15,9 +15,9 @@ import pyarrow.parquet as pq
 from kcert.api.values import Inputs, is_path
 from kcert.core.errors import InputError
 from kcert.core.updates import TEXT, as_labels
+from kcert.io import objects
 from kcert.io.fs import files
 from kcert.io.fs.scratch import local_scratch
-from kcert.io.readers import objects
 
 
 def listed(inputs: Inputs) -> list[Any]:

@@ -89,6 +89,9 @@ class ReaderKeywords(TypedDict, total=False):
     where: Annotated[
         v.Tests, Flag("only rows that pass are edges: 'COL=VALUE', or !=, <, <=, >, >=", "TEST")
     ]
+    select: Annotated[
+        v.Tests, Flag("only rows that pass are read at all; the tests are as for --where", "TEST")
+    ]
     latest: Annotated[v.Switch, Flag("rows are states: each edge's last one counts")]
     until: Annotated[v.Column, _column("rows are intervals, which end at this time or never")]
     snapshot_by: Annotated[
@@ -103,7 +106,17 @@ class ReaderKeywords(TypedDict, total=False):
     edge_id: Annotated[v.Column, _column("the links' own ids; --latest keeps a state for each")]
     sheet: Annotated[v.Text, Flag("the sheet of a workbook", "NAME")]
     header: Annotated[v.Choice, Flag("whether the first row is a header")]
+    skip_rows: Annotated[
+        v.Integer, Flag("rows that are no links, below the header or at the top", "N")
+    ]
     comments: Annotated[v.Text, Flag("what starts a comment line (#%); or none", "CHARS")]
+    quote: Annotated[v.Text, Flag("what encloses a field: a double or a single quote", "C")]
+    drop_decimals: Annotated[v.Choice, Flag("whether the label 7.0 is the vertex 7")]
+    decimal_mark: Annotated[v.Text, Flag(". or , in weights, costs and tested numbers", "C")]
+    columns: Annotated[
+        v.Names,
+        Flag("all the columns: nothing is guessed, and any others stop the run", only_as="keyword"),
+    ]
     encoding: Annotated[v.Text, Flag("of text that is not UTF-8, UTF-16 or Windows-1252", "NAME")]
     vertices: Annotated[
         v.FileOrTable, Flag("labels that are vertices even without an edge", "FILE")
@@ -210,6 +223,14 @@ class CertifyKeywords(
 
 class ReplayKeywords(CertifyKeywords):
     every: Annotated[v.Duration, Flag("replay the log: certify each 1h, 5m, ...", "DURATION")]
+
+
+class InspectKeywords(CommonKeywords, ReaderKeywords, total=False):
+    pass
+
+
+class ReadEdgesKeywords(ConfigKeywords, BoundedInputKeywords, total=False):
+    pass
 
 
 class VerifyKeywords(CommonKeywords, QuestionKeywords, BoundedInputKeywords, total=False):
@@ -340,6 +361,7 @@ def _command(keywords: type, check: str | None = None, json: bool = True) -> dic
 
 COMMANDS = {
     "certify": _command(ReplayKeywords, check="on a no, or on any event"),
+    "inspect": _command(InspectKeywords, json=False),
     "verify": _command(VerifyKeywords),
     "report": _command(ReportKeywords, json=False),
     "what-if": _command(WhatIfKeywords),

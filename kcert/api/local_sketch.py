@@ -7,8 +7,8 @@ from kcert.api.notes import Noted
 from kcert.api.options import Options
 from kcert.api.reading import OpenedInput, notes_of, open_input
 from kcert.api.values import Inputs
+from kcert.core.updates import Declared
 from kcert.io.local_input import LocalInput
-from kcert.io.readers.source import Declared
 from kcert.io.stores.stream_sketch import StreamSketch
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.ingest.admission import check_deletions

@@ -10,10 +10,11 @@ from kcert.api.notes import Described, Noted
 from kcert.api.options import Options, of_keywords, public
 from kcert.api.reading import OpenedInput
 from kcert.api.values import Inputs, is_path
-from kcert.certifier import link_ids, naming
+from kcert.certifier import naming
 from kcert.certifier.certificate import Certificate
 from kcert.core import times
 from kcert.core.updates import Updates
+from kcert.io.changes import link_ids
 from kcert.io.stores import certificate_store
 from kcert.repairs.repair import Mending, Offer, Repair, Unmendable
 
@@ -54,7 +55,7 @@ def run(inputs: Inputs, options: Options) -> Noted[Certificate | Unmended]:
     output = options["output"]
     with in_memory.spooling() as spool:
         opened = reading.open_input(inputs, options, spool, result=output)
-        table = offers.read_candidates(options, spool)
+        table = offers.read_candidates(options, opened, spool)
         if output is not None:
             paths = [*opened.paths, *filter(is_path, [options["candidates"]])]
             certificate_store.require_writable(output, paths, has_links=True)

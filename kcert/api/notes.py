@@ -24,6 +24,13 @@ class Described(Protocol):
     def description(self) -> str: ...
 
 
+class ReadFile(NamedTuple):
+    """A small table that was read, for its "Read" line."""
+
+    name: str
+    description: str
+
+
 class Noted(NamedTuple, Generic[Result]):
     """A result, the inputs that it was read from, and the notes on it."""
 

@@ -6,23 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kcert.api.candidates import CandidateFile
 from kcert.api.in_memory import Spool
+from kcert.api.notes import Described, ReadFile
 from kcert.api.options import Options
-from kcert.api.reading import OpenedInput, read_table
+from kcert.api.reading import OpenedInput, small_file
 from kcert.certifier.labels import Labels
 from kcert.core.errors import InputError
-from kcert.io.readers import candidates
-from kcert.io.readers.options import is_none
-from kcert.io.readers.whole_table import WholeTable
+from kcert.io.changes.options import is_none
 from kcert.repairs.repair import Offer
 from kcert.reports import sentences
-
-
-class _ReadTable(NamedTuple):
-    """A table that was read, for its "Read" line."""
-
-    name: str
-    description: str
 
 
 class DescribedOffer(NamedTuple):
@@ -30,20 +23,22 @@ class DescribedOffer(NamedTuple):
 
     offer: Offer
     cost_name: str | None = None
-    read: Sequence[_ReadTable] = ()
+    read: Sequence[Described] = ()
     notices: Sequence[str] = ()
 
 
-def read_candidates(options: Options, spool: Spool) -> WholeTable | None:
+def read_candidates(options: Options, opened: OpenedInput, spool: Spool) -> CandidateFile | None:
     if options["candidates"] is not None:
-        return read_table(options, "candidates", ("src", "dst", "cost"), spool)
+        return CandidateFile(
+            small_file(options, "candidates", ("src", "dst", "cost"), spool), opened.reading
+        )
     if options["cost"] and not is_none(options["cost"]):
         raise InputError("--cost names a column of --candidates FILE. Give that too.")
     return None
 
 
 def offer_of(
-    options: Options, opened: OpenedInput, labels: Labels, table: WholeTable | None
+    options: Options, opened: OpenedInput, labels: Labels, table: CandidateFile | None
 ) -> DescribedOffer:
     return (
         _any(options, opened, labels) if table is None else _listed(options, opened, labels, table)
@@ -51,8 +46,9 @@ def offer_of(
 
 
 def _listed(
-    options: Options, opened: OpenedInput, labels: Labels, table: WholeTable
+    options: Options, opened: OpenedInput, labels: Labels, file: CandidateFile
 ) -> DescribedOffer:
+    table = file.table
     cost, notices = None if is_none(options["cost"]) else options["cost"], []
     if options["cost"] is None and table.sample.matching("cost"):
         if isinstance(options["candidates"], str):
@@ -60,9 +56,9 @@ def _listed(
         else:  # as for `GraphSketch.mend`
             cost = "cost"
     label_for = partial(opened.sites.label_for, place=table.name)
-    listed, description = candidates.of_file(table, cost, opened.reading, labels, label_for)
-    name = cost and (table.sample.matching(cost)[0].name or "cost")
-    return DescribedOffer(Offer(listed), name, [_ReadTable(table.name, description)], notices)
+    listed, description = file.read(cost, labels, label_for)
+    name = cost and (file.table.sample.matching(cost)[0].name or "cost")
+    return DescribedOffer(Offer(listed), name, [ReadFile(table.name, description)], notices)
 
 
 def _any(options: Options, opened: OpenedInput, labels: Labels) -> DescribedOffer:

@@ -2,7 +2,8 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from kcert.api import in_memory, runners
 from kcert.api.in_memory import Spool
@@ -11,23 +12,33 @@ from kcert.api.sites import Sites
 from kcert.api.values import Inputs
 from kcert.core.errors import EMPTY_INPUT, InputError
 from kcert.io import inputs
+from kcert.io.changes import notes
+from kcert.io.changes.options import ReadOptions
+from kcert.io.formats import room
+from kcert.io.formats.input_file import InputFile
 from kcert.io.fs import files, ownership, stored_names
+from kcert.io.inputs import Opener, Source
 from kcert.io.local_input import LocalInput
-from kcert.io.readers import inventories, notes, repeats, room
-from kcert.io.readers.formats import vertex_list
-from kcert.io.readers.options import ReadOptions
-from kcert.io.readers.preview import Preview
-from kcert.io.readers.source import FileSource, Source
-from kcert.io.readers.whole_table import WholeTable
+from kcert.io.sniff import inventories, repeats, vertex_lists
+from kcert.io.sniff.layout import Layout
+from kcert.io.sniff.preview import Preview
 
 if TYPE_CHECKING:
     from kcert.io.stores.sketch_store import StoredSketch
     from kcert.sketch.parameters import Parameters
 
-AnySource = TypeVar("AnySource", bound=Source)
 
 #: These say how a log's bytes become rows.
-_FOR_FILES = ("format", "delimiter", "sheet", "header", "comments")
+_FOR_FILES = (
+    "format",
+    "delimiter",
+    "sheet",
+    "header",
+    "comments",
+    "quote",
+    "skip_rows",
+    "drop_decimals",
+)
 
 
 def read_options(options: Options, timed: bool) -> ReadOptions:
@@ -64,7 +75,7 @@ class OpenedInput(NamedTuple):
     @property
     def sketch_names(self) -> list[str]:
         """The names of the stored sketches, without loading the code that reads one."""
-        return [source.name for source in self.sources if not isinstance(source, FileSource)]
+        return [source.name for source in self.sources if not isinstance(source, Layout)]
 
     @property
     def stored_parameters(self) -> "Parameters | None":
@@ -81,12 +92,12 @@ class OpenedInput(NamedTuple):
 
     def logs(self, rejects: str | None, scratch: str, until: int | None = None) -> LocalInput:
         """All but the stored sketches, to be read in this process."""
-        logs = [source for source in self.sources if isinstance(source, FileSource)]
-        return LocalInput(logs, self.reading, rejects, scratch, until)
+        return LocalInput(inputs.layouts(self.sources), self.reading, rejects, scratch, until)
 
     def remarks(self, is_stored: bool = False) -> list[str]:
         """The notes on the first rows. `is_stored` says that their sketch is to be kept."""
-        return repeats.remarks(self.preview, self.reading, is_stored=is_stored)
+        remarks = repeats.remarks(self.preview, self.reading, is_stored=is_stored)
+        return [*remarks, *self.sites.remarks_on(self.preview)]
 
     def advised(self, remarks: Sequence[str]) -> list[str]:
         """A certificate's remarks on repeated edges with their advice, if those may be parallel."""
@@ -122,30 +133,27 @@ def open_input(
     if in_passes:
         _require_rereadable([*given, options["vertices"]])
     runner_name = runners.connect(options, given)
-    reading = read_options(options, timed)
     _require_files(given, options, runner_name if for_workers else "")
-    paths = _paths(given, spool)
-    sources = _named(inputs.open_all(paths, reading, spool.folder, for_workers), spool.names)
-    for path in spool.vertex_lists:
-        declared = inputs.open_vertices(path, ReadOptions(label_before=reading.label_before))
-        sources += _named([declared], spool.names)
-    if not options["beam_options"]:  # the workers check again
-        for source in sources:
-            room.require_for(source.name, getattr(source, "declares", 0))
-    repeats.check(preview := Preview(sources), reading, options.get("multigraph", False))
-    lists = []
-    if options["vertices"] is not None:
-        path = spool.table(options["vertices"], "vertices", ["vertex"])
-        lists = _named([inputs.open_vertices(path, reading, preview, spool.folder)], spool.names)
-    if all(type(source) is FileSource for source in (*sources, *lists)):
-        raise InputError(f"{sources[0].name}: it is {sources[0].description}. {EMPTY_INPUT}")
-    vertices = lists[0] if lists else None
-    sites = Sites.of(options, reading, preview, spool.folder, vertices, sources)
-    vertex_list.require_id([*lists, *sites.sources], reading)
+    paths, vertices = _paths(given, spool), options["vertices"]
+    if vertices is not None:
+        vertices = spool.table(vertices, "vertices", ["vertex"])
+    opener = Opener(read_options(options, timed), spool.folder, spool.names)
+    is_multigraph = options.get("multigraph", False)
+    found = opener.graph(paths, vertices, options["only_vertices"], for_workers, is_multigraph)
+    plain = dataclasses.replace(opener, options=ReadOptions(label_before=options["label_before"]))
+    declared: list[Layout] = [plain.vertices(path) for path in spool.vertex_lists]
     if options["only_vertices"]:
-        sources = inputs.restricted(sources, inputs.roster_of(vertices))
-    opened = OpenedInput([*sources, *lists], sites, reading, preview)
-    if options["rejects"] is not None:
+        declared = [each.reading(only_vertices=found.options.only_vertices) for each in declared]
+    sources = [*map(partial(_described, names=spool.names), found.sources), *declared]
+    if not options["beam_options"]:  # the workers check again
+        for log in inputs.layouts(sources):
+            room.require_for(log.name, log.reader.declares)
+    if all(type(source) is Layout and not source.has_edges for source in sources):
+        raise InputError(f"{sources[0].name}: it is {sources[0].description}. {EMPTY_INPUT}")
+    sites = Sites.of(options, opener, found.preview, found.vertices, sources)
+    vertex_lists.require_id([*filter(None, [found.vertices]), *sites.sources], opener.options)
+    opened = OpenedInput(sources, sites, found.options, found.preview)
+    if options.get("rejects") is not None:
         _require_rejects_file(options, result, opened.paths)
     return opened
 
@@ -154,14 +162,13 @@ def open_sketches(given: Inputs, options: Options, spool: Spool) -> OpenedInput:
     """Open inputs that must all be sketches."""
     given = in_memory.listed(given)
     _require_files(given, options, runners.connect(options, given))
-    sources = _named(inputs.open_all(_paths(given, spool), ReadOptions()), spool.names)
-    for source in sources:
-        if isinstance(source, FileSource):
-            raise InputError(
-                f"{source.name}: it is not the folder of a stored sketch. `kcert sketch` adds logs "
-                "to sketches."
-            )
-    return OpenedInput(sources, Sites([], [], []), ReadOptions(), Preview(sources))
+    found = Opener(ReadOptions(), names=spool.names).graph(_paths(given, spool))
+    for log in inputs.layouts(found.sources):
+        raise InputError(
+            f"{log.name}: it is not the folder of a stored sketch. `kcert sketch` adds logs to "
+            "sketches."
+        )
+    return OpenedInput(found.sources, Sites([], [], []), found.options, found.preview)
 
 
 def stream_options(options: Options) -> ReadOptions:
@@ -174,7 +181,7 @@ def stream_options(options: Options) -> ReadOptions:
     if not options["only_vertices"]:
         return reading
     path = options["vertices"]
-    listed = None if path is None else inputs.open_vertices(path, reading)
+    listed = None if path is None else Opener(reading).vertices(path)
     return dataclasses.replace(reading, only_vertices=inputs.roster_of(listed))
 
 
@@ -186,18 +193,17 @@ def open_start(
     if is_new:
         inputs.require_no_sketch(sketches, reading)
         if options["vertices"] is not None:
-            lists.append(inputs.open_vertices(options["vertices"], reading))
-    sites = Sites.of(options, reading)
+            lists.append(Opener(reading).vertices(options["vertices"]))
+    sites = Sites.of(options, Opener(reading))
     if is_new:
-        vertex_list.require_id([*lists, *sites.sources], reading)
+        vertex_lists.require_id([*lists, *sites.sources], reading)
     return OpenedInput([*sketches, *lists], sites, reading, Preview([]))
 
 
-def read_table(options: Options, name: str, titles: Sequence[str], spool: Spool) -> WholeTable:
-    """The small table that an option gives. Rows that are tuples get these titles."""
+def small_file(options: Options, name: str, titles: Sequence[str], spool: Spool) -> InputFile:
+    """The file of the small table that an option gives. Rows that are tuples get these titles."""
     path = spool.table(options[name], name, titles)
-    table = inputs.read_table(path, options["encoding"], spool.folder)
-    return dataclasses.replace(table, name=spool.names.get(path, table.name))
+    return Opener(ReadOptions(), spool.folder, spool.names).file(path)
 
 
 def _require_rereadable(given: Sequence[object]) -> None:
@@ -232,17 +238,11 @@ def _require_files(given: Sequence[object], options: Options, runner_name: str) 
             raise InputError(f"{name}= says how a file is read, and the input is in memory.")
 
 
-def _named(sources: Sequence[AnySource], names: Mapping[str, str]) -> list[AnySource]:
-    """The sources, with each spooled file called after its value."""
-
-    def named(source: AnySource) -> AnySource:
-        if not isinstance(source, FileSource) or source.name not in names:
-            return source
-        file = dataclasses.replace(source.file, name=names[source.name])
-        description = source.description.replace("Parquet;", "in memory;", 1)
-        return dataclasses.replace(source, file=file, description=description)
-
-    return [named(source) for source in sources]
+def _described(source: Source, names: Mapping[str, str]) -> Source:
+    """The source, which if it is a spooled table is not said to be Parquet."""
+    if not isinstance(source, Layout) or source.file.path not in names:
+        return source
+    return source.but(description=source.description.replace("Parquet;", "in memory;", 1))
 
 
 def _require_rejects_file(options: Options, result: str | None, read: Sequence[str]) -> None:

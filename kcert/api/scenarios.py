@@ -1,34 +1,38 @@
-"""The scenarios of `kcert what-if`: from its flags and files to numbered failures.
-
-A link that fails takes away its own copies of an edge. The edge fails once all its copies do.
-"""
+"""The scenarios of `kcert what-if`: from its flags and files to numbered failures."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from kcert.api.in_memory import Spool
+from kcert.api.notes import ReadFile
 from kcert.api.options import Options
-from kcert.api.reading import OpenedInput, read_table
-from kcert.certifier import link_ids
+from kcert.api.reading import OpenedInput, small_file
 from kcert.certifier.what_if import NoSuchEdge, WhatIf
 from kcert.core.errors import NO_SUCH_VERTEX, InputError, shown
-from kcert.core.updates import TEXT, Updates, as_text, or_empty
+from kcert.core.updates import Updates
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures
+from kcert.io import scenarios
+from kcert.io.changes import link_ids
+from kcert.io.changes.labels import cut_one
+from kcert.io.changes.links import Copies, Link, Links, Pair
+from kcert.io.changes.options import ReadOptions
 from kcert.io.local_input import LocalInput
-from kcert.io.readers import scenarios
-from kcert.io.readers.scenarios import Member
+from kcert.io.scenarios import Member
+from kcert.io.sniff import repeats, small_tables
 
-#: An edge's ends in ascending order. For a vertex, both are that vertex.
-Pair = tuple[int, int]
+_UNCHECKED = (
+    "The stored sketch does not list the edges between its dense vertices, so not every edge that "
+    "was named could be checked. One that is not there has changed nothing."
+)
 
 
-def members_of(options: Options, spool: Spool) -> list[Member]:
-    """What the flags and the --scenarios file say is to fail."""
+def members_of(
+    options: Options, reading: ReadOptions, spool: Spool
+) -> tuple[list[Member], list[ReadFile]]:
+    """What the flags and the --scenarios file say is to fail, and how that file was read."""
     given = [
         *(Member("", "--fail-edge", ends=tuple(ends)) for ends in options["fail_edge"]),
         *(Member("", "--fail-vertex", ends=(vertex,)) for vertex in options["fail_vertex"]),
@@ -36,8 +40,13 @@ def members_of(options: Options, spool: Spool) -> list[Member]:
     ]
     name = ", ".join(member.id or " - ".join(member.ends) for member in given)
     members = [member._replace(scenario=name) for member in given]
+    read = []
     if options["scenarios"] is not None:
-        members += scenarios.members_of(read_table(options, "scenarios", (), spool))
+        file = small_file(options, "scenarios", (), spool)
+        listed, description = scenarios.members_of(
+            small_tables.read(file, reading, scenarios.is_header)
+        )
+        members, read = [*members, *listed], [ReadFile(file.name, description)]
     if not (members or options["shared_risk"]):
         raise InputError(
             "Say what fails, with --fail-edge, --fail-vertex, --fail, --scenarios or --shared-risk."
@@ -47,12 +56,7 @@ def members_of(options: Options, spool: Spool) -> list[Member]:
             f"{member.place}: {shown(member.id)} is an id. Give --edge-id COL, to say which column "
             "of the log has those."
         )
-    return members
-
-
-def remarks(names: Sequence[str]) -> list[str]:
-    """The notes on the scenarios' names."""
-    return scenarios.remarks(names)
+    return members, read
 
 
 def most_vertices(members: Sequence[Member]) -> int:
@@ -61,79 +65,105 @@ def most_vertices(members: Sequence[Member]) -> int:
 
 
 class ScenarioBuilder:
-    """Looks scenarios' members up in the sketch, and in the log where the sketch cannot tell."""
+    """Looks scenarios' members up: vertices and edges in the sketch, and links in the log."""
 
-    def __init__(self, sketch: WhatIf, opened: OpenedInput, log: LocalInput) -> None:
+    def __init__(
+        self, sketch: WhatIf, opened: OpenedInput, log: LocalInput, members: Sequence[Member]
+    ) -> None:
         self._sketch, self._opened, self._log = sketch, opened, log
-        #: For each scenario: the pairs that fail whole, and the links that fail, with their copies.
-        self._whole = defaultdict[str, dict[Pair, str]](dict)
-        self._links = defaultdict[str, dict[tuple[Pair, str], int]](dict)
-        #: Whether some edge was taken on trust, as a stored sketch does not list it.
-        self.has_unchecked_edges = False
-
-    def add_members(self, members: Sequence[Member]) -> None:
-        wanted, by_id = {member.id for member in members} - {""}, defaultdict(list)
-        for (pair, own), copies in (self._present(wanted) if wanted else {}).items():
-            by_id[own].append((pair, copies))
+        #: For each scenario, the pairs that fail and where each was named. A vertex is a pair too.
+        self._pairs = defaultdict[str, dict[Pair, str]](dict)
+        self.notes: list[str] = []
+        self._has_looked_for_mirrors = False
         for scenario, place, own, ends in members:
-            vertices = [self._vertex(text, place) for text in ends]
-            pair = min(vertices, default=0), max(vertices, default=0)
-            whole = self._whole[scenario]
-            if own:
-                if not (links := [link for link in by_id[own] if not ends or link[0] == pair]):
-                    between = f" between {' and '.join(map(shown, ends))}" if ends else ""
-                    raise InputError(f"{place}: the graph has no link {shown(own)}{between}.")
-                self._links[scenario] |= {(pair, own): copies for pair, copies in links}
-            elif len(set(vertices)) == len(ends):
-                whole[pair] = place
-            else:
-                raise InputError(f"{place}: an edge needs two different ends.")
-
-    def add_shared_risks(self) -> None:
-        """Add a scenario for each group. A link is in every group that some row of its lists."""
-        reading, present = self._opened.reading, self._present(None)
-        listed = defaultdict[tuple[str, Pair, str], list[int]](lambda: [0, 0])
-        for src, dst, own, cell, copies in self._sums(None, with_risks=True):
-            for group in scenarios.groups_in(cell):
-                listed[group, (min(src, dst), max(src, dst)), own][src > dst] += copies
-        if not listed:
-            raise InputError(f"--shared-risk {reading.shared_risk}: no link has a value there.")
-        taken = {*self._whole}
-        for (group, pair, own), directions in sorted(listed.items()):
-            if group in taken:
-                raise InputError(f"{shown(group)} names a shared risk and a scenario. Rename one.")
-            copies = present.get((pair, own), 0)
-            if not (own or reading.latest):  # parallel rows may differ in their groups
-                copies = min(copies, (max if reading.both_ways else sum)(directions))
-            self._whole.setdefault(group, {})
-            if copies > 0:
-                self._links[group][pair, own] = copies
+            pairs = self._pairs[scenario]
+            if not own:
+                pairs[self._pair(ends, place)] = place
+        by_id, risks = [member for member in members if member.id], opened.reading.shared_risk
+        if by_id or risks:
+            links = log.links(sketch.labels.vertices_of, None if risks else {m.id for m in by_id})
+            self._add_ids(links, by_id)
+            if risks:
+                self._add_shared_risks(links)
+        self.notes += scenarios.remarks(self._pairs)
 
     def failures(self) -> tuple[list[str], Failures]:
         """The scenarios' names, and what fails in each."""
-        named = {pair for whole in self._whole.values() for pair in whole}
-        count = self._counts(named | {pair for links in self._links.values() for pair, _ in links})
-        rows = []
-        for scenario, whole in self._whole.items():
-            for pair in (pair for pair in whole if not count[pair]):
-                raise self.placed(NoSuchEdge(*self._sketch.labels.own.take(pair).to_pylist()))
-            failing = Counter[Pair]()
-            for (pair, _), copies in self._links[scenario].items():
-                failing[pair] += copies
-            rows.append({*whole, *(pair for pair in failing if 0 < count[pair] <= failing[pair])})
-        members = np.array([(*pair, count[pair]) for row in rows for pair in row]).reshape(-1, 3)
-        lengths = np.array([len(row) for row in rows], np.int64)
-        return list(self._whole), Failures(Edges.of(*members.T), lengths, np.zeros_like(lengths))
+        rows = self._pairs.values()
+        count = self._counts({pair for pairs in rows for pair in pairs})
+        for pairs in rows:
+            for pair in (pair for pair in pairs if not count[pair]):
+                if pairs[pair]:
+                    raise self.placed(NoSuchEdge(*self._sketch.labels.own.take(pair).to_pylist()))
+        # A greedy sketch may have dropped an edge that the log has.
+        kept = [[(*pair, count[pair]) for pair in pairs if count[pair]] for pairs in rows]
+        members = np.array([member for row in kept for member in row]).reshape(-1, 3)
+        lengths = np.array([len(row) for row in kept], np.int64)
+        return list(self._pairs), Failures(Edges.of(*members.T), lengths, np.zeros_like(lengths))
+
+    def _add_ids(self, links: Links, members: Sequence[Member]) -> None:
+        failing, shared = defaultdict[str, dict[Link, Copies]](dict), []
+        for scenario, place, own, ends in members:
+            found = links.by_id.get(own, [])
+            if ends:
+                found = [link for link in found if link.pair == self._pair(ends, place)]
+            if not found:
+                between = f" between {' and '.join(map(shown, ends))}" if ends else ""
+                raise InputError(f"{place}: the graph has no link {shown(own)}{between}.")
+            failing[scenario] |= {link: links.copies[link] for link in found}
+            shared += [found] if len(found) > 1 else []
+        for scenario, own_links in failing.items():
+            if self._opened.reading.both_ways and links.unmatched(own_links):
+                raise InputError(
+                    f"Scenario {shown(scenario)} names parallel links by ids from both of their "
+                    "ends, and the log does not say which of those are one link. Name them all "
+                    "from one end."
+                )
+            self._add_links(scenario, links, own_links)
+        for found in shared[:1]:
+            self.notes.append(
+                f"{shown(found[0].id)} is the id of {len(found):,} links, in "
+                f"{' and '.join(links.files_of(set(found))[:4])}, and all of them fail. A row of "
+                "--scenarios with an id and its ends means just one."
+            )
+
+    def _add_shared_risks(self, links: Links) -> None:
+        """Add a scenario for each group."""
+        if not (groups := links.by_risk()):
+            column = self._opened.reading.shared_risk
+            raise InputError(f"--shared-risk {column}: no link has a value there.")
+        for group, failing in groups.items():
+            if group in self._pairs:
+                raise InputError(f"{shown(group)} names a shared risk and a scenario. Rename one.")
+            self._add_links(group, links, failing)
+
+    def _add_links(self, scenario: str, links: Links, failing: dict[Link, Copies]) -> None:
+        """Add the edges that go with some links."""
+        reading = self._opened.reading
+        lost = links.edges_lost(failing, bool(reading.both_ways))
+        if reading.both_ways is None and links.edges_lost(failing, both_ways=True) - lost:
+            if not self._has_looked_for_mirrors:
+                repeats.refuse_as_parallel(self._opened.preview, reading)
+            self._has_looked_for_mirrors = True
+        self._pairs[scenario] = dict.fromkeys(lost, "") | self._pairs[scenario]
+
+    def _pair(self, ends: Sequence[str], place: str) -> Pair:
+        vertices = [self._vertex(text, place) for text in ends]
+        if len(set(vertices)) < len(ends):
+            raise InputError(f"{place}: an edge needs two different ends.")
+        return min(vertices), max(vertices)
 
     def placed(self, error: NoSuchEdge) -> InputError:
         """The error, led by a place where the user named its edge."""
         u, v = sorted(map(self._sketch.labels.vertex, error.ends))
-        places = [whole[u, v] for whole in self._whole.values() if (u, v) in whole]
+        places = [pairs[u, v] for pairs in self._pairs.values() if pairs.get((u, v))]
         return InputError(f"{places[0]}: {error}") if places else error
 
     def _vertex(self, text: str, place: str) -> int:
         labels = self._sketch.labels
         if (vertex := labels.find(text)) is None:
+            vertex = labels.find(cut_one(text, self._opened.reading.separator))
+        if vertex is None:
             vertex = labels.find(self._opened.sites.label_for(text, place))
         if vertex is None:
             raise InputError(f"{place}: {shown(text)} {NO_SUCH_VERTEX}")
@@ -149,47 +179,11 @@ class ScenarioBuilder:
 
     def _looked_up(self, edges: Edges) -> Sequence[int]:
         if self._opened.stored:
-            self.has_unchecked_edges = True
+            self.notes.append(_UNCHECKED)
             return [1] * edges.size
         pairs = link_ids.pair_keys(*(self._sketch.labels.own.take(end) for end in edges[:2]))
         sums = Counter[str]()
-        for rows in (link_ids.sums_of(updates, pairs) for updates in self._updates()):
-            for row in rows.to_pylist():
+        for updates in (item for item in self._log.read() if isinstance(item, Updates)):
+            for row in link_ids.sums_of(updates, pairs).to_pylist():
                 sums[row["pair"]] += row["delta"]
         return [max(sums[pair], 0) for pair in pairs.to_pylist()]
-
-    def _present(self, ids: set[str] | None) -> dict[tuple[Pair, str], int]:
-        """The copies of each link that has one of these ids, or of every link."""
-        sums = Counter[tuple[Pair, str]]()
-        for src, dst, own, _, copies in self._sums(ids, with_risks=False):
-            sums[(min(src, dst), max(src, dst)), own] += copies
-        return +sums
-
-    def _sums(
-        self, ids: set[str] | None, with_risks: bool
-    ) -> Iterator[tuple[int, int, str, str, int]]:
-        """Read the log again, and yield the sums of its rows by src, dst, id and shared risk.
-
-        A resolver keeps no risks, so those come from the rows as they stand. The rows of one link
-        then do not cancel, as only some of them may list its risks.
-        """
-        wanted = None if ids is None else pa.array(ids, TEXT)
-        are_states = self._opened.reading.latest
-
-        def table(rows: Updates) -> pa.Table:
-            tags = (rows.ids, rows.risks if with_risks else None)
-            texts = [*map(as_text, rows[:2]), *(or_empty(tag, len(rows.delta)) for tag in tags)]
-            is_one_link = are_states | np.asarray(pc.not_equal(texts[2], ""))
-            delta = np.where(with_risks & is_one_link, np.abs(rows.delta), rows.delta)
-            whole = pa.table([*texts, delta], ["src", "dst", "id", "risk", "delta"])
-            return whole if wanted is None else whole.filter(pc.is_in(whole["id"], wanted))
-
-        unresolved = {"latest": False, "both_ways": False} if with_risks else {}
-        tables = map(table, self._updates(tagged=True, **unresolved))
-        sums = link_ids.total(tables, table(Updates.of([], [])))
-        sums = sums.filter(pc.field("src") != pc.field("dst"))
-        ends = (self._sketch.labels.vertices_of(sums[end]).tolist() for end in ("src", "dst"))
-        return zip(*ends, *(column.to_pylist() for column in sums.columns[2:]), strict=True)
-
-    def _updates(self, **options: bool) -> Iterator[Updates]:
-        return (item for item in self._log.read(**options) if isinstance(item, Updates))

@@ -5,18 +5,18 @@ import os
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from kcert.api import vertex_columns
+from kcert.api.node_attributes import NodeAttributes
 from kcert.api.options import Options
 from kcert.certifier.vertex_details import VertexDetails
 from kcert.certifier.vertex_weights import VertexWeights
 from kcert.core.errors import InputError, shown
 from kcert.core.limits import MOST_NAMED
-from kcert.core.updates import as_text
-from kcert.io import inputs
-from kcert.io.readers import rejects, vertex_columns
-from kcert.io.readers.formats.vertex_list import VertexList, leaves_out_fields
-from kcert.io.readers.node_attributes import NodeAttributes
-from kcert.io.readers.options import ReadOptions
-from kcert.io.readers.source import Declared, FileSource, Source
+from kcert.core.updates import Declared, as_text
+from kcert.io.formats import rejects
+from kcert.io.inputs import Opener, Source
+from kcert.io.sniff.vertex_list import VertexList
+from kcert.io.sniff.vertex_lists import leaves_out_fields
 from kcert.reports import sentences
 
 
@@ -26,7 +26,7 @@ class Sites(NamedTuple):
     roots: list[str]
     terminals: list[str]
     #: The files that some of them came from.
-    sources: list[FileSource]
+    sources: list[VertexList]
     weights: VertexWeights | None = None
     details: VertexDetails | None = None
 
@@ -34,9 +34,8 @@ class Sites(NamedTuple):
     def of(
         cls,
         options: Options,
-        reading: ReadOptions,
+        opener: Opener,
         known: Collection[str] = (),
-        spool: str | None = None,
         vertices: VertexList | None = None,
         logs: Sequence[Source] = (),
     ) -> "Sites":
@@ -48,7 +47,7 @@ class Sites(NamedTuple):
             return cls([], [], [])
         columns = [options[name] for name in ("vertex_weight", "vertex_name", "vertex_position")]
         if vertices is None and options["vertices"] is not None and any(columns):
-            vertices = inputs.open_vertices(options["vertices"], reading)
+            vertices = opener.vertices(options["vertices"])
         sites = cls([], [], [], None, _details(options, vertices, logs))
         for role, labels in (("root", sites.roots), ("terminal", sites.terminals)):
             given = [*options[role], *options[f"{role}s"]]
@@ -56,12 +55,24 @@ class Sites(NamedTuple):
             if "" in texts:
                 raise InputError(f"--{role} needs a label, and was given an empty one.")
             for path in (value for value in given if isinstance(value, os.PathLike)):
-                source = inputs.open_vertices(os.fspath(path), reading, known, spool)
+                source = opener.vertices(os.fspath(path), known)
                 texts += _read(source, role)
                 description = source.description.replace("vertices", f"{role}s", 1)
                 sites.sources.append(dataclasses.replace(source, description=description))
             labels += (sites.label_for(text, f"--{role}", known) for text in texts)
         return sites._replace(weights=_weights(options, vertices))
+
+    def remarks_on(self, labels: Collection[str]) -> list[str]:
+        """A note if some of the edges' labels are other vertices' names, as in a plan by name."""
+        if self.details is None:
+            return []
+        named = sorted(label for label in labels if self.details.labels_named(label))
+        if not named:
+            return []
+        return [
+            f"{shown(named[0])} is the name of {shown(self.details.labels_named(named[0])[0])}, "
+            "but as an edge's end it is another vertex. Give edges' ends by their labels."
+        ]
 
     def label_for(self, text: str, place: str, known: Collection[str] = ()) -> str:
         """The label that a user means by a label or by a name. `known` has labels of the edges.
@@ -106,7 +117,7 @@ def _details(
     )
 
 
-def _read(source: FileSource, role: str) -> list[str]:
+def _read(source: VertexList, role: str) -> list[str]:
     """Read every label of a file, or stop: a terminal passed over could turn a no into a yes."""
     if leaves_out_fields(source):
         raise InputError(
@@ -117,8 +128,8 @@ def _read(source: FileSource, role: str) -> list[str]:
     for item in (item for split in source.splits() for item in source.read(split)):
         if isinstance(item, rejects.Rejects):
             raise rejects.as_error(item, can_set_aside=False)
-        assert isinstance(item, Declared)
-        labels += as_text(item.labels).to_pylist()
+        if isinstance(item, Declared):
+            labels += as_text(item.labels).to_pylist()
     if not labels:
         raise InputError(f"{source.name}: it names no {role}. Give one label a line.")
     return labels

@@ -14,11 +14,10 @@ from kcert.api.reading import open_start, stream_options
 from kcert.certifier.question import Question
 from kcert.core import times
 from kcert.core.errors import InputError
-from kcert.io.changes.resolvers import Latest
+from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.states import UNTIMED
 from kcert.io.fs import files, ownership
 from kcert.io.fs.stored_names import CHECKPOINT, MANIFEST, PERIODS, SUMMARY, TIMELINE
-from kcert.io.readers.options import ReadOptions
 from kcert.io.stores import checkpoint, timeline_store
 from kcert.io.stores.checkpoint import Checkpoint
 from kcert.io.stores.sketch_store import StoredSketch
@@ -34,6 +33,7 @@ _BROKERS = ("kafka://", "pubsub://")
 _LISTED_IF_GIVEN = (
     *("snapshot_by", "both_ways", "label_before"),
     *("vertex_id", "vertex_weight", "only_vertices", "edge_id"),
+    *("select", "quote", "skip_rows", "drop_decimals", "decimal_mark"),
 )
 
 
@@ -58,7 +58,6 @@ def stream_of(address: str, options: Options) -> tuple[Stream, bool]:
     question = dataclasses.replace(question, k=question.failure_model(parameters).k)
     _check_places(address, options, is_broker, stored, every)
 
-    resolver = reading.resolver(is_unbounded=True)
     blocks = jobs.blocks(options) or DEFAULT_BLOCKS
     settings = {
         "SOURCE": source,
@@ -74,7 +73,7 @@ def stream_of(address: str, options: Options) -> tuple[Stream, bool]:
         settings["weights="] = _digest(repr(weights).encode())
     if stored is None:
         splits, position, digests = snapshots.start_from(start.sources, source)
-        keys = blocks if resolver else 0
+        keys = blocks if reading.keeps_states(is_unbounded=True) or reading.where else 0
         initial = Checkpoint(snapshots.new_name(source), settings, parameters, [[]] * blocks)
         initial = initial.but(shown=[[]] * keys, states=[[]] * keys)
     else:
@@ -102,7 +101,7 @@ def stream_of(address: str, options: Options) -> tuple[Stream, bool]:
         snapshots=options["snapshots"],
         keep=options["keep"],
         inputs=read,
-        resolver=resolver or Latest(),
+        resolver=reading.resolver(is_unbounded=True),
         details=sites.details,
     )
     return stream, stored is not None
@@ -133,7 +132,7 @@ def _flags(question: Question, parameters: Parameters, reading: ReadOptions) -> 
     named |= {"capacity": [*parameters.capacities, parameters.samplers]}
     named |= {"vertex_weight": question.weights and question.weights.name}
     del named["weights"]  # the digest of --vertices stands for their values
-    del named["timed"], named["tagged"], named["shared_risk"]
+    del named["timed"], named["tagged"], named["shared_risk"], named["columns"]
     # Giving these as none only silences a stop, and a checkpoint lists them only if they are given.
     named |= {"snapshot_by": reading.snapshots, "label_before": reading.separator}
     named |= {"only_vertices": reading.only_vertices is not None}

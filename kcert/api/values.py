@@ -177,6 +177,7 @@ Words = Annotated[
     Iterable[str | int] | int | None,
     ValueKind("a list of strings or integers", _each(_word), default=(), repeats=True),
 ]
+Names = Annotated[Sequence[str] | None, ValueKind("a list of names", _each(_word))]
 Cells = Annotated[
     Iterable[str | int] | int | None,
     ValueKind(

@@ -19,10 +19,6 @@ from kcert.sketch.block import Tally
 
 #: A log is sketched for this k, or for more if more vertices fail together, up to the most.
 _LEAST_K, _MOST_K = 8, 1024
-_UNCHECKED = (
-    "The stored sketch does not list the edges between its dense vertices, so not every edge that "
-    "was named could be checked. One that is not there has changed nothing."
-)
 
 
 class Ranked(NamedTuple):
@@ -60,23 +56,21 @@ def run(inputs: Inputs, options: Options) -> Noted[Ranked]:
     output = options["output"]
     with in_memory.spooling() as spool:
         opened = reading.open_input(inputs, options, spool, result=output)
-        members, sites = scenarios.members_of(options, spool), opened.sites
+        members, read = scenarios.members_of(options, opened.reading, spool)
+        sites = opened.sites
         if not (stored := opened.stored):
             options = _sized(options, scenarios.most_vertices(members))
         elif opened.reading.tags:
             flag = next(iter(opened.reading.tags))
             raise InputError(f"{stored[0].name}: a stored sketch keeps nothing for {flag}.")
         if output is not None:
-            read = [*opened.paths, *filter(is_path, [options["scenarios"]])]
-            scenario_store.require_writable(output, read)
+            paths = [*opened.paths, *filter(is_path, [options["scenarios"]])]
+            scenario_store.require_writable(output, paths)
         parameters = jobs.choose_parameters(options, opened)
         blocks, log, notes = LocalSketch.of(opened, parameters, options["rejects"], spool.folder)
         question = Question(roots=sites.roots, terminals=sites.terminals, weights=sites.weights)
         sketch = WhatIf(blocks, question)
-        builder = scenarios.ScenarioBuilder(sketch, opened, log)
-        builder.add_members(members)
-        if options["shared_risk"]:
-            builder.add_shared_risks()
+        builder = scenarios.ScenarioBuilder(sketch, opened, log, members)
         names, failures = builder.failures()
     try:
         ranking = Ranking(sketch, names, failures, sites.details)
@@ -88,9 +82,7 @@ def run(inputs: Inputs, options: Options) -> Noted[Ranked]:
     summary = Tally.total([block.tally for block in blocks])._asdict()
     summary |= {"vertices": len(sketch.labels.rank), "roots": len(sites.roots)}
     summary |= {"weight_name": sites.weights.name} if sites.weights else {}
-    notes += scenarios.remarks(names)
-    notes += [_UNCHECKED] if builder.has_unchecked_edges else []
-    return Noted(Ranked(ranking, summary), opened.read, notes)
+    return Noted(Ranked(ranking, summary), [*opened.read, *read], [*notes, *builder.notes])
 
 
 def _sized(options: Options, vertices: int) -> Options:

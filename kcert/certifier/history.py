@@ -18,7 +18,7 @@ from kcert.certifier.question import Question
 from kcert.core import times
 from kcert.core.arrays import Array
 from kcert.core.errors import NEGATIVE_EDGE, TRY_LATEST, InputError
-from kcert.core.updates import Updates, as_text, concat_labels
+from kcert.core.updates import NewLinks, Updates, as_text, concat_labels
 from kcert.graph.edges import Edges
 from kcert.graph.monitors import GraphChange
 from kcert.io.changes.states import UNTIMED
@@ -77,8 +77,13 @@ class History:
         coded = concat_labels([log.src, log.dst, *declared]).dictionary_encode()
         texts, codes, size = as_text(coded.dictionary), coded.indices.to_numpy(), len(log.delta)
         labels, seen = Labels(texts), np.full(len(texts), times.NEVER)
-        np.minimum.at(seen, codes[: 2 * size], np.tile(log.time, 2))
         seen[codes[2 * size :]] = UNTIMED
+        sizes = [len(part.delta) for part in parts]
+        is_new = np.repeat([isinstance(part, NewLinks) for part in parts], sizes).astype(np.bool_)
+        ends_of = codes[: 2 * size].reshape(2, size)
+        np.minimum.at(seen, ends_of[:, ~is_new].ravel(), np.tile(log.time[~is_new], 2))
+        seen[seen == times.NEVER] = UNTIMED  # only a repair has these
+        log.time[is_new] = seen[ends_of[:, is_new]].max(axis=0, initial=UNTIMED)
 
         rows = Edges.of(codes[:size], codes[size : 2 * size], log.delta)
         is_edge = rows.u != rows.v

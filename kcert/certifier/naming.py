@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kcert.certifier.certificate import Certificate
-from kcert.certifier.link_ids import LinkIds, pair_keys
 from kcert.certifier.vertex_details import VertexDetails
 from kcert.core import outputs
 from kcert.core.arrays import Array
 from kcert.core.times import NEVER
+from kcert.io.changes.link_ids import LinkIds, pair_keys
 from kcert.io.changes.states import UNTIMED
 
 #: Gives more columns for some edges. It gets the name of the list that holds them, if one does,

@@ -55,6 +55,9 @@ _GRAMMARS = {
     "certify": _Grammar(
         "decide whether a graph is k-connected, with evidence", (_INPUTS,), runs_job=True
     ),
+    "inspect": _Grammar(
+        "print how an input is read, as a file for --config", (_Positional("INPUT", _FILES, "+"),)
+    ),
     "verify": _Grammar(
         "check a certificate against the input, without sketches",
         (_CERTIFICATE, _Positional("INPUT", _FILES, "+")),

@@ -107,6 +107,20 @@ class Updates(NamedTuple):
                 yield int(keys[rows[0]]), self.take(rows)
 
 
+class NewLinks(Updates):
+    """The links of a repair. In a timed log, each is there from when both of its ends are."""
+
+
+class Declared(NamedTuple):
+    """Labels that are vertices whether or not they have edges."""
+
+    labels: pa.Array
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.labels.nbytes)
+
+
 class Numbered(NamedTuple):
     """Updates whose ends are integers: an end minus `base` is a position in an array of labels."""
 

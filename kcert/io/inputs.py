@@ -1,6 +1,6 @@
 """Opening what the user names (files, globs, folders, standard input) as inspected sources.
 
-`readers.detection` inspects each file alone. The checks that need all the inputs together are here.
+`sniff.detection` inspects each file alone. The checks that need all the inputs together are here.
 """
 
 import dataclasses
@@ -8,75 +8,160 @@ import itertools
 import shutil
 import sys
 import tempfile
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import pyarrow as pa
 
 from kcert.core.errors import InputError
-from kcert.core.updates import TEXT, as_text
-from kcert.io.fs import files
-from kcert.io.readers import detection, globs, inventories, sampled, whole_table
-from kcert.io.readers.conditions import Condition
-from kcert.io.readers.formats import vertex_list
-from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.options import ReadOptions
-from kcert.io.readers.roster import Roster
-from kcert.io.readers.snapshots import Calendar
-from kcert.io.readers.source import Declared, FileSource, Source
+from kcert.core.updates import TEXT, Declared, as_text
+from kcert.io.changes.conditions import Condition
+from kcert.io.changes.options import ReadOptions
+from kcert.io.changes.roster import Roster
+from kcert.io.formats.input_file import InputFile
+from kcert.io.fs import files, globs
+from kcert.io.sniff import detection, inventories, remote, repeats, vertex_lists
+from kcert.io.sniff.layout import REPAIR, Item, Layout
+from kcert.io.sniff.preview import Preview
+from kcert.io.sniff.vertex_list import VertexList
 
 if TYPE_CHECKING:
     from kcert.io.stores.sketch_store import StoredSketch
+    from kcert.sketch.block import Block
     from kcert.sketch.parameters import Parameters
 
 STANDARD_INPUT = "-"
 _REMOTE_THREADS = 8
 
 
-def open_all(
-    patterns: Sequence[str],
-    options: ReadOptions,
-    spool: str | None = None,
-    for_workers: bool = False,
-) -> list[Source]:
-    """Inspect each file and stored sketch that the patterns name, and return their sources.
+class Source(Protocol):
+    """An inspected input: a file's `Layout`, or a stored sketch. It can be pickled."""
 
-    Pipes are first copied into the folder `spool`. With `for_workers`, only a small sample of each
-    remote file is read here.
-    """
-    paths: list[tuple[str, bool]] = []
-    for pattern in patterns:
-        paths += [(pattern, False)] if pattern == STANDARD_INPUT else globs.expand(pattern)
+    @property
+    def name(self) -> str:
+        """What messages call the input."""
+
+    @property
+    def description(self) -> str:
+        """The format, the columns that are used and what is ignored."""
+
+    def splits(self) -> Sequence[Any]:
+        """Divide the input into parts that can be read apart."""
+
+    def read(self, split: Any) -> Iterator["Item | Block"]:
+        """Yield the items of one split. A stored sketch yields blocks."""
+
+
+class Inspected(NamedTuple):
+    """All the inputs of one graph, inspected but not yet read through."""
+
+    #: The logs and stored sketches, and then the list of `vertices` if there is one.
+    sources: list[Source]
+    vertices: VertexList | None
+    options: ReadOptions
+    preview: Preview
+
+
+@dataclasses.dataclass(frozen=True)
+class Opener:
+    """Inspects files under some reader flags."""
+
+    options: ReadOptions
+    #: The folder that pipes are first copied to. Without one, they are refused.
+    spool: str | None = None
+    #: What messages call some files, by path, in the place of that.
+    names: Mapping[str, str] = dataclasses.field(default_factory=dict)
+
+    def graph(
+        self,
+        patterns: Sequence[str],
+        vertices: str | None = None,
+        only_vertices: bool = False,
+        for_workers: bool = False,
+        multigraph: bool = False,
+    ) -> Inspected:
+        """Inspect each file and stored sketch that the patterns name, and a list of vertices.
+
+        With `for_workers`, only a small sample of each remote file is read here. `multigraph` says
+        that repeated links will count.
+        """
+        options, sources = self.options, self._sources(patterns, for_workers)
+        require_no_sketch(sources, options)
+        if options.latest:
+            _require_times_last(sources)
+        for flag, column in options.tags.items():
+            if not any(log.has_tag(flag) for log in layouts(sources)):
+                raise _no_column_error(f"{flag} {column}", sources)
+        sources = _with_id_spaces(_with_every_condition(sources, options))
+        repeats.check(preview := Preview(sources), options, multigraph)
+        listed = None if vertices is None else self.vertices(vertices, preview)
+        if only_vertices:  # the list is inspected after the logs, by their labels
+            options = dataclasses.replace(options, only_vertices=(roster := roster_of(listed)))
+            sources = [s.restricted(roster) if isinstance(s, Layout) else s for s in sources]
+        return Inspected([*sources, *filter(None, [listed])], listed, options, preview)
+
+    def vertices(self, path: str, known: Collection[str] = ()) -> VertexList:
+        """Inspect a list of vertices, roots or terminals.
+
+        `known` holds labels that the edges have, which show where the list has its labels.
+        """
+        return vertex_lists.inspect(self.file(path), self.options, known)
+
+    def file(self, path: str) -> InputFile:
+        """The file at a path, or a copy of a pipe or of standard input."""
+        name = "standard input" if path == STANDARD_INPUT else self.names.get(path, path)
+        if path != STANDARD_INPUT and not files.is_pipe(path):
+            return InputFile.at(path, name)
+        if self.spool is None:
+            raise InputError(f"{name}: workers cannot read a pipe. Save it to a file.")
+        if path == STANDARD_INPUT and sys.stdin.closed:
+            raise InputError(f"{name}: it is given twice, and can be read only once.")
+        with (
+            files.reporting(name, f"copy it to {self.spool}"),
+            sys.stdin.buffer if path == STANDARD_INPUT else open(path, "rb") as pipe,
+            tempfile.NamedTemporaryFile(dir=self.spool, delete=False) as copy,
+        ):
+            shutil.copyfileobj(pipe, copy, 2**20)
+        return InputFile.at(copy.name, name)
+
+    def _sources(self, patterns: Sequence[str], for_workers: bool) -> list[Source]:
+        paths: list[tuple[str, bool]] = []
+        for pattern in patterns:
+            paths += [(pattern, False)] if pattern == STANDARD_INPUT else globs.expand(pattern)
+        _require_distinct([path for path, _ in paths])
+        # These flags must know of every file whether it has times.
+        may_defer = for_workers and not (self.options.latest or self.options.snapshots)
+
+        def source_at(rank: int) -> Source | inventories.Inventory:
+            path, is_sketch = paths[rank]
+            if is_sketch:
+                return _open_sketch(path)
+            if may_defer and files.is_remote(path):
+                inspect = partial(remote.inspect, path)
+            else:
+                inspect = partial(detection.inspect, self.file(path))
+            return inventories.inspected(lambda own: inspect(own).but(rank=rank), self.options)
+
+        with ThreadPoolExecutor(_REMOTE_THREADS) as pool:
+            each = pool.map if any(files.is_remote(path) for path, _ in paths) else map
+            return inventories.admitted(list(each(source_at, range(len(paths)))))
+
+
+def layouts(sources: Sequence[Source]) -> list[Layout]:
+    """The sources that are files, and not stored sketches."""
+    return [source for source in sources if isinstance(source, Layout)]
+
+
+def _require_distinct(paths: Sequence[str]) -> None:
     seen: dict[str, str] = {}
-    for path, _ in paths:
+    for path in paths:
         real = files.real(path)
         if real in seen:
             also = "" if seen[real] == path else f" (also as {seen[real]})"
             raise InputError(f"{path}: it is given twice{also}, so its updates would count twice.")
         seen[real] = path
-
-    def source_at(rank: int) -> Source | inventories.Inventory:
-        path, is_sketch = paths[rank]
-        if is_sketch:
-            return _open_sketch(path)
-        inspect = partial(sampled.inspect, path)
-        # These flags must know of every file whether it has times.
-        if not (for_workers and files.is_remote(path)) or options.latest or options.snapshots:
-            inspect = partial(detection.inspect, _file(path, spool))
-        return inventories.inspected(lambda o: dataclasses.replace(inspect(o), rank=rank), options)
-
-    with ThreadPoolExecutor(_REMOTE_THREADS) as pool:
-        each = pool.map if any(files.is_remote(path) for path, _ in paths) else map
-        sources = inventories.admitted(list(each(source_at, range(len(paths)))))
-    require_no_sketch(sources, options)
-    if options.latest:
-        _require_times_last(sources)
-    for flag, column in options.tags.items():
-        if not any(isinstance(s, FileSource) and s.has_tag(flag) for s in sources):
-            raise _no_column_error(f"{flag} {column}", sources)
-    return _with_id_spaces(_with_every_condition(sources, options))
 
 
 def require_no_sketch(sources: Sequence[Source], options: ReadOptions) -> None:
@@ -88,35 +173,26 @@ def require_no_sketch(sources: Sequence[Source], options: ReadOptions) -> None:
         )
 
 
-def with_calendar(sources: Sequence[FileSource], options: ReadOptions) -> list[FileSource]:
-    """Prepare sources to be read in this process. --snapshot-by takes a first pass over them."""
-    if not options.snapshots:
-        return list(sources)
-    splits = ((source, split) for source in sources for split in source.splits())
-    calendar = Calendar.of(seen for source, split in splits for seen in source.snapshots_in(split))
-    return [dataclasses.replace(source, calendar=calendar) for source in sources]
-
-
 def _with_every_condition(sources: list[Source], options: ReadOptions) -> list[Source]:
-    """Require that some file has the column of each --where.
+    """Require that some file has the column of each --where and --select.
 
     A file that was left to the workers may be the one, so those are inspected here if need be.
     """
 
     def lacking() -> list[Condition]:
-        applied = {c for source in sources for c in getattr(source, "applied", ())}
+        applied = {condition for log in layouts(sources) for condition in log.conditions}
         return [condition for condition in options.conditions if condition not in applied]
 
-    for i in [i for i, source in enumerate(sources) if isinstance(source, sampled.Deferred)]:
-        if lacking() and isinstance(deferred := sources[i], sampled.Deferred):
-            sources[i] = deferred.inspected()
+    for i, source in enumerate(sources):
+        if isinstance(source, remote.Deferred) and lacking():
+            sources[i] = source.inspected()
     if missing := lacking():
-        raise _no_column_error(f"--where {missing[0].column}", sources)
+        raise _no_column_error(f"{missing[0].flag} {missing[0].column}", sources)
     return sources
 
 
 def _no_column_error(flag: str, sources: Sequence[Source]) -> InputError:
-    tables = [source.roles for source in sources if isinstance(source, FileSource) and source.roles]
+    tables = [log.table for log in layouts(sources) if log.table]
     titles = list(dict.fromkeys(title for table in tables for title in table.titles))
     columns = f" The columns are {', '.join(titles[:30])}." if titles else ""
     where = sources[0].name + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
@@ -127,8 +203,8 @@ def _no_column_error(flag: str, sources: Sequence[Source]) -> InputError:
 
 def _require_times_last(sources: Sequence[Source]) -> None:
     """Refuse inputs in which --latest could not tell an edge's last row."""
-    logs = [source for source in sources if isinstance(source, FileSource) and source.has_edges]
-    for earlier, later in itertools.pairwise(log for log in logs if log.takes_flags):
+    logs = [log for log in layouts(sources) if log.has_edges and log.format != REPAIR]
+    for earlier, later in itertools.pairwise(logs):
         if earlier.has_times and not later.has_times:
             raise InputError(
                 f"{later.name}: it has no times, and {earlier.name} has. --latest takes rows with "
@@ -138,45 +214,25 @@ def _require_times_last(sources: Sequence[Source]) -> None:
 
 def _with_id_spaces(sources: list[Source]) -> list[Source]:
     """Keep the prefixes of id spaces on the labels only if the inputs have several spaces."""
-    spaces = {space for source in sources for space in getattr(source, "spaces", ())}
-    result: list[Any] = list(sources)
-    for i, source in enumerate(result):
-        own = [f'"{space}:"' for space in dict.fromkeys(getattr(source, "spaces", ())) if space]
-        if own and len(spaces) == 1:
-            result[i] = source.without_spaces()
-        elif own:
-            note = f"; the id spaces are kept apart, so labels start with {' and '.join(own)}"
-            result[i] = dataclasses.replace(source, description=source.description + note)
-    return result
+    spaces = {space for log in layouts(sources) for space in log.spaces}
+
+    def settled(log: Layout) -> Layout:
+        own = [f'"{space}:"' for space in dict.fromkeys(log.spaces) if space]
+        if not own or len(spaces) == 1:
+            return log.without_spaces() if own else log
+        note = f"; the id spaces are kept apart, so labels start with {' and '.join(own)}"
+        return log.but(description=log.description + note)
+
+    return [settled(source) if isinstance(source, Layout) else source for source in sources]
 
 
-def open_vertices(
-    path: str, options: ReadOptions, known: Collection[str] = (), spool: str | None = None
-) -> vertex_list.VertexList:
-    """Inspect a list of vertices, roots or terminals.
-
-    `known` holds labels that the edges have, which show where the list has its labels.
-    """
-    return vertex_list.inspect(_file(path, spool), options, known)
-
-
-def read_table(path: str, encoding: str | None, spool: str) -> whole_table.WholeTable:
-    """Read a small table, such as one of scenarios."""
-    return whole_table.read(_file(path, spool), encoding)
-
-
-def roster_of(vertices: vertex_list.VertexList | None) -> Roster:
+def roster_of(vertices: VertexList | None) -> Roster:
     """Read the list of --vertices for --only-vertices. Its bad rows are left to the job."""
     if vertices is None:
         raise InputError("--only-vertices needs the list of those: give --vertices FILE.")
     items = (item for split in vertices.splits() for item in vertices.read(split))
     labels = [as_text(item.labels) for item in items if isinstance(item, Declared)]
     return Roster(pa.concat_arrays([pa.array([], TEXT), *labels]), vertices.name)
-
-
-def restricted(sources: Sequence[Source], roster: Roster) -> list[Source]:
-    """The sources under --only-vertices. A list is inspected after the logs, by their labels."""
-    return [s.restricted(roster) if isinstance(s, FileSource) else s for s in sources]
 
 
 def stored_sketches(sources: Sequence[Source]) -> list["StoredSketch"]:
@@ -199,7 +255,7 @@ def stored_sketches(sources: Sequence[Source]) -> list["StoredSketch"]:
 def known_vertices(sources: Sequence[Source]) -> int:
     """A lower bound on the number of vertices, from headers and stored sketches."""
     stored = (sum(part.rows for part in each.parts) for each in stored_sketches(sources))
-    return max([*stored, *(getattr(source, "declares", 0) for source in sources)], default=0)
+    return max([*stored, *(log.reader.declares for log in layouts(sources))], default=0)
 
 
 def stored_parameters(sources: Sequence[Source]) -> "Parameters | None":
@@ -215,28 +271,10 @@ def paths_of(sources: Sequence[Source]) -> list[str]:
 
     A stored sketch is not among them, as its sum may replace it.
     """
-    return [source.file.path for source in sources if isinstance(source, FileSource)]
+    return [log.file.path for log in layouts(sources)]
 
 
 def _open_sketch(folder: str) -> Source:
     from kcert.io.stores import stream_sketch
 
     return stream_sketch.open_sketch(folder)
-
-
-def _file(path: str, spool: str | None) -> InputFile:
-    """The file at a path. A pipe or standard input is first copied into the folder `spool`."""
-    name = "standard input" if path == STANDARD_INPUT else path
-    if path != STANDARD_INPUT and not files.is_pipe(path):
-        return InputFile.at(path, name)
-    if spool is None:
-        raise InputError(f"{name}: workers cannot read a pipe. Save it to a file.")
-    if path == STANDARD_INPUT and sys.stdin.closed:
-        raise InputError(f"{name}: it is given twice, and can be read only once.")
-    with (
-        files.reporting(name, f"copy it to {spool}"),
-        sys.stdin.buffer if path == STANDARD_INPUT else open(path, "rb") as pipe,
-        tempfile.NamedTemporaryFile(dir=spool, delete=False) as copy,
-    ):
-        shutil.copyfileobj(pipe, copy, 2**20)
-    return InputFile.at(copy.name, name)

@@ -1,21 +1,25 @@
-"""`LocalInput`: reading inspected logs in this process, for the commands that need no Beam."""
+"""`LocalInput`: the driver that reads inspected logs in this process, without Beam."""
 
+import dataclasses
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
+import pyarrow as pa
 
-from kcert.core.updates import Updates
-from kcert.io import inputs
-from kcert.io.changes.resolvers import Latest, Reduced
+from kcert.core.arrays import Array
+from kcert.core.updates import Declared, Updates
+from kcert.io.changes.batch import Batch
+from kcert.io.changes.links import Links
+from kcert.io.changes.notes import Notes
+from kcert.io.changes.options import ReadOptions
+from kcert.io.changes.resolvers import Reduced
+from kcert.io.changes.snapshots import Calendar
 from kcert.io.changes.states import States
-from kcert.io.fs import spill
-from kcert.io.readers import rejects
-from kcert.io.readers.notes import Notes
-from kcert.io.readers.options import ReadOptions
-from kcert.io.readers.rejects import Rejects
-from kcert.io.readers.source import Declared, FileSource
+from kcert.io.formats import rejects
+from kcert.io.formats.rejects import Rejects
+from kcert.io.sniff.layout import Item, Layout
 
 
 class LocalInput:
@@ -26,13 +30,19 @@ class LocalInput:
 
     def __init__(
         self,
-        logs: Sequence[FileSource],
-        reading: ReadOptions,
-        set_aside: str | None,
-        scratch: str,
+        logs: Sequence[Layout],
+        options: ReadOptions,
+        set_aside: str | None = None,
+        scratch: str | None = None,
         until: int | None = None,
     ) -> None:
-        self._logs, self._reading = inputs.with_calendar(logs, reading), reading
+        if options.snapshots:  # a first pass lists them
+            splits = ((log, split) for log in logs for split in log.splits())
+            calendar = Calendar.of(
+                seen for log, split in splits for seen in log.snapshots_in(split)
+            )
+            logs = [log.but(calendar=calendar) for log in logs]
+        self.logs, self.options = logs, options
         self.set_aside, self._scratch, self.until = set_aside, scratch, until
         #: How many rows were set aside.
         self.bad = 0
@@ -40,16 +50,10 @@ class LocalInput:
         #: How many updates came too late to count, once the whole input has been read.
         self.later: int | None = None
 
-    def read(self, **options: bool) -> Iterator[Updates | Declared]:
-        """Yield the updates and declared vertices. `options` are as for `FileSource.reading`."""
-        self.bad, self.notes, later, spilled = 0, Notes(), 0, []
-        for item in self._items([log.reading(**options) for log in self._logs]):
-            if isinstance(item, Rejects):
-                if self.set_aside is None or item.is_fatal:
-                    raise rejects.as_error(item)
-                self.bad += item.size
-                spilled.append(spill.if_large(item, self._scratch))
-                continue
+    def read(self, tagged: bool = False) -> Iterator[Updates | Declared]:
+        """Yield the updates and declared vertices. `tagged` asks for their ids and shared risks."""
+        later = 0
+        for item in self._resolved(tagged):
             logging.getLogger("kcert.progress").debug(
                 "Reading", extra={"updates": len(getattr(item, "delta", ()))}
             )
@@ -58,19 +62,43 @@ class LocalInput:
                 item = item.take(np.flatnonzero(item.time < self.until))
             yield item
         self.later = later
-        if self.set_aside is not None:
-            spilled.sort(key=lambda batch: batch.position)
-            rejects.write(self.set_aside, map(spill.loaded, spilled))
 
-    def _items(self, logs: Sequence[FileSource]) -> Iterator[Updates | Declared | Rejects]:
-        until = self.until
+    def links(self, numbers: Callable[[pa.Array], Array], ids: Collection[str] | None) -> Links:
+        """Read the logs again for their links, or for those of the pairs that have these ids."""
+
+        def listed() -> Iterator[tuple[str, Updates]]:
+            for log in self.logs:
+                own = dataclasses.replace(log.options, latest=False, both_ways=False, tagged=True)
+                batches = (batch for split in log.splits() for batch in log.batches(split))
+                for batch in (batch for batch in batches if isinstance(batch, Batch)):
+                    changes = batch._replace(absent=None).changes(own, log.calendar)
+                    yield from ((log.name, rows) for rows in changes if isinstance(rows, Updates))
+
+        def resolved() -> Iterator[tuple[str, Updates]]:
+            return (("", rows) for rows in self.read(tagged=True) if isinstance(rows, Updates))
+
+        return Links(listed, resolved, self.options, numbers, ids)
+
+    def _resolved(self, tagged: bool) -> Iterator[Updates | Declared]:
+        until, parked = self.until, []
         periods = None if until is None else lambda times: (times >= until).astype(np.int64)
-        latest = Reduced(self._reading.resolver() or Latest(), periods)
-        for item in (item for log in logs for split in log.splits() for item in log.read(split)):
-            if isinstance(item, Counter):
+        states = Reduced(self.options.resolver(), periods)
+        self.bad, self.notes = 0, Notes()
+        for item in self._items(tagged):
+            if isinstance(item, Rejects):
+                parked.append(rejects.set_aside(item, self.set_aside is not None, self._scratch))
+                self.bad += item.size
+            elif isinstance(item, Counter):
                 self.notes.update(item)
             elif isinstance(item, States):
-                latest.add(item)
+                states.add(item)
             else:
                 yield item
-        yield from latest.updates()
+        yield from states.updates()
+        if self.set_aside is not None:
+            rejects.write(self.set_aside, parked)
+
+    def _items(self, tagged: bool) -> Iterator[Item]:
+        for log in self.logs:
+            for split in log.splits():
+                yield from log.reading(tagged=tagged).read(split)

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from kcert.certifier.vertex_details import VertexDetails
 from kcert.core.memory import Budget
 from kcert.io import inputs
-from kcert.io.readers.source import FileSource, Source
+from kcert.io.inputs import Source
+from kcert.io.sniff.layout import Layout
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,20 +30,20 @@ class Job:
     notices: list[str] = dataclasses.field(default_factory=list)
 
     @property
-    def logs_with_ids(self) -> list[FileSource]:
+    def logs_with_ids(self) -> list[Layout]:
         """Its logs as they are read for their ids. There are none without --edge-id."""
-        logs = (s for s in self.sources if isinstance(s, FileSource) and s.has_edges)
+        logs = (log for log in inputs.layouts(self.sources) if log.has_edges)
         return [log.reading(tagged=True) for log in logs if log.options.edge_id]
 
     def choose_blocks(self, most: int | None = None) -> int:
         """One block for a small input, and else so many that each is added up in the cache."""
         if self.blocks is not None:
             return self.blocks
-        logs = [source for source in self.sources if isinstance(source, FileSource)]
+        logs = inputs.layouts(self.sources)
         stored = sum(
             p.size for sketch in inputs.stored_sketches(self.sources) for p in sketch.parts
         )
         if stored + sum(log.file.size for log in logs) < 2**20:
             return 1
-        half_edges = 2 * sum(log.estimated_rows for log in logs) + stored // 9
+        half_edges = 2 * sum(log.reader.estimated_rows for log in logs) + stored // 9
         return most or self.budget.blocks_for(half_edges)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from kcert.core.errors import InputError
-from kcert.io.readers.conditions import NUMBER
+from kcert.io.changes.figures import NUMBER
 from kcert.reports.flat import FlatTable
 
 #: A spreadsheet takes a field of a CSV file for a formula if it starts with one of these.

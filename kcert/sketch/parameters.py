@@ -25,7 +25,7 @@ SEGMENT_BYTES = 5
 NEVER = 2**31
 
 
-class Layout(NamedTuple):
+class CellLayout(NamedTuple):
     """The parameters as kernels read them. The arrays have one entry for each table.
 
     A table is one SupportFind: a hash from edges to levels, and a cell for each vertex and level.
@@ -206,12 +206,12 @@ class Parameters:
         return min(degree, NEVER)
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> CellLayout:
         """The tables' shapes and hash keys, for kernels."""
         tables, widths, splits = zip(*self._table_groups, strict=True)
         keys = [derive_key(self.seed, f"level {table}") for table in range(sum(tables))]
         forced = self.force_sums and self.has_tables
-        return Layout(
+        return CellLayout(
             width=np.repeat(widths, tables),
             levels_per_octave=np.repeat(splits, tables),
             level_key=np.array(keys, np.int64),

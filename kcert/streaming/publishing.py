@@ -10,17 +10,18 @@ from typing import Any
 
 import pyarrow as pa
 
-from kcert.certifier import link_ids, naming
+from kcert.certifier import naming
 from kcert.certifier.certificate import Certificate, certificate_of
 from kcert.certifier.fingerprint import fingerprint
 from kcert.certifier.incremental import KeptCertificate
 from kcert.core import times
 from kcert.core.errors import InputError
+from kcert.io.changes import link_ids
 from kcert.io.changes.resolvers import Reduced
+from kcert.io.formats import rejects
 from kcert.io.fs import files
 from kcert.io.fs.commit import Commit
 from kcert.io.fs.stored_names import REJECTS, SNAPSHOT
-from kcert.io.readers import rejects
 from kcert.io.stores import certificate_store, checkpoint, row_store, stream_sketch, timeline_store
 from kcert.io.stores.certificate_store import StoredCertificate
 from kcert.io.stores.checkpoint import Checkpoint, Layers

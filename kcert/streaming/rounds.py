@@ -13,9 +13,9 @@ from typing import Any
 
 from kcert.core.errors import InputError, StorageError
 from kcert.core.times import NEVER
+from kcert.io.changes import notes
+from kcert.io.formats.rejects import Row
 from kcert.io.fs.commit import Commit
-from kcert.io.readers import notes
-from kcert.io.readers.rejects import Row
 from kcert.io.stores import checkpoint, row_store
 from kcert.io.stores.checkpoint import Checkpoint
 from kcert.io.stores.row_store import Entry, Position

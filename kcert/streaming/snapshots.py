@@ -12,10 +12,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from kcert.core.errors import InputError
+from kcert.io.formats import rejects
 from kcert.io.fs import files
 from kcert.io.fs.stored_names import SNAPSHOT_CHECKPOINT
-from kcert.io.readers import rejects
-from kcert.io.readers.source import Source
+from kcert.io.inputs import Source
 from kcert.io.stores import checkpoint, row_store, sketch_store
 from kcert.io.stores.checkpoint import Checkpoint
 from kcert.io.stores.row_store import Entry
@@ -47,7 +47,7 @@ def write(
         files.write_bytes(files.join(commit.folder, name), data)
         return part._replace(name=name)
 
-    waiting = [] if state.shown else [(time, copy(part)) for time, part in state.waiting]
+    waiting = [] if state.keeps_states else [(time, copy(part)) for time, part in state.waiting]
     position = state.position and copy(state.position)
     names = [state.stream, f"{state.stream}@{end}"]
     kept = Checkpoint(names[1], state.settings, state.parameters, [], waiting=waiting)

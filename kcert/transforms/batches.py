@@ -1,5 +1,7 @@
-"""The Arrow batches that pass from the read transform to the sketch transform.
+"""The elements that pass from the read transform to the sketch transform.
 
+In kcert's own jobs they are `Updates`, which need no second check. A user's steps get Arrow
+batches.
 Updates have the columns `src`, `dst`, `delta` and perhaps `time` and `id`. A batch whose one
 column is `vertex` declares vertices. An empty batch may count rejected rows in its metadata.
 """
@@ -9,9 +11,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from kcert.core.updates import Updates, as_labels
-from kcert.io.readers import objects
-from kcert.io.readers.source import Declared
+from kcert.core.updates import Declared, Updates, as_labels
+from kcert.io import objects
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters
 
@@ -30,6 +31,11 @@ def to_batch(item: Updates | Declared) -> pa.RecordBatch:
     return pa.record_batch({"src": item.src, "dst": item.dst, "delta": item.delta, **time, **ids})
 
 
+def for_users(element: Any) -> Any:
+    """An element of `ReadSources` as `ReadEdges` outputs it."""
+    return to_batch(element) if isinstance(element, Updates | Declared) else element
+
+
 def counting_rejects(count: int) -> pa.RecordBatch:
     """An empty batch that counts this many rejected rows."""
     return to_batch(Updates.of([], [])).replace_schema_metadata({_REJECTS: str(count)})
@@ -42,13 +48,17 @@ def rejects_of(batch: pa.RecordBatch | pa.Table) -> int:
 
 def is_bulk(element: Any) -> bool:
     """Whether an element is more than one row."""
-    return isinstance(element, Block) or objects.is_table(element)
+    return isinstance(element, Item) or objects.is_table(element)
 
 
 def items_of(element: Any, parameters: Parameters, timed: bool = False) -> Iterator[Item]:
     """Yield what a table, a data frame or a stored block adds to a sketch with these parameters."""
     if isinstance(element, Block):
         yield element.under(parameters)
+    elif isinstance(element, Declared):
+        yield element
+    elif isinstance(element, Updates):  # kcert's own reader has checked them
+        yield element._replace(time=element.time if timed else None, ids=None, risks=None)
     elif not isinstance(element, pa.RecordBatch | pa.Table):
         yield from objects.read_table(element, timed)
     elif element.column_names == ["vertex"]:

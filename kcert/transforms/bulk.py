@@ -6,6 +6,7 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
+from kcert.core.updates import Updates
 from kcert.io.changes.states import States
 from kcert.io.fs import pickling
 from kcert.sketch.block import Block
@@ -36,7 +37,7 @@ class _BulkCoder(beam.coders.Coder):
         return pickle.loads(encoded)
 
     def estimate_size(self, value: Any) -> int:
-        knows_its_size = isinstance(value, Block | HalfEdges | States | pa.RecordBatch)
+        knows_its_size = isinstance(value, Block | HalfEdges | States | Updates | pa.RecordBatch)
         return int(value.nbytes) if knows_its_size else len(self.encode(value))
 
 

@@ -11,9 +11,8 @@ from kcert.certifier import events
 from kcert.certifier.history import History
 from kcert.certifier.question import Question
 from kcert.core.errors import EMPTY_INPUT, InputError
-from kcert.core.updates import Updates
+from kcert.core.updates import Declared, Updates
 from kcert.io.fs import spill
-from kcert.io.readers.source import Declared
 from kcert.sketch.block import Block
 from kcert.sketch.gathered import Gathered
 from kcert.sketch.ingest.shards import in_order

@@ -9,9 +9,8 @@ from apache_beam.transforms.window import BoundedWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
 from kcert.core.memory import Budget
-from kcert.core.updates import BATCH_ROWS, Updates
-from kcert.io.readers import objects
-from kcert.io.readers.source import Declared
+from kcert.core.updates import BATCH_ROWS, Declared, Updates
+from kcert.io import objects
 from kcert.sketch.ingest.half_edges import HalfEdges, joined
 from kcert.sketch.ingest.parcels import ParcelBuffer
 from kcert.sketch.ingest.shards import Keyed, keyed

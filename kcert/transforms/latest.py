@@ -16,7 +16,7 @@ from kcert.io.changes.states import States, by_edge
 from kcert.io.fs import spill
 from kcert.sketch.ingest.integers import as_integers
 from kcert.streaming.periods import Schedule
-from kcert.transforms import batches, grouping
+from kcert.transforms import grouping
 from kcert.transforms.bulk import Bulk
 
 #: A bundle sends the rows that it has kept on once they are this many.
@@ -26,7 +26,7 @@ ROWS_A_KEY = 2**10
 
 
 class ResolveStates(beam.PTransform):
-    """Resolves `States` into batches of updates, which are timed if there are periods of `every`.
+    """Resolves `States` into updates, which are timed if there are periods of `every`.
 
     Other elements pass through. A job of kcert's own has a `scratch` folder, and there labels that
     spell numbers may come out as integers.
@@ -47,7 +47,7 @@ class ResolveStates(beam.PTransform):
             items
             | "KeyByEdge" >> keying.with_output_types(tuple[int, Bulk])
             | "Group" >> grouping.by_key(items.pipeline, self._scratch)
-            | "KeepLast" >> beam.FlatMap(_keep_last, self._reduced).with_output_types(Any)
+            | "KeepLast" >> beam.FlatMap(_keep_last, self._reduced).with_output_types(Bulk)
         )
 
 
@@ -90,11 +90,11 @@ class _KeyByEdge(beam.DoFn):
 
 
 def _keep_last(keyed: Any, reduced: Any) -> Iterator[Any]:
-    """Resolve one key's rows into batches of updates, and pass its other elements through."""
+    """Resolve one key's rows into updates, and pass its other elements through."""
     latest = reduced()
     for item in map(spill.loaded, keyed[1]):
         if isinstance(item, States):
             latest.add(item)
         else:
             yield item
-    yield from map(batches.to_batch, latest.updates())
+    yield from latest.updates()

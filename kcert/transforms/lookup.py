@@ -4,12 +4,11 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
-import pyarrow as pa
 
-from kcert.certifier import link_ids
-from kcert.certifier.link_ids import LinkIds
+from kcert.core.updates import Updates
+from kcert.io.changes import link_ids
+from kcert.io.changes.link_ids import LinkIds
 from kcert.io.fs import spill
-from kcert.io.readers.tables import typed_table
 
 
 class LookUpIds(beam.PTransform):
@@ -31,9 +30,8 @@ def gathered(sums: Iterable[Any] | None) -> LinkIds | None:
     return None if sums is None else LinkIds(map(spill.loaded, sums))
 
 
-def _sum(batch: Any, scratch: str, pairs: Any = None) -> Iterator[Any]:
-    if isinstance(batch, pa.RecordBatch) and "id" in batch.column_names:
-        updates = typed_table.read(batch.column_names, batch.columns, timed=True)
-        sums = link_ids.sums_of(updates._replace(ids=batch["id"]), spill.loaded(pairs))
+def _sum(item: Any, scratch: str, pairs: Any = None) -> Iterator[Any]:
+    if isinstance(item, Updates) and item.ids is not None:
+        sums = link_ids.sums_of(item, spill.loaded(pairs))
         if len(sums):
             yield spill.if_large(sums, scratch)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from kcert.core.arrays import Array
 from kcert.core.errors import InputError
-from kcert.core.updates import TEXT, Updates, as_text
+from kcert.core.updates import TEXT, Declared, Updates, as_text
 from kcert.queries.oracles import EdgeOracle
 from kcert.queries.rounds import Round
 from kcert.sketch.block import Tally
@@ -22,19 +22,20 @@ _LabelsAndTally = tuple[pa.Array, Tally]
 
 
 class CountVertices(beam.CombineFn):
-    """Combines the batches of `ReadSources` into the tally and the labels, sorted as text."""
+    """Combines the output of `ReadSources` into the tally and the labels, sorted as text."""
 
     def create_accumulator(self) -> _LabelsAndTally:
         return pa.array([], TEXT), Tally()
 
-    def add_input(self, accumulator: _LabelsAndTally, batch: pa.RecordBatch) -> _LabelsAndTally:
-        if batch.column_names == ["vertex"]:
-            return self.merge_accumulators([accumulator, (as_text(batch[0]), Tally())])
-        src, dst, delta = as_text(batch["src"]), as_text(batch["dst"]), batch["delta"].to_numpy()
-        weight = int(np.abs(delta).sum(dtype=np.float64))
-        tally = Tally(
-            len(batch), pc.equal(src, dst).true_count, weight, rejects=batches.rejects_of(batch)
-        )
+    def add_input(self, accumulator: _LabelsAndTally, item: Any) -> _LabelsAndTally:
+        if isinstance(item, Declared):
+            return self.merge_accumulators([accumulator, (as_text(item.labels), Tally())])
+        if not isinstance(item, Updates):
+            tally = Tally(rejects=batches.rejects_of(item))
+            return accumulator[0], Tally.total([accumulator[1], tally])
+        src, dst = as_text(item.src), as_text(item.dst)
+        weight = int(np.abs(item.delta).sum(dtype=np.float64))
+        tally = Tally(len(src), pc.equal(src, dst).true_count, weight)
         return self.merge_accumulators(
             [accumulator, (src.unique(), tally), (dst.unique(), Tally())]
         )
@@ -65,10 +66,9 @@ class AnswerRound(beam.PTransform):
         )
 
 
-def _answer(batch: Any, labels: pa.Array, queries: Round) -> Iterator[tuple[int, Array]]:
-    if batch.column_names == ["vertex"] or not len(batch):
+def _answer(updates: Any, labels: pa.Array, queries: Round) -> Iterator[tuple[int, Array]]:
+    if not isinstance(updates, Updates):
         return
-    updates = Updates.of(batch["src"], batch["dst"], batch["delta"])
     src, dst = (_number(end, labels) for end in updates[:2])
     answers = EdgeOracle(len(labels), src, dst, updates.delta).answer("Cross", queries)
     yield from enumerate(

@@ -18,7 +18,9 @@ from kcert.io.stores import certificate_store, sketch_store, timeline_store
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters, common_parameters
 from kcert.transforms import panes
-from kcert.transforms.read import Path, inputs_of, may_look_at
+from kcert.transforms.read import inputs_of, may_look_at
+
+Path = str | os.PathLike[str]
 
 
 @beam.typehints.with_input_types(Certificate)

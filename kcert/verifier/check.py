@@ -7,11 +7,10 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from kcert.core import outputs
-from kcert.core.updates import Updates, as_text
+from kcert.core.updates import Declared, Updates, as_text
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import minimum_cut
 from kcert.graph.vertex_cut import minimum_separator
-from kcert.io.readers.source import Declared
 from kcert.io.stores.certificate_store import StoredCertificate
 from kcert.verifier import repair
 from kcert.verifier.audit import find_among

@@ -15,9 +15,8 @@ import pyarrow as pa
 from kcert.core.arrays import Array
 from kcert.core.errors import NEGATIVE_EDGE, TRY_LATEST, InputError
 from kcert.core.limits import MAX_TOTAL_WEIGHT
-from kcert.core.updates import Updates, as_text
+from kcert.core.updates import Declared, Updates, as_text
 from kcert.graph.edges import Edges
-from kcert.io.readers.source import Declared
 from kcert.verifier.audit import Audit, find_among
 from kcert.verifier.claim import Claim, Rejected, require
 

@@ -12,11 +12,10 @@ import pyarrow as pa
 
 from kcert.core import outputs
 from kcert.core.arrays import Array, sums_by
-from kcert.core.updates import Updates
+from kcert.core.updates import Declared, Updates
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import minimum_cut
 from kcert.graph.vertex_cut import minimum_separator
-from kcert.io.readers.source import Declared
 from kcert.verifier.audit import net
 from kcert.verifier.claim import Claim, Rejected, require, well_formed
 from kcert.verifier.ledger import refuse_negative

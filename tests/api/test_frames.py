@@ -10,8 +10,7 @@ from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.transforms import window
 
 import kcert
-from kcert.io import WriteCertificate
-from kcert.io.readers import objects
+from kcert.io import WriteCertificate, objects
 from kcert.transforms import Certify, SketchEdges
 
 ROWS = {"from": ["a", "b", "c", "a", "007"], "to": ["b", "c", "a", "b", "a"]}

@@ -10,13 +10,13 @@ import pyarrow.parquet as pq
 import pytest
 
 import kcert
+from kcert.api.node_attributes import NodeAttributes
+from kcert.io import messages
+from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.states import States
+from kcert.io.formats.input_file import InputFile
 from kcert.io.local_input import LocalInput
-from kcert.io.readers import detection
-from kcert.io.readers.formats import messages
-from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.node_attributes import NodeAttributes
-from kcert.io.readers.options import ReadOptions
+from kcert.io.sniff import detection
 from tests.conftest import ROOT
 from tests.streams import Watcher
 
@@ -142,14 +142,12 @@ def test_a_checkpoint_of_version_3_resumes(run):
     assert ids(kcert.Certificate.load("out").edges) == {"ab": ["c2"], "bc": ["c3"]}
 
 
-@pytest.mark.parametrize("parse", [messages.parse_quickly, messages.parse_slowly])
-def test_messages_have_ids(parse):
+@pytest.mark.parametrize("shapes", [0, 8])
+def test_messages_have_ids(monkeypatch, shapes):
+    monkeypatch.setattr(messages, "MOST_SHAPES", shapes)
     lines = [b'{"src": "a", "dst": "b", "id": 7}', b'{"id": "c2", "src": "a", "dst": "b"}']
     options = ReadOptions(latest=True, edge_id="id")
-    found = (
-        parse(lines, options) if parse is messages.parse_quickly else parse(lines, str, options)[0]
-    )
-    assert found[0].updates.ids.to_pylist() == ["7", "c2"]
+    assert messages.parse(lines, str, options)[0][0].ids.to_pylist() == ["7", "c2"]
     items, rejected = messages.parse([*lines, b'{"src": "a", "dst": "b"}'], str, options)
     assert isinstance(items[0], States) and "no field for --edge-id" in rejected[0].cause
 

@@ -111,7 +111,7 @@ def test_a_file_of_scenarios_with_names_and_its_spreadsheet(ask, run):
         (["--scenarios", "s.csv"], "scenario,src,dst\nx,a,\n", "line 2: it needs an id"),
         (["--scenarios", "s.csv"], "scenario,vertex\n,a\n", "line 2: it names no scenario"),
         (["--scenarios", "s.csv"], "scenario,vertex\nx,a,b\n", "line 2: it has 3 fields"),
-        (["--scenarios", "s.csv"], 'scenario,vertex\nx,"a\n', "line 2: a quote opens"),
+        (["--scenarios", "s.csv"], 'scenario,vertex\nx,"a\n', 'line 2: a quote (") opens'),
         (["--scenarios", "s.csv"], "x,a\n", 'It needs a header with "scenario"'),
         (["--scenarios", "none.csv"], "", "none.csv"),
         (["--fail-vertex", "a", "-o", "."], "", "cannot show that it wrote"),

@@ -12,7 +12,7 @@ from apache_beam.testing.util import assert_that, equal_to
 from kcert import InputError
 from kcert.core import jit
 from kcert.core.errors import NegativeEdge, UndecidedError
-from kcert.io.readers.doubt import Doubt
+from kcert.io.changes.doubt import Doubt
 from kcert.pipelines import runner
 from kcert.transforms import CertifyEvery
 from tests.conftest import EXAMPLE

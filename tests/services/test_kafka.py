@@ -17,7 +17,7 @@ from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 import kcert
 from kcert.core import times
-from kcert.io.readers.options import ReadOptions
+from kcert.io.changes.options import ReadOptions
 from kcert.io.stores import timeline_store
 from kcert.streaming.feeds import kafka, kafka_client, kafka_properties
 from tests import graphs, twin

@@ -16,8 +16,8 @@ from google.auth import exceptions
 
 from kcert.core.errors import StorageError
 from kcert.io import ReadEdges
+from kcert.io.formats import lines
 from kcert.io.fs import commit, conditional, files, spill
-from kcert.io.readers import lines
 from kcert.io.stores import checkpoint
 from tests import faults, graphs
 from tests.conftest import EXAMPLE, write_log

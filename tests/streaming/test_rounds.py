@@ -28,7 +28,7 @@ from kcert.transforms import pubsub
 from kcert.transforms.rounds import Rounds
 from tests import faults, graphs, twin
 from tests.conftest import EXAMPLE, ROOT, contents, counting_fresh_answers
-from tests.io.readers import test_states
+from tests.io.changes import test_states
 from tests.streams import Watcher, history, rows
 
 GOLDEN = ROOT / "tests" / "golden"

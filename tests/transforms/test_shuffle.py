@@ -50,7 +50,7 @@ def test_only_a_local_runner_shuffles_through_files(tmp_path, name):
 
 def test_a_large_file_is_split_by_the_workers(run, tmp_path, monkeypatch):
     monkeypatch.setattr("kcert.transforms.read.LARGE_BYTES", 0)
-    monkeypatch.setattr("kcert.io.readers.lines.SPAN_BYTES", 1000)
+    monkeypatch.setattr("kcert.io.formats.lines.SPAN_BYTES", 1000)
     ring = tmp_path / "ring.csv"
     ring.write_text("src,dst\n" + "".join(f"v{u},v{v}\n" for u, v in RING))
     result = json.loads(run("certify", ring, "-k", 3, "--json", "--direct_num_workers=3").out)

@@ -11,9 +11,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from kcert.core.arrays import Array
+from kcert.core.errors import InputError, shown
 from kcert.core.times import NEVER
 from kcert.core.updates import BATCH_ROWS, Updates
-from kcert.io.changes.states import UNTIMED, States, within
+from kcert.io.changes.states import HIDDEN, UNTIMED, States, within
 
 #: A function from times to the numbers of their periods. It never decreases.
 Periods = Callable[[Array], Array]
@@ -85,7 +86,11 @@ class Latest:
 
 @dataclasses.dataclass(frozen=True)
 class BothWays:
-    """The resolver for `--both-ways`: each direction is summed, and the larger sum counts."""
+    """The resolver for `--both-ways`: each direction is summed, and the larger sum counts.
+
+    The count is negative just where the sum of both is, so it also serves the changes that --where
+    passes over.
+    """
 
     def reduce(self, rows: States, period: Array | None) -> States:
         return rows.summed(within(rows.arcs(), period))
@@ -160,6 +165,7 @@ class Reduced:
         """
         if (rows := self.total()) is None:
             return
+        _refuse_hidden_deletions(self._resolver, rows)
         if self._periods is not None:
             kept, delta, time = self._resolver.changes(rows)
         else:
@@ -170,7 +176,8 @@ class Reduced:
             kept, delta, time = (column[~is_untimed] for column in (kept, delta, time))
         for first in range(0, len(kept), BATCH_ROWS):
             some = slice(first, first + BATCH_ROWS)
-            yield rows.updates(kept[some], delta[some], None if time is None else time[some])
+            own = None if time is None else time[some]
+            yield from rows.updates(kept[some], delta[some], own).batches()
 
 
 def advance(
@@ -182,6 +189,7 @@ def advance(
     that is 0, so that its ends become vertices.
     """
     rows = resolver.reduce(States.concat([*kept, *new]), None)
+    _refuse_hidden_deletions(resolver, rows)
     both = States.concat([*kept, rows])
     (edge, examples), old = _edges_and_examples(both), both.size - rows.size
 
@@ -193,6 +201,21 @@ def advance(
     is_reported = np.ones(len(examples), np.bool_)
     is_reported[edge[:old]] = delta[edge[:old]] != 0
     return rows, both.updates(examples[is_reported], delta[is_reported])
+
+
+def _refuse_hidden_deletions(resolver: Resolver, rows: States) -> None:
+    """Stop if the rows that --where passed over delete a pair more often than they insert it."""
+    if not rows.is_hidden(np.flatnonzero(rows.count < 0)).any():
+        return
+    edge, examples = _edges_and_examples(rows)
+    negative = examples[resolver.counts(rows, edge, len(examples), NEVER) < 0]
+    for row in negative[rows.is_hidden(negative)][:1]:
+        ends = (str(rows.labels[end[row]]).removeprefix(HIDDEN) for end in (rows.u, rows.v))
+        raise InputError(
+            f"Rows that fail --where delete {' - '.join(map(shown, sorted(ends)))} more often than "
+            "they insert it, so the deletion was meant for a link that passed. Give each deletion "
+            "the tested values of its link. If the links have ids, give --latest --edge-id COL."
+        )
 
 
 def _edges_and_examples(rows: States) -> tuple[Array, Array]:

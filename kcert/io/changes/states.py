@@ -3,6 +3,9 @@
 Ordinary rows are summed. Under `--latest` only an edge's last row counts, and under `--both-ways`
 only the end that lists the edge more often. Such rows are called states. If they have ids, each id
 of a pair of ends is an edge of its own here.
+
+A state between *hidden* labels takes part in the resolving, and gives no update. So are kept a row
+that only says that some id is absent, and the changes that --where passes over.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,15 +13,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from kcert.core.arrays import Array, split_into_runs
 from kcert.core.errors import TOO_HEAVY, InputError
 from kcert.core.limits import MAX_TOTAL_WEIGHT
 from kcert.core.times import NEVER
-from kcert.core.updates import Updates, concat_labels, number_labels, or_empty, spanning
+from kcert.core.updates import Updates, as_text, concat_labels, number_labels, or_empty, spanning
 
 #: The time of a row that has none.
 UNTIMED = -(2**62)
+#: The start of a hidden label.
+HIDDEN = "\0hidden\0"
 
 
 class States(NamedTuple):
@@ -36,8 +42,8 @@ class States(NamedTuple):
     ids: pa.Array | None = None
 
     @classmethod
-    def of(cls, rows: Updates, until: Array | None, first_order: int) -> "States":
-        """Make states of updates, whose order is counted from `first_order`."""
+    def of(cls, rows: Updates, until: Array | None = None, order: Array | None = None) -> "States":
+        """Make states of updates."""
         size = len(rows.delta)
         if not pa.types.is_dictionary(rows.src.type):
             labels, (u, v) = concat_labels(rows[:2]), _in_turn(size)
@@ -49,7 +55,7 @@ class States(NamedTuple):
             v.astype(np.int32),
             rows.delta,
             np.broadcast_to(UNTIMED, size) if rows.time is None else rows.time,
-            np.arange(first_order, first_order + size),
+            np.arange(size) if order is None else order,
             np.broadcast_to(NEVER, size) if until is None else until,
             rows.ids,
         )
@@ -66,6 +72,25 @@ class States(NamedTuple):
         if all(part.ids is None for part in parts):
             return rows
         return rows._replace(ids=pa.concat_arrays([or_empty(p.ids, p.size) for p in parts]))
+
+    @classmethod
+    def in_order(cls, parts: Sequence["States"]) -> "States":
+        """Merge parts, each of which is in the input's order, so that the whole is."""
+        if len(parts) == 1:
+            return parts[0]
+        rows = cls.concat(parts)
+        return rows.take(np.argsort(rows.order, kind="stable"))
+
+    def hidden(self) -> "States":
+        """The same rows between hidden labels."""
+        return self._replace(labels=pc.utf8_replace_slice(as_text(self.labels), 0, 0, HIDDEN))
+
+    def is_hidden(self, rows: Array) -> Array:
+        """Mark which of these rows are between hidden labels."""
+        if self.labels.type == pa.int64():
+            return np.zeros(len(rows), np.bool_)
+        marks: Array = np.asarray(pc.starts_with(self.labels, HIDDEN))[self.u[rows]]
+        return marks
 
     @property
     def _numbers(self) -> tuple[Array, ...]:
@@ -111,7 +136,10 @@ class States(NamedTuple):
             yield int(keys[rows[0]]), self.take(rows)
 
     def updates(self, rows: Array, delta: Array, time: Array | None = None) -> Updates:
-        """Make updates of these rows' edges, with the given deltas and times."""
+        """Make updates of these rows' edges, with the given deltas and times, unless hidden."""
+        if not (is_shown := ~self.is_hidden(rows)).all():
+            rows, delta = rows[is_shown], delta[is_shown]
+            time = None if time is None else time[is_shown]
         src, dst = (self.labels.take(end[rows]) for end in (self.u, self.v))
         return Updates(src, dst, delta, time, self._ids_of(rows))
 

@@ -10,18 +10,19 @@ from typing import Any
 
 from kcert.core.errors import InputError
 from kcert.core.times import NEVER
+from kcert.io.formats.rejects import Row
 from kcert.io.fs import files
 from kcert.io.fs.commit import Commit
 from kcert.io.fs.stored_names import STREAM_MANIFEST, require_known_version
-from kcert.io.readers.rejects import Row
 from kcert.io.stores import row_store, sketch_store
 from kcert.io.stores.sketch_store import Part
 from kcert.sketch.block import Tally
 from kcert.sketch.changes import NetChange
 from kcert.sketch.parameters import Parameters
 
-#: A checkpoint has the oldest version that can hold it, which these flags decide.
-_VERSION_OF = {"--both-ways": 2, "--snapshot-by": 2, "--edge-id": 3}
+#: A checkpoint has the oldest version that can hold it, which these flags decide. --where counts
+#: only in one that has states.
+_VERSION_OF = {"--both-ways": 2, "--snapshot-by": 2, "--edge-id": 3, "--where": 4}
 FORMAT_VERSION = max(_VERSION_OF.values())
 #: The kind of the files that pass between the steps of one round.
 RUN_KIND = "run"
@@ -81,6 +82,11 @@ class Checkpoint:
     def but(self, **changes: Any) -> "Checkpoint":
         return dataclasses.replace(self, **changes)
 
+    @property
+    def keeps_states(self) -> bool:
+        """Whether its rows are states. If not, `shown` has only what --where passed over."""
+        return any(map(self.settings.get, ("--latest", "--both-ways", "--snapshot-by")))
+
     def parts(self) -> Iterator[Part]:
         """Every file that the checkpoint names."""
         for layers in (*self.sums, self.shown, *self.states):
@@ -101,7 +107,10 @@ def finish(commit: Commit, checkpoint: Checkpoint) -> None:
         "parameters": dataclasses.asdict(checkpoint.parameters),
         "tally": checkpoint.tally._replace(folders=()),
     }
-    version = max([1, *(own for flag, own in _VERSION_OF.items() if checkpoint.settings.get(flag))])
+    flags = [flag for flag in _VERSION_OF if checkpoint.settings.get(flag)]
+    if "--where" in flags and not checkpoint.shown:
+        flags.remove("--where")
+    version = max([1, *map(_VERSION_OF.__getitem__, flags)])
     del state["recent"]
     if version == 1:
         del state["snapshot"]

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from kcert.core.updates import Updates, as_labels, as_text
 from kcert.io.changes.states import States
+from kcert.io.formats.rejects import Row
 from kcert.io.fs.commit import Commit
-from kcert.io.readers.rejects import Row
 from kcert.io.stores import sketch_store
 from kcert.io.stores.sketch_store import Part
 
@@ -44,7 +44,7 @@ def read(folder: str, part: Part) -> Updates | States:
     ids = table["id"].combine_chunks() if "id" in table.column_names else None
     if "delta" in numbers:
         return Updates(src, dst, **numbers)
-    return States.of(Updates(src, dst, numbers["count"], ids=ids), None, 0)._replace(**numbers)
+    return States.of(Updates(src, dst, numbers["count"], ids=ids))._replace(**numbers)
 
 
 def write_rejected(commit: Commit, rows: Sequence[Row]) -> Part:

@@ -8,9 +8,8 @@ from functools import cache, lru_cache
 import numpy as np
 
 from kcert.core.errors import Conflict, InputError, StorageError
-from kcert.io.fs import files
+from kcert.io.fs import files, globs
 from kcert.io.fs.stored_names import MANIFEST
-from kcert.io.readers import globs
 from kcert.io.stores import checkpoint, sketch_store
 from kcert.io.stores.checkpoint import Checkpoint
 from kcert.io.stores.sketch_store import Part, StoredSketch

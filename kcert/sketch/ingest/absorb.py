@@ -14,7 +14,7 @@ from kcert.sketch.capacity import SUPPORT_LEVELS_PER_OCTAVE
 from kcert.sketch.field import P
 from kcert.sketch.hashing import OCTAVES, edge_level, is_sampled
 from kcert.sketch.ingest.run_index import RunIndex, unpack
-from kcert.sketch.parameters import Layout
+from kcert.sketch.parameters import CellLayout
 from kcert.sketch.power_sums import EdgeTerms, add_words, fold, is_zero, to_terms, totals_for
 from kcert.sketch.vector.lanes import LANES
 from kcert.sketch.witness import add_moments
@@ -45,7 +45,7 @@ class Workspace(NamedTuple):
     totals: Array
 
     @classmethod
-    def with_room(cls, entries: int, layout: Layout) -> "Workspace":
+    def with_room(cls, entries: int, layout: CellLayout) -> "Workspace":
         return cls(
             Entries.with_room(entries + LANES),
             Entries.with_room(entries),
@@ -210,7 +210,7 @@ def _write_table(
     size: int,
     old: tuple[Array, Array],
     table: int,
-    layout: Layout,
+    layout: CellLayout,
     work: Workspace,
     out: OutputArrays,
 ) -> None:
@@ -244,7 +244,12 @@ def _write_table(
 
 @inner
 def _write_moments(
-    a: int, size: int, old: tuple[Array, Array], layout: Layout, work: Workspace, out: OutputArrays
+    a: int,
+    size: int,
+    old: tuple[Array, Array],
+    layout: CellLayout,
+    work: Workspace,
+    out: OutputArrays,
 ) -> None:
     """Write the witness's segment: one cell, and no list."""
     moments = out.words[out.used[3] : out.used[3] + layout.width[-1]]
@@ -263,7 +268,7 @@ def absorb(
     blocks: tuple[Segments, Segments],
     position: Array,
     index: RunIndex,
-    layout: Layout,
+    layout: CellLayout,
     work: Workspace,
     out: OutputArrays,
 ) -> bool:

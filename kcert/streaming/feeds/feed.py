@@ -9,7 +9,7 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from kcert.io.readers.rejects import Row
+from kcert.io.formats.rejects import Row
 from kcert.io.stores.row_store import Entry, Position
 
 #: A poll takes no more files once it has this many groups of splits.

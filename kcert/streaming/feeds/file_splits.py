@@ -9,9 +9,9 @@ import numpy as np
 
 from kcert.core.errors import InputError
 from kcert.core.updates import Updates
+from kcert.io.formats import rejects
 from kcert.io.fs import files
-from kcert.io.readers import rejects
-from kcert.io.readers.source import FileSource
+from kcert.io.sniff.layout import Layout
 from kcert.streaming.feeds import file_status, logs
 from kcert.streaming.feeds.feed import EntryFields, StaleSplit
 from kcert.streaming.feeds.logs import TrackedLog
@@ -67,7 +67,7 @@ class ChecksumSplit(_WatchedFileSplit):
 class RowsSplit(_WatchedFileSplit):
     """The rows in one of the splits of a file's reader."""
 
-    source: FileSource
+    source: Layout
     split: Any
     size: int
     #: If given, only the rows from this time on are wanted.

@@ -7,15 +7,17 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from kcert.core.errors import InputError, StorageError
+from kcert.io.changes.options import ReadOptions
+from kcert.io.formats import lines
+from kcert.io.formats.input_file import InputFile
+from kcert.io.formats.json_lines import JsonLines
+from kcert.io.formats.lines import Span
+from kcert.io.formats.reader import Reader
+from kcert.io.formats.rejects import Row
+from kcert.io.formats.text_table import TextTable
 from kcert.io.fs import files, stored_names
-from kcert.io.readers import detection, lines
-from kcert.io.readers.formats.json_lines import JsonLines
-from kcert.io.readers.formats.text_table import TextTable
-from kcert.io.readers.input_file import InputFile
-from kcert.io.readers.lines import Span
-from kcert.io.readers.options import ReadOptions
-from kcert.io.readers.rejects import Row
-from kcert.io.readers.source import FileSource
+from kcert.io.sniff import detection
+from kcert.io.sniff.layout import Layout
 from kcert.io.stores.row_store import Position
 from kcert.streaming.feeds import file_splits, file_status, logs
 from kcert.streaming.feeds.feed import FeedSplit, Poll, SplitGroup
@@ -100,13 +102,13 @@ class Folder:
         return poll
 
     def _hold_until_filtered(self, poll: Poll) -> None:
-        """Read nothing until some file has each column of --where, which may be misspelt."""
+        """Read nothing until some file has each tested column, which may be misspelt."""
         splits = (split for group in poll.groups for split in group.splits)
         sources = [split.source for split in splits if isinstance(split, file_splits.RowsSplit)]
-        applied = {condition for source in sources for condition in source.applied}
+        applied = {condition for source in sources for condition in source.conditions}
         lacking = [condition for condition in self.options.conditions if condition not in applied]
         if lacking and poll.groups:
-            cause = f"--where {lacking[0].column} names no column of any file so far."
+            cause = f"{lacking[0].flag} {lacking[0].column} names no column of any file so far."
             poll.unread += [Row(g.name, None, f"{g.name}: {cause}", "") for g in poll.groups]
             poll.groups.clear()
 
@@ -189,7 +191,7 @@ class Folder:
             return log.name != log.first_name and idle >= OPEN_LINE_SECONDS
         return idle >= (SETTLING_SECONDS if file.is_delivered else OPEN_LINE_SECONDS)
 
-    def _line_source(self, raw: InputFile, end: int, log: TrackedLog) -> FileSource | None:
+    def _line_source(self, raw: InputFile, end: int, log: TrackedLog) -> Layout | None:
         """A reader of the file up to `end`, or None if its format cannot grow line by line."""
         if raw.compression:
             return None
@@ -199,8 +201,8 @@ class Folder:
             if log.offset or isinstance(error, StorageError):
                 raise
             return None
-        is_bytewise = "\n".encode(source.file.encoding or "ascii") == b"\n"
-        is_plain = type(source) in (FileSource, TextTable, JsonLines)
+        is_bytewise = "\n".encode(source.file.encoding) == b"\n"
+        is_plain = type(source.reader) in (Reader, TextTable, JsonLines) and type(source) is Layout
         if is_plain and is_bytewise and type(source.file) is InputFile:
             if log.layout in (None, _layout(source)):
                 return source
@@ -212,7 +214,7 @@ class Folder:
         )
 
     def _add_lines(
-        self, poll: Poll, key: str, log: TrackedLog, source: FileSource, end: int, is_known: bool
+        self, poll: Poll, key: str, log: TrackedLog, source: Layout, end: int, is_known: bool
     ) -> None:
         """Add a group for the lines up to `end`. If `is_known`, a snapshot has read them."""
         start, path = log.offset, source.file.path
@@ -236,7 +238,7 @@ class Folder:
         poll: Poll,
         key: str,
         log: TrackedLog,
-        source: FileSource | None,
+        source: Layout | None,
         splits: Sequence[Any],
         end: int,
         in_lines: bool,
@@ -260,11 +262,11 @@ class Folder:
         poll.groups.append(SplitGroup(key, path, own, vars(after), refused, notice))
 
 
-def _layout(source: FileSource) -> list[Any] | None:
+def _layout(source: Layout) -> list[Any] | None:
     """What detection found in a file, as far as it decides how later lines are read."""
-    if isinstance(source, TextTable):
-        columns = source.columns
-        return [source.dialect.delimiter, source.skip, columns.drops_decimals, *columns.used]
-    if isinstance(source, JsonLines):
-        return [source.columns.titles[end] for end in (source.columns.src, source.columns.dst)]
-    return None
+    reader, roles = source.reader, source.roles
+    if roles is None:
+        return None
+    if isinstance(reader, TextTable):
+        return [reader.dialect.delimiter, reader.skip, roles.drops_decimals, *roles.used]
+    return [roles.titles[roles.src], roles.titles[roles.dst]]

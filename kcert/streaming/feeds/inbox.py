@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from kcert.io import messages
+from kcert.io.changes.options import ReadOptions
 from kcert.io.fs import files, ownership
-from kcert.io.readers.formats import messages
-from kcert.io.readers.options import ReadOptions
 from kcert.io.stores.row_store import Position
 from kcert.streaming.feeds.feed import Poll, SplitGroup
 

@@ -11,9 +11,9 @@ from typing import Any
 import confluent_kafka as kafka
 
 from kcert.core.errors import InputError, StorageError
-from kcert.io.readers.formats import messages
-from kcert.io.readers.options import ReadOptions
-from kcert.io.readers.rejects import Row
+from kcert.io import messages
+from kcert.io.changes.options import ReadOptions
+from kcert.io.formats.rejects import Row
 from kcert.io.stores.row_store import Position
 from kcert.streaming.feeds import kafka_properties
 from kcert.streaming.feeds.feed import Poll, SplitGroup, StaleSplit

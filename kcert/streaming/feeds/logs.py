@@ -10,8 +10,8 @@ import re
 import zlib
 from typing import IO, Any
 
+from kcert.io.formats.input_file import COMPRESSION_SUFFIX, InputFile
 from kcert.io.fs import files
-from kcert.io.readers.input_file import COMPRESSION_SUFFIX, InputFile
 from kcert.streaming.feeds import file_status
 from kcert.streaming.feeds.file_status import FileStatus
 

@@ -10,14 +10,13 @@ import pyarrow as pa
 
 from kcert.core.errors import InputError, StorageError
 from kcert.core.memory import Budget
-from kcert.core.updates import Updates
+from kcert.core.updates import Declared, Updates
 from kcert.io.changes import states
+from kcert.io.changes.notes import Notes
 from kcert.io.changes.resolvers import Reduced
 from kcert.io.changes.states import UNTIMED, States
+from kcert.io.formats.rejects import Row
 from kcert.io.fs import files, spill
-from kcert.io.readers.notes import Notes
-from kcert.io.readers.rejects import Row
-from kcert.io.readers.source import Declared
 from kcert.io.stores import row_store
 from kcert.io.stores.checkpoint import Layer
 from kcert.io.stores.row_store import Entry

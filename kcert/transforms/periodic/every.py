@@ -16,7 +16,7 @@ from kcert.core import times
 from kcert.core.limits import MAX_BLOCKS
 from kcert.core.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.core.updates import Updates
-from kcert.io.readers import objects
+from kcert.io import objects
 from kcert.io.stores.sketch_store import StoredSketch
 from kcert.sketch.parameters import Parameters, check_integer, common_parameters
 from kcert.streaming.periods import Schedule

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from kcert.io.formats import lines
 from kcert.io.fs import files
-from kcert.io.readers import lines
 from kcert.streaming.feeds import file_status
 from tests.streams import Watcher, by_copying, by_packing, by_renaming, rows
 

@@ -1,0 +1,56 @@
+"""`ReadEdges`: the transform that reads files and stored sketches in a user's pipeline."""
+
+import os
+from collections.abc import Sequence
+from typing import Unpack
+
+from kcert.api.keywords import ReadEdgesKeywords
+from kcert.api.notes import LOG
+from kcert.api.options import of_keywords
+from kcert.api.reading import read_options
+from kcert.api.values import Path, is_path
+from kcert.core.errors import InputError
+from kcert.io import inputs
+from kcert.io.changes.options import is_none
+from kcert.io.fs import ownership
+from kcert.io.sniff import vertex_lists
+from kcert.transforms.read import ReadSources, log_notes
+
+
+class ReadEdges(ReadSources):
+    """Reads files, globs, folders and stored sketches into a bounded input for `SketchEdges`.
+
+    The elements are Arrow batches of `src`, `dst` and `delta`; batches with the one column
+    `vertex`, for declared vertices; and the blocks of stored sketches. Files are inspected when
+    the transform is constructed, and large ones are split among workers.
+
+    The keywords are the reader flags, as `kcert.certify` takes them, and `config`. A bad row raises
+    `InputError`, unless `rejects` names a CSV file to set such rows aside in. With `time`, `until`
+    or `time_format`, batches also have a `time` for `CertifyEvery`, unless `latest`, `both_ways` or
+    `snapshot_by` is given. With `latest` and `edge_id`, they have an `id`.
+    """
+
+    is_public = True
+
+    def __init__(self, paths: Path | Sequence[Path], **keywords: Unpack[ReadEdgesKeywords]) -> None:
+        options = of_keywords("ReadEdges", ReadEdgesKeywords, keywords)
+        if options["vertices"] is not None and not is_path(options["vertices"]):
+            raise InputError("ReadEdges(): vertices must be a path, which the workers can read.")
+        has_time = options["time"] is not None and not is_none(options["time"])
+        wants_times = has_time or bool(options["until"] or options["time_format"])
+        is_summed = read_options(options, timed=False).whole_input_flag is None
+        opener = inputs.Opener(read_options(options, timed=wants_times and is_summed))
+        paths = [paths] if isinstance(paths, str | os.PathLike) else paths
+        found = opener.graph(
+            [os.fspath(path) for path in paths],
+            options["vertices"],
+            options["only_vertices"],
+            for_workers=True,
+        )
+        inputs.stored_parameters(found.sources)
+        vertex_lists.require_id([*filter(None, [found.vertices])], found.options)
+        if options["rejects"] is not None:
+            ownership.require_not_input([options["rejects"]], inputs.paths_of(found.sources))
+        for source in found.sources:
+            LOG.info("Read %s: %s.", source.name, source.description)
+        super().__init__(found.sources, options["rejects"], log_notes)

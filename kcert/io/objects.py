@@ -1,0 +1,126 @@
+"""Reading graphs and tables in memory. None of their libraries is imported here."""
+
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.core.errors import InputError
+from kcert.core.updates import BATCH_ROWS, Updates
+from kcert.io.sniff import typed_table
+
+
+def is_table(value: Any) -> bool:
+    """Whether a value is a data frame, or anything else with Arrow's stream interface."""
+    return hasattr(value, "__arrow_c_stream__") or _is_pandas(value)
+
+
+def read_table(table: Any, timed: bool = False) -> Iterator[Updates]:
+    """Read such a value in batches. Its first rows choose the columns."""
+    if _is_pandas(table):  # Arrow would refuse a column of mixed labels, and add the index
+        names = [str(name) for name in table.columns]
+        yield typed_table.read(names, [table.iloc[:, i] for i in range(len(names))], timed)
+    elif isinstance(table, pa.Table | pa.RecordBatch):
+        yield typed_table.read(table.column_names, table.columns, timed)
+    else:
+        yield from typed_table.read_each(_chunks(table), timed)
+
+
+def named_columns(table: Any, titles: Sequence[str]) -> Mapping[str, Any]:
+    """A table's columns by name. Rows that are tuples get these titles."""
+    if _is_pandas(table) or isinstance(table, Mapping):
+        return {str(title): table[title] for title in table}
+    if is_table(table):
+        whole = pa.table(table)
+        return dict(zip(whole.column_names, whole.columns, strict=True))
+    rows: list[Any] = list(table) if hasattr(table, "__iter__") else [None]
+    if not all(isinstance(row, tuple | list) and len(row) == len(rows[0]) for row in rows):
+        raise InputError(f"Give a table, or rows of equal length: {', '.join(titles)}.")
+    return dict(zip(titles, zip(*rows, strict=True) if rows else [()] * 2, strict=False))
+
+
+def _is_pandas(value: Any) -> bool:
+    return hasattr(value, "columns") and "pandas" in _libraries(value)
+
+
+def _libraries(value: Any) -> set[str]:
+    return {kind.__module__.split(".")[0] for kind in type(value).__mro__}
+
+
+def _chunks(stream: Any) -> Iterator[pa.Table]:
+    """Yield a stream's rows in tables of about `BATCH_ROWS`."""
+    try:
+        reader = pa.RecordBatchReader.from_stream(stream)
+    except pa.ArrowInvalid:
+        raise InputError(
+            f"A {type(stream).__name__} is one column, and not a graph. Give src and dst."
+        ) from None
+    batches, rows = [], 0
+    for batch in reader:
+        batches.append(batch)
+        if (rows := rows + len(batch)) >= BATCH_ROWS:
+            yield pa.Table.from_batches(batches)
+            batches, rows = [], 0
+    if rows:
+        yield pa.Table.from_batches(batches)
+
+
+def read(graph: Any) -> tuple[Updates, Any]:
+    """Read the edges of an object that is no table, and the labels of the vertices it declares."""
+    libraries = _libraries(graph)
+    if "networkx" in libraries and hasattr(graph, "nodes"):
+        label = {node: _label(node) for node in graph}
+        _require_distinct(list(label.values()), "The networkx graph's nodes")
+        return from_rows([(label[u], label[v]) for u, v in graph.edges()]), list(label.values())
+    if "igraph" in libraries and hasattr(graph, "vs"):
+        named = "name" in graph.vs.attributes()
+        labels = [_label(name) for name in graph.vs["name"]] if named else range(graph.vcount())
+        _require_distinct(labels, "The igraph graph's vertex names")
+        return from_rows([(labels[u], labels[v]) for u, v in graph.get_edgelist()]), labels
+    if "scipy" in libraries and hasattr(graph, "tocoo"):
+        if graph.ndim != 2 or graph.shape[0] != graph.shape[1]:
+            raise InputError(f"An adjacency matrix is square, but this one is {graph.shape}.")
+        present = graph.tocsr() != 0
+        u, v = (present + present.T).nonzero()
+        return Updates.of(u[u <= v], v[u <= v]), np.arange(graph.shape[0])
+    if isinstance(graph, np.ndarray) and graph.ndim == 2 and graph.shape[1] in (2, 3):
+        return Updates.of(*graph.T), []
+    if isinstance(graph, str | bytes | Mapping | np.ndarray) or not hasattr(graph, "__iter__"):
+        raise InputError(
+            f"A {type(graph).__name__} by itself is not a graph. Give src and dst, a list of rows, "
+            "a data frame or Arrow table, a SciPy sparse matrix, or a networkx or igraph graph."
+        )
+    return from_rows(list(graph)), []
+
+
+def from_rows(rows: Sequence[Any]) -> Updates:
+    """Read rows (src, dst) or (src, dst, delta), or records with fields of those names."""
+    ends = [_fields(row) for row in rows]
+    return Updates.of(*([row[i] for row in ends] for i in range(3)))
+
+
+def _fields(row: Any) -> Sequence[Any]:
+    if type(row) not in (tuple, list):
+        record = row._asdict() if hasattr(row, "_asdict") else row
+        record = vars(record) if hasattr(record, "src") and hasattr(record, "__dict__") else record
+        if isinstance(record, Mapping):
+            return typed_table.fields_of(record)
+    if isinstance(row, tuple | list | np.ndarray) and len(row) in (2, 3):
+        return row[0], row[1], row[2] if len(row) == 3 else 1
+    raise InputError(f"{row!r:.200} is not a row. Give (src, dst) or (src, dst, delta).")
+
+
+def _label(node: Any) -> Any:
+    """A node's label. One that is neither an integer nor a string, such as a tuple, is its text."""
+    is_label = isinstance(node, str | numbers.Integral) and not isinstance(node, bool)
+    return node if is_label else str(node)
+
+
+def _require_distinct(labels: Sequence[Any], what: str) -> None:
+    seen = set()
+    for text in map(str, labels):
+        if text in seen:
+            raise InputError(f'{what} include "{text}" twice. A label is its text: rename one.')
+        seen.add(text)

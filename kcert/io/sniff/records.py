@@ -1,0 +1,114 @@
+"""Inspecting the tables whose values have types: JSON Lines and Parquet."""
+
+import dataclasses
+import json
+from collections.abc import Sequence
+
+from kcert.core import outputs
+from kcert.core.errors import InputError
+from kcert.io.changes import names
+from kcert.io.changes.cells import PADDING, texts_of
+from kcert.io.changes.options import ReadOptions, position
+from kcert.io.changes.roles import Roles
+from kcert.io.changes.rows import SAMPLE_ROWS
+from kcert.io.formats import json_lines, json_values, lines, parquet
+from kcert.io.formats.input_file import InputFile
+from kcert.io.formats.json_lines import JsonLines
+from kcert.io.sniff import columns, neo4j, typed_table
+from kcert.io.sniff.layout import REPAIR, Layout
+from kcert.io.sniff.sample import Sample, titles_of
+
+
+def resembles_json_lines(head: Sequence[str], complete: bool) -> bool:
+    """Whether JSON has a value on each line, and is not one document."""
+    filled = [line for line in head[:SAMPLE_ROWS] if not json_values.is_comment(line)]
+    if len(records := json_values.records_in(filled)) == len(filled) == 1 and complete:
+        members = records[0].values() if isinstance(records[0], dict) else records[0]
+        scalars = sum(not isinstance(member, dict | list) for member in members)
+        is_named = isinstance(records[0], dict) and names.end_pairs(
+            [*json_values.flattened(records[0])]
+        )
+        return bool(is_named) or (scalars >= 2 and not any(isinstance(m, list) for m in members))
+    is_open = filled[0].rstrip(PADDING)[-1:] in "[{,"
+    return len(filled) > 1 and bool(records) and not is_open
+
+
+def inspect_json_lines(file: InputFile, head: Sequence[str], options: ReadOptions) -> Layout:
+    """Choose the columns from the keys and values of the first lines."""
+    objects = json_values.records_in(head[:SAMPLE_ROWS])
+    objects = [record for record in objects if type(record) is type(objects[0])]
+    if not objects:
+        raise InputError(
+            f"{file.name}, line 1: it is not JSON Lines, which has one update a line, such as "
+            '{"src": "a", "dst": "b"}. For one document, give --format node-link.'
+        )
+    vertex = None
+    if isinstance(objects[0], dict):
+        records = [dict(json_values.leaves(record)) for record in objects]
+        keys = json_values.columns_of(records, options.columns or ())
+        own_ends = options.src or "start.id", options.dst or "end.id"
+        if neo4j.is_apoc_json(records[0]) and own_ends == ("start.id", "end.id"):
+            options, vertex = dataclasses.replace(options, src="start.id", dst="end.id"), "id"
+            keys = [*dict.fromkeys(["id", "start.id", "end.id", *keys])]
+            records = [record for record in records if record["type"] != "node"]
+        if options.columns is None:
+            keys += _late_keys(file, keys, options)
+        else:  # a record may leave out a key
+            keys = [*dict.fromkeys([*options.columns, *keys])]
+        values = json_values.first_values(records, keys)
+    else:
+        keys = [""] * max(map(len, objects))
+        values = [[row[i] if i < len(row) else None for row in objects] for i in range(len(keys))]
+    texts = [[*map(json_values.as_text, column)] for column in values]
+    sample = Sample(file.name, keys if any(keys) else None, texts)
+    roles = columns.choose(sample, options, vertex=vertex)
+    reader = JsonLines(file, tuple(keys), json_lines.types_of(objects, keys, values))
+    description = f"JSON Lines; {roles.describe(options)}"
+    return Layout(reader, description, roles, guesses={"columns": sample.column_names})
+
+
+def _late_keys(file: InputFile, keys: Sequence[str], options: ReadOptions) -> list[str]:
+    """The keys that flags name, and that only lines after the sample have."""
+    known = set(map(names.normal, keys))
+    late = [
+        c for c in options.named_columns if position(c) is None and names.normal(c) not in known
+    ]
+    return [key for key in dict.fromkeys(late) if _occurs(file, key.rpartition(".")[2])]
+
+
+def _occurs(file: InputFile, key: str) -> bool:
+    for chunk in lines.chunks(file, lines.Span()):
+        if json.dumps(key, ensure_ascii=False).encode() in chunk.data:
+            return True
+        file.meter.reset()
+    return False
+
+
+def parquet_table(file: InputFile) -> tuple[parquet.Parquet, Sample]:
+    """The reader of a Parquet file, and a sample of its first rows."""
+    reader, head = parquet.of_footer(file, typed_table.SAMPLE_ROWS)
+    texts = [texts_of(column.combine_chunks()) for column in head.columns]
+    return reader, typed_table.sample(file.name, reader.names, texts)
+
+
+def inspect_parquet(file: InputFile, options: ReadOptions) -> Layout:
+    """Choose the columns from the schema and the first rows."""
+    reader, sample = parquet_table(file)
+    roles = columns.choose(sample, options)
+    for column in roles.wanted(options).places:
+        if reader.names.count(reader.names[column]) > 1:
+            raise InputError(f"{file.name}: two columns are named {roles.titles[column]}.")
+    description = f"Parquet; {roles.describe(options)}"
+    return Layout(reader, description, roles, guesses={"columns": sample.column_names})
+
+
+def repair_in(file: InputFile) -> Layout | None:
+    """The layout of a Parquet file, if it is the `links.parquet` of `kcert mend`.
+
+    Each row of that is one more link, whatever the flags say of the log.
+    """
+    reader, _ = parquet.of_footer(file, 0)
+    if reader.names[: len(outputs.LINKS.columns)] != outputs.LINKS.columns:
+        return None
+    roles = Roles(titles_of(reader.names, len(reader.names)), 0, 1)
+    return Layout(reader, "the new links of a repair", roles, format=REPAIR)

@@ -1,0 +1,119 @@
+"""Reading tables and records in memory, whose columns have types: Arrow, pandas and dicts."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from kcert.core.errors import InputError
+from kcert.core.updates import BadValue, Updates, as_arrow
+from kcert.io.changes import names, operations
+from kcert.io.changes.conversion import Converter
+from kcert.io.changes.doubt import Doubt
+from kcert.io.changes.options import ReadOptions
+from kcert.io.changes.roles import Roles
+from kcert.io.changes.rows import Rows
+from kcert.io.sniff import columns
+from kcert.io.sniff.presence import PresenceGuard
+from kcert.io.sniff.sample import Column, Sample
+
+SAMPLE_ROWS = 1000
+_NO_FLAGS = ReadOptions()
+_OWN = ("src", "dst", "delta", "time", "id")
+
+
+class _RecordKeys(NamedTuple):
+    """The roles of a record's keys."""
+
+    src: Any
+    dst: Any
+    op: Any
+    #: The ignored keys whose values must be checked.
+    guards: list[tuple[Any, PresenceGuard]]
+
+
+def read(titles: Sequence[str], values: Sequence[Any], timed: bool = False) -> Updates:
+    """Read a table in memory. Its columns are chosen as a file's are."""
+    return _converted(_roles(titles, values, timed), values)
+
+
+def read_each(tables: Iterable[pa.Table], timed: bool = False) -> Iterator[Updates]:
+    """Read the parts of one table, by the roles that the first gives its columns."""
+    chosen, before = None, 0
+    for table in tables:
+        chosen = chosen or _roles(table.column_names, table.columns, timed)
+        try:
+            yield _converted(chosen, table.columns)
+        except BadValue as bad:
+            raise BadValue(bad.column, before + bad.row, bad.cause) from None
+        before += len(table)
+
+
+def _roles(titles: Sequence[str], values: Sequence[Any], timed: bool) -> Roles:
+    place = {title: i for i, title in enumerate(titles)}
+    if len(place) == len(titles) and {"src", "dst"} <= place.keys() <= {*_OWN}:
+        time = place.get("time") if timed else None
+        return Roles(tuple(titles), place["src"], place["dst"], place.get("delta"), time)
+    heads = [column[:SAMPLE_ROWS] for column in values]
+    with _without_flags():
+        return columns.choose(sample("The table", titles, heads), ReadOptions(timed=timed))
+
+
+def _converted(roles: Roles, values: Sequence[Any]) -> Updates:
+    table = {i: as_arrow(values[i], roles.titles[i]) for i in roles.wanted(_NO_FLAGS).places}
+    with _without_flags():
+        rows = Rows(table, np.arange(len(table[roles.src])))
+        return Converter("The table", roles, _NO_FLAGS).all_rows(rows).updates
+
+
+def fields_of(record: Mapping[Any, Any]) -> tuple[Any, Any, Any]:
+    """The src, dst and delta of a record with known field names."""
+    src, dst, op, guards = _keys(tuple(record))
+    delta = 1 if op is None else record[op]
+    if isinstance(delta, str) and (delta := operations.delta_of(delta)) is None:
+        fault = operations.Vocabulary().fault(record[op], repr(op)).partition(", or name")[0]
+        raise InputError(f"In the row {record!r:.200}, {fault.rstrip('.')}.")
+    for key, guard in guards:
+        with _without_flags():
+            guard.check("A row", [str(record[key])])
+    return record[src], record[dst], delta
+
+
+def sample(where: str, titles: Sequence[str], heads: Sequence[Any]) -> Sample:
+    """Make a sample from the first values of typed columns."""
+    lists = [head.to_pylist() if hasattr(head, "to_pylist") else list(head) for head in heads]
+    texts = [["" if value is None else str(value) for value in column] for column in lists]
+    unnamed = list(titles) == [str(i) for i in range(len(titles))]  # as pandas numbers them
+    return Sample(where, None if unnamed else titles, texts)
+
+
+@contextlib.contextmanager
+def _without_flags() -> Iterator[None]:
+    """Reword a `Doubt` for users of the library, which has no reader flags to propose."""
+    try:
+        yield
+    except Doubt as doubt:
+        raise InputError(
+            f"{doubt.seen} Pass only the rows that count, with only the columns src, dst and "
+            "delta, so named."
+        ) from None
+
+
+@lru_cache(64)
+def _keys(keys: tuple[Any, ...]) -> _RecordKeys:
+    titles = [str(key) for key in keys]
+    pairs = names.end_pairs(titles)
+    ops = [key for key in keys if names.normal(str(key)) in names.OPERATIONS]
+    unsure = [title for title in titles if names.normal(title) in names.POSSIBLE_OPERATIONS]
+    if len(pairs) != 1 or len(ops) > 1 or (unsure and not ops):
+        raise InputError(f"A row has the fields {', '.join(titles)}. Give src, dst and delta.")
+    others = [i for i, key in enumerate(keys) if i not in pairs[0] and key not in ops]
+    guards = [
+        PresenceGuard.for_column(Column(i, titles[i], ()), has_operation=True, by_position=False)
+        for i in others
+    ]
+    guarded = [(keys[guard.place], guard) for guard in guards if guard]
+    return _RecordKeys(keys[pairs[0][0]], keys[pairs[0][1]], ops[0] if ops else None, guarded)
