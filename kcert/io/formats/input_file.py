@@ -102,6 +102,8 @@ class InputFile:
     #: Whether --encoding named that. If not, a byte that it lacks is kept as an escape.
     is_encoding_given: bool = False
     meter: UnpackMeter = dataclasses.field(default_factory=UnpackMeter, compare=False, repr=False)
+    #: The columns that its path gives all its rows, each with its value, as in op=delete/.
+    partition: tuple[tuple[str, str], ...] = dataclasses.field(default=(), kw_only=True)
     #: Where its text is taken to end, if it may be growing.
     end: int | None = dataclasses.field(default=None, kw_only=True)
 

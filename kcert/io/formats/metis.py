@@ -114,9 +114,11 @@ def of_header(file: InputFile, head: Sequence[str]) -> tuple[Metis, str]:
 
 def resembles(head: Sequence[str], complete: bool) -> bool:
     """Whether these first lines are METIS beyond reasonable doubt: lists agree with one another."""
+    header = HEADER.fullmatch(next((line for line in head if not line.startswith("%")), ""))
+    if not header or int(header[3] or 0):
+        return False
     rows = [line.split() for line in head if not line.startswith("%")]
-    header = HEADER.fullmatch(" ".join(rows[0])) if rows else None
-    if not header or int(header[3] or 0) or any(map(any, rows[1 + int(header[1]) :])):
+    if any(map(any, rows[1 + int(header[1]) :])):
         return False
     arcs = {(str(u), v) for u, row in enumerate(rows[1:], 1) for v in row}
     inside = [(u, v) for u, v in arcs if not v.isdecimal() or len(v) > 18 or int(v) < len(rows)]

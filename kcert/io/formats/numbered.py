@@ -80,13 +80,15 @@ class NumberedTable(TextTable):
         faults, columns = [], {}
 
         def refuse(texts: pa.Array, is_bad: Array, cause: str) -> None:
-            causes = [f"{shown(text)} {cause}" for text in texts.filter(is_bad).to_pylist()]
-            faults.append(Faults.of(rows.numbers[is_bad], causes))
+            bad = np.flatnonzero(is_bad)
+            causes = [f"{shown(text)} {cause}" for text in texts.take(bad).to_pylist()]
+            faults.append(Faults.of(rows.numbers[bad], causes))
 
         for end, most in enumerate(self.shape):
             texts = as_text(rows.columns[end])
             fits = pc.and_(pc.ascii_is_decimal(texts), pc.less(pc.binary_length(texts), 19))
-            columns[end] = pc.if_else(fits, texts, pa.scalar("0", TEXT)).cast(pa.int64())
+            digits = pc.if_else(fits, texts, pa.scalar("0", TEXT)) if fits.false_count else texts
+            columns[end] = digits.cast(pa.int64())
             numbers = columns[end].to_numpy()
             cause = f"is not a vertex: they run from 1 to {most:,}."
             refuse(texts, (numbers < 1) | (numbers > most), cause)

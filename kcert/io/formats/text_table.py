@@ -35,6 +35,11 @@ _ESCAPE_REMARK = (
     r"Bytes that fit no usual encoding are kept as escapes, such as \xfc. Give --encoding, so that "
     "those labels match the same labels elsewhere."
 )
+_NO_BREAK = "\N{NO-BREAK SPACE}"
+_NO_BREAK_REMARK = (
+    "Byte A0 is kept in labels, as it is a letter in some code pages. If it is a no-break space, "
+    "give --encoding cp1252."
+)
 _CODED = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -62,6 +67,8 @@ class TextTable(Reader):
             data = self._prepare(chunk.data)
             if not data.isascii() and _WIDE_NUMBER.search(data):
                 yield Notes([_WIDE_REMARK])
+            if _NO_BREAK not in self.dialect.padding and _NO_BREAK.encode() in data:
+                yield Notes([_NO_BREAK_REMARK])
             if b"\\" in data and not self.file.is_encoding_given and _ESCAPE.search(data):
                 yield Notes([_ESCAPE_REMARK])
             chunk = chunk._replace(data=data)
@@ -132,7 +139,7 @@ class TextTable(Reader):
         if has_marks and pc.match_substring_regex(firsts, f"^[{_escaped(loose)}]+( |$)").true_count:
             return True
         for row in filter(None, [self.header, [""] * len(self.titles)]):
-            if all(i >= len(row) or _contains(column, row[i]) for i, column in fields.items()):
+            if all(i >= len(row) or _contains(fields[i], row[i]) for i in reversed(fields)):
                 return True
         return False
 
@@ -235,7 +242,9 @@ def _texts(column: pa.Array) -> pa.Array:
 
 
 def _contains(column: pa.Array, value: str) -> bool:
-    return bool(pc.index(_texts(column), value).as_py() >= 0)
+    texts = _texts(column)
+    is_as_long = pc.equal(pc.binary_length(texts), len(value.encode()))  # this is much quicker
+    return bool(is_as_long.true_count) and pc.index(texts, value).as_py() >= 0
 
 
 def _escaped(characters: str) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from kcert.core.errors import InputError
+from kcert.io.changes import names
 from kcert.io.changes.cells import texts_of
 from kcert.io.changes.figures import Notation
 from kcert.io.changes.options import ReadOptions
@@ -62,10 +63,10 @@ def read(
         file = encodings.decided(file, encodings.of_side_files(options))
     if file.head(4) == parquet.MAGIC:
         reader, sample = records.parquet_table(file)
-        names, width, description = sample.names, len(sample.columns), "Parquet"
+        titles, width, description = sample.names, len(sample.columns), "Parquet"
     else:
         reader, description, first_row = _text_table(file, is_header, has_header)
-        names, width = reader.header, len(reader.titles)
+        titles, width = reader.header, len(reader.titles)
         notation = options.notation(reader.dialect.delimiter)
     values: list[list[str]] = [[] for _ in range(width)]
     numbers: list[int] = []
@@ -80,7 +81,7 @@ def read(
                 for place, column in rows.columns.items():
                     values[place] += texts_of(column).to_pylist()
     return SmallTable(
-        reader, description, Sample(file.name, names, values), numbers, notation, first_row
+        reader, description, Sample(file.name, titles, values), numbers, notation, first_row
     )
 
 
@@ -104,7 +105,11 @@ def _text_table(
     named = (i for i, row in enumerate(rows[: headers.MOST_TITLES]) if is_header(row))
     wide = (i for i, row in enumerate(rows) if sum(map(bool, row)) > 1)
     at = next(itertools.chain(named, wide), 0)
-    header, skip = tuple(rows[at]), first[at][0].stop
+    header, last = tuple(rows[at]), at
+    for ends in names.end_pairs(header)[:1]:
+        while last + 1 < len(rows) and headers.is_units(rows[last + 1], rows[last + 2 :], ends):
+            last += 1
+    skip = first[last][0].stop
     reader = TextTable(file, dialect, titles_of(header, len(header)), skip, header)
     return (
         reader,
