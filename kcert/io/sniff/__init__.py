@@ -4,8 +4,8 @@
 the role of each column. `config` writes that out as flags.
 
 1. `detection` tells the compression, the encoding and the format.
-2. `text` (with `dialects` and `headers`), `records` or `documents` finds the columns, and makes a
-   `sample.Sample` of the first rows.
+2. `text` (with `dialects` and `headers`), `records`, `columnar` or `documents` finds the columns,
+   and makes a `sample.Sample` of the first rows.
 3. `columns.choose` gives each column its role. `lookalikes` refuses tables that are no edge lists.
 4. `preview` reads the first rows of all the inputs together, and `repeats` judges their repeats.
 

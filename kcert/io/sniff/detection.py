@@ -25,7 +25,7 @@ from kcert.io.formats import (
 )
 from kcert.io.formats.input_file import InputFile
 from kcert.io.formats.reader import Reader
-from kcert.io.sniff import direction, documents, encodings, records, refused, text
+from kcert.io.sniff import columnar, direction, documents, encodings, records, refused, text
 from kcert.io.sniff.layout import Layout
 
 #: The format for each spelling of --format, in lower case and without separators.
@@ -64,7 +64,7 @@ _BARE: dict[str | None, Callable[[InputFile, Sequence[str]], tuple[Reader, str]]
 }
 #: Tables with an inspector of their own. Any other format is a text table.
 _TABLES: dict[str | None, Callable[[InputFile, Sequence[str], ReadOptions], Layout]] = {
-    "parquet": lambda file, _, options: records.inspect_parquet(file, options),
+    "parquet": lambda file, _, options: columnar.inspect(file, options),
     "node-link": lambda file, _, options: documents.inspect_node_link(file, options),
     "jsonl": records.inspect_json_lines,
 }
@@ -83,7 +83,7 @@ def inspect(file: InputFile, options: ReadOptions) -> Layout:
     head: list[str] = []
     is_sheet = workbook.resembles(file)
     start = b"" if is_sheet else file.head(512)
-    if _PARQUET.match(start) and (repair := records.repair_in(file)):
+    if _PARQUET.match(start) and (repair := columnar.repair_in(file)):
         return repair
     if kind == "xlsx" or is_sheet:
         file = workbook.edge_sheet(file, options)

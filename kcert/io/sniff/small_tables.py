@@ -19,7 +19,7 @@ from kcert.io.formats.dialect import Dialect
 from kcert.io.formats.input_file import InputFile
 from kcert.io.formats.reader import Reader
 from kcert.io.formats.text_table import TextTable
-from kcert.io.sniff import dialects, encodings, headers, records, text
+from kcert.io.sniff import columnar, dialects, encodings, headers, text
 from kcert.io.sniff.sample import Sample, titles_of
 
 #: A test of a row's cells.
@@ -62,7 +62,7 @@ def read(
     elif file.head(4) != parquet.MAGIC:
         file = encodings.decided(file, encodings.of_side_files(options))
     if file.head(4) == parquet.MAGIC:
-        reader, sample = records.parquet_table(file)
+        reader, sample = columnar.table(file)
         titles, width, description = sample.names, len(sample.columns), "Parquet"
     else:
         reader, description, first_row = _text_table(file, is_header, has_header)

@@ -17,7 +17,7 @@ from kcert.io.formats import lines, parquet, workbook
 from kcert.io.formats.dialect import LIST_COMMENT, WHITESPACE, WHOLE_LINE, Dialect
 from kcert.io.formats.input_file import InputFile
 from kcert.io.formats.text_table import TextTable
-from kcert.io.sniff import encodings, headers, neo4j, records
+from kcert.io.sniff import columnar, encodings, headers, neo4j
 from kcert.io.sniff.sample import Column, Sample, titles_of
 from kcert.io.sniff.vertex_list import TOTALS, VertexList
 
@@ -35,7 +35,7 @@ def inspect(file: InputFile, options: ReadOptions, known: Collection[str] = ()) 
     if is_sheet := workbook.resembles(file):
         file = workbook.vertex_sheet(file)
     if file.head(4) == parquet.MAGIC:
-        table, sample = records.parquet_table(file)
+        table, sample = columnar.table(file)
         column, has_id = _choose(sample, options, known)
         description = f"vertices from column {column.title}"
         return VertexList(
