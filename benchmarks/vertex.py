@@ -39,7 +39,9 @@ def exact_check(options: Namespace) -> None:
     measure.table(["k=4", "2,000", "10,000", "100,000", "igraph at 2,000"], rows)
 
     rows = []
-    for name, k in DENSE.items() if options.graphs else ():
+    for name, k in DENSE.items():
+        if not options.graphs:
+            break
         lines = Path(options.graphs, name).read_text().splitlines()
         columns = np.array([line.split()[1:] for line in lines if line.startswith("e ")], int).T - 1
         (ours,) = certify.certify_seconds([columns], k, 3, vertex=True)

@@ -76,8 +76,9 @@ class Truth:
     def without_roots(self, core=None):
         """`core` takes the place of the choice by degree."""
         failures = self.singles()
-        for piece in self.pieces if self.k > 2 else ():
-            failures += self.nearest(*self.core(piece, core))[1].values()
+        if self.k > 2:
+            for piece in self.pieces:
+                failures += self.nearest(*self.core(piece, core))[1].values()
         table = {failed: self.outside_the_largest(failed) for failed in failures}
         return {failed: cut_off for failed, cut_off in table.items() if cut_off}
 
