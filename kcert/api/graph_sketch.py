@@ -5,7 +5,6 @@ import dataclasses
 import functools
 import itertools
 import os
-import uuid
 import warnings
 from collections.abc import Iterator
 from typing import Any, Literal, Unpack
@@ -14,20 +13,22 @@ import pyarrow as pa
 
 from kcert.api import candidates as candidate_tables
 from kcert.api.keywords import ReadKeywords
+from kcert.api.lineage import Lineage
 from kcert.api.options import of_keywords, public
 from kcert.api.values import Inputs
 from kcert.certifier.answers import Answers
 from kcert.certifier.certificate import Certificate
 from kcert.certifier.evidence import FailureModel
 from kcert.certifier.question import Keywords, Question, takes_question
-from kcert.core.errors import SAME_SKETCH, InputError
+from kcert.core.errors import InputError
 from kcert.core.settings import DEFAULT_METHOD, MEND_SECONDS, MethodName
 from kcert.core.updates import Updates, as_labels, is_plain_label
 from kcert.io import objects
 from kcert.io.fs.scratch import local_scratch
-from kcert.io.stores import sketch_store, stream_sketch
+from kcert.io.stores import stream_sketch, subtraction
+from kcert.io.stores.sketch_store import StoredSketch
 from kcert.repairs.repair import Mending, Offer, Repair
-from kcert.sketch.block import Block, checked_weight
+from kcert.sketch.block import Block, Tally, checked_weight
 from kcert.sketch.ingest.greedy import require_insertions
 from kcert.sketch.ingest.routing import weigh
 from kcert.sketch.ingest.shards import Shards
@@ -248,9 +249,9 @@ class GraphSketch:
         """Store the sketch in a folder. An earlier sketch there stays whole until this one is.
 
         It raises, and stores nothing, if this sketch was loaded from that folder and another writer
-        has added to it since, or if kcert did not write the folder's `sketch.parquet`.
+        has changed it since, or if kcert did not write the folder's `sketch.parquet`.
         """
-        sketch_store.write(os.fspath(path), self._blocks(), self._names)
+        self._lineage.save(os.fspath(path), self._blocks())
 
     @classmethod
     @public(ReadKeywords)
@@ -268,10 +269,13 @@ class GraphSketch:
         from kcert.api import local_sketch  # a sketch that is only updated needs no file's reader
 
         options = of_keywords("read", ReadKeywords, keywords)
-        blocks = local_sketch.run(inputs, options).logged()
+        noted = local_sketch.run(inputs, options)
+        blocks = noted.logged()
         sketch = cls._empty(blocks[0].parameters)
         for block in blocks:
-            sketch._add(block)
+            sketch._add_loaded(block)
+        stored = sum(each.tally.updates for each in noted.read if isinstance(each, StoredSketch))
+        sketch._lineage.has_unnamed = sketch._tally().updates > stored
         return sketch
 
     @classmethod
@@ -286,24 +290,45 @@ class GraphSketch:
             if isinstance(stored, stream_sketch.StreamSketch):
                 stored = stored.pinned(stack.enter_context(local_scratch()))
             for part in stored.splits():
-                sketch._add(stored.block(part))
+                sketch._add_loaded(stored.block(part))
         return sketch
 
     def __add__(self, other: "GraphSketch") -> "GraphSketch":
         """The sketch of both streams. Parameters must match."""
         if not isinstance(other, GraphSketch):
             return NotImplemented
-        both = {"the left one": self, "the right one": other}
-        parameters = common_parameters(
-            [(name, each._shards.parameters, each._is_exact) for name, each in both.items()]
-        )
+        parameters = self._parameters_with(other)
         total = self._empty(parameters)
-        total._names = self._names | other._names | total._names
+        total._lineage = self._lineage.plus(other._lineage)
         for block in self._blocks() + other._blocks():
             total._add(block.under(parameters))
-        if not total._names.isdisjoint(total._shards.tally().origins):
-            raise InputError(SAME_SKETCH)  # one was loaded from where the other was saved
         return total
+
+    def __sub__(self, other: "GraphSketch") -> "GraphSketch":
+        """The sketch of this one's updates without the other's. The vertices stay.
+
+        Parameters must match, and a sketch that was loaded must be part of this one.
+
+        >>> monday, tuesday = GraphSketch(k=2), GraphSketch(k=2)
+        >>> monday.update(["a", "b"], ["b", "c"])
+        >>> tuesday.insert("a", "c")
+        >>> week = monday + tuesday
+        >>> week.connectivity("a", "c"), (week - monday).connectivity("a", "c")
+        (2, 1)
+        """
+        if not isinstance(other, GraphSketch):
+            return NotImplemented
+        parameters, name = self._parameters_with(other), "The subtracted sketch"
+        subtraction.require_linear(parameters)
+        rest = self._empty(parameters)
+        rest._lineage = self._lineage.minus(other._lineage, name)
+        tally = subtraction.remaining_counts(self._tally(), other._tally(), name)
+        rest._add(Block.empty(parameters, tally))
+        for block in self._blocks():
+            rest._add(dataclasses.replace(block.under(parameters), tally=Tally()))
+        for block in other._blocks():
+            rest._add(subtraction.negated(block.under(parameters)))
+        return rest
 
     def __repr__(self) -> str:
         settings = f"k={self.k}, method={self.method!r}, seed={self.seed}, vertex={self.vertex}"
@@ -317,8 +342,8 @@ class GraphSketch:
 
     def _start(self, parameters: Parameters) -> None:
         self._shards = Shards(parameters)
-        #: Stored with the sketch, so that two saves of it cannot be added to each other.
-        self._names = {uuid.uuid4().hex}
+        #: It holds the origins, and the blocks' tallies only the counts.
+        self._lineage = Lineage()
         self._weight = 0
         self._waiting: list[Updates] = []
         self._waiting_rows = 0
@@ -328,6 +353,16 @@ class GraphSketch:
     def _add(self, block: Block) -> None:
         self._weight = checked_weight(self._weight + block.tally.weight)
         self._shards.add(block)
+
+    def _add_loaded(self, block: Block) -> None:
+        self._lineage.note_loaded(block.tally)
+        self._add(dataclasses.replace(block, tally=block.tally._replace(origins=(), folders=())))
+
+    def _parameters_with(self, other: "GraphSketch") -> Parameters:
+        both = {"the left one": self, "the right one": other}
+        return common_parameters(
+            [(name, each._shards.parameters, each._is_exact) for name, each in both.items()]
+        )
 
     def _weight_of(self, updates: Updates) -> int:
         if self._shards.parameters.sketch_method.counts_multiplicity:
@@ -345,6 +380,7 @@ class GraphSketch:
             apart._update(updates)
         checked_weight(self._weight + apart._weight)
         self._answers.forget()
+        self._lineage.has_unnamed |= apart._lineage.has_unnamed
         for block in apart._blocks():
             self._add(block)
 
@@ -355,6 +391,7 @@ class GraphSketch:
         if len(vertices):
             self.add_vertices(vertices)
         self._weight = weight
+        self._lineage.has_unnamed |= len(updates.delta) > 0
         self._answers.note_all(updates)
         if len(updates.delta) >= _WAITING_ROWS:
             self._shards.update(updates)
@@ -367,6 +404,7 @@ class GraphSketch:
         is_allowed = delta > 0 or self._shards.parameters.sketch_method.takes_deletions
         if is_allowed and is_plain_label(u) and is_plain_label(v):
             self._weight = checked_weight(self._weight + 1)
+            self._lineage.has_unnamed = True
             self._singles.append((str(u), str(v), delta))
             self._answers.note(*self._singles[-1])
             self._flush_if_full()
@@ -388,6 +426,10 @@ class GraphSketch:
     def _blocks(self) -> list[Block]:
         self._flush()
         return self._shards.blocks()
+
+    def _tally(self) -> Tally:
+        self._flush()
+        return self._shards.tally()
 
     def _is_exact(self) -> bool:
         return all(block.is_exact() for block in self._blocks())

@@ -303,6 +303,7 @@ class SketchKeywords(ReadKeywords, MemoryKeywords, total=False):
 
 class MergeKeywords(CommonKeywords, MemoryKeywords, total=False):
     output: Annotated[v.Place, _output("store their sum here", required=True)]
+    minus: Annotated[v.Sketches, Flag("subtract this sketch, which is part of the sum", "SKETCH")]
 
 
 class StreamKeywords(

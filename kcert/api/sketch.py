@@ -2,7 +2,7 @@
 
 import dataclasses
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Unpack
 
 from kcert.api import in_memory, jobs, reading, runners
@@ -14,6 +14,7 @@ from kcert.api.values import Inputs, Path
 from kcert.core.errors import InputError
 from kcert.io.stores import sketch_store
 from kcert.io.stores.sketch_store import StoredSketch
+from kcert.io.stores.subtraction import NegatedSketch, require_linear
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,6 +90,8 @@ def merge(
     >>> south = kcert.write_sketch([("c", "a")], "south", k=2)
     >>> kcert.merge(["north", "south"], "both").updates
     3
+    >>> kcert.merge("both", "both", minus="north").updates
+    1
 
     Args:
         sketches: A list of stored sketches' folders, or of `GraphSketch`es.
@@ -109,21 +112,41 @@ def run_merge(sketches: Inputs, options: Options, attempt: Attempt) -> Noted[Ske
     unset = {name: option.default for name, option in options_of(SketchKeywords).items()}
     with in_memory.spooling() as spool:
         opened = reading.open_sketches(sketches, options, spool)
-        return _store(opened, {**unset, **options}, spool.folder, attempt, [])
+        minus = _open_subtracted(options, spool)
+        return _store(opened, {**unset, **options}, spool.folder, attempt, [], minus)
+
+
+def _open_subtracted(options: Options, spool: in_memory.Spool) -> list[StoredSketch]:
+    minus: list[StoredSketch] = []
+    for number, given in enumerate(options["minus"], 1):
+        for sketch in reading.open_sketches([given], options, spool).stored:
+            require_linear(sketch.parameters)
+            if sketch.name in spool.names:
+                spool.names[sketch.name] = f"sketch {number} of minus="
+            minus.append(sketch)
+    return minus
 
 
 def _store(
-    opened: OpenedInput, options: Options, scratch: str, attempt: Attempt, remarks: list[str]
+    opened: OpenedInput,
+    options: Options,
+    scratch: str,
+    attempt: Attempt,
+    remarks: list[str],
+    minus: Sequence[StoredSketch] = (),
 ) -> Noted[SketchSummary]:
-    output, parameters = options["output"], jobs.choose_parameters(options, opened, is_kept=True)
+    output, terms = options["output"], [*opened.sources, *map(NegatedSketch.of_stored, minus)]
+    parameters = jobs.choose_parameters(options, opened._replace(sources=terms), is_kept=True)
     if runners.may_look_at(options, output):
         sketch_store.require_writable(output, opened.paths)
 
     from kcert.pipelines import batch  # only now, so that bad input is refused at once
 
     job = jobs.job(options, opened, scratch, certifies=False)
+    if len(opened.stored) == len(opened.sources):  # all of its updates have origins already
+        attempt.name = sketch_store.new_receipt()
     attempt.folder = output
-    batch.store(job, parameters, attempt.name)
+    batch.store(job, parameters, attempt.name, minus)
     stored = StoredSketch.open(output)
     summary = SketchSummary(
         k=parameters.k,
@@ -136,7 +159,7 @@ def _store(
         vertices=sum(part.rows for part in stored.parts),
         stored_bytes=sum(part.size for part in stored.parts),
     )
-    return Noted(summary, opened.sources, [*job.notices, *remarks])
+    return Noted(summary, terms, [*job.notices, *remarks])
 
 
 def _noting_if_stored(store: StoringJob, inputs: Inputs, options: Options) -> SketchSummary:

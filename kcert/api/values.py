@@ -125,6 +125,10 @@ def _file_or_table(value: Any) -> Any:
     return value
 
 
+def _sketch(value: Any) -> Any:
+    return value if hasattr(value, "certify") else _path(value)
+
+
 def _mapping(value: Any) -> Any:
     if not hasattr(value, "items"):
         raise TypeError
@@ -197,5 +201,6 @@ Tests = Annotated[
 ]
 LabelList = Annotated[Any, LABELS]
 FileOrTable = Annotated[Any, ValueKind("a path or a table", _file_or_table)]
+Sketches = Annotated[Any, ValueKind("a list of sketches", _each(_sketch), default=(), repeats=True)]
 WeightMap = Annotated[Any, ValueKind("a mapping from labels to numbers", _mapping)]
 BeamFlags = Annotated[Sequence[str] | None, ValueKind("a list of flags", _flags, default=())]

@@ -11,8 +11,12 @@ from kcert.certifier import naming
 from kcert.certifier.certificate import Certificate, certificate_of
 from kcert.certifier.question import Question
 from kcert.certifier.vertex_details import VertexDetails
+from kcert.io import inputs
 from kcert.io.fs import files, spill
 from kcert.io.stores import certificate_store
+from kcert.io.stores.sketch_store import StoredSketch
+from kcert.io.stores.stream_sketch import StreamSketch
+from kcert.io.stores.subtraction import Difference
 from kcert.pipelines import results, runner
 from kcert.pipelines.job import Job
 from kcert.pipelines.results import Outcome
@@ -106,16 +110,27 @@ def replay(
         return Certified(rows, details, _read_back(returned), too_early=too_early)
 
 
-def store(job: Job, parameters: Parameters, name: str) -> None:
-    """Store the sketch in the job's output, with this name among its origins."""
+def store(job: Job, parameters: Parameters, name: str, minus: Sequence[StoredSketch] = ()) -> None:
+    """Store the sketch in the job's output, with this name among its origins.
+
+    With sketches to subtract, the job's sources must all be stored sketches.
+    """
     assert job.output is not None
+    output, subtracted = job.output, set[str]()
     options = runner.pipeline_options(job.beam_flags, job.budget.threads)
-    with (
-        runner.scratch_folder(options, job.local_scratch) as scratch,
-        results.reading(job, options, scratch) as edges,
-    ):
-        blocks = _sketch(edges, job, parameters, scratch)
-        _ = blocks | "WriteSketch" >> WriteSketchAs(job.output, name)
+    with runner.scratch_folder(options, job.local_scratch) as scratch:
+        if minus:
+            added = _pinned(inputs.stored_sketches(job.sources), files.join(scratch, "added"))
+            terms, subtracted = Difference.of(added, _pinned(minus, files.join(scratch, "minus")))
+            job = dataclasses.replace(job, sources=terms)
+        with results.reading(job, options, scratch) as edges:
+            blocks = _sketch(edges, job, parameters, scratch)
+            _ = blocks | "WriteSketch" >> WriteSketchAs(output, name, subtracted)
+
+
+def _pinned(sketches: Sequence[StoredSketch], scratch: str) -> list[StoredSketch]:
+    """The sketches as they are now, so that a stream cannot change one that has been checked."""
+    return [each.pinned(scratch) if isinstance(each, StreamSketch) else each for each in sketches]
 
 
 def _returned(job: Job, scratch: str) -> str | None:

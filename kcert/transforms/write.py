@@ -4,7 +4,7 @@ import dataclasses
 import logging
 import os
 import uuid
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import apache_beam as beam
@@ -69,12 +69,16 @@ def _write_certificate(
 
 @beam.typehints.with_input_types(Block)
 class WriteSketchAs(beam.PTransform):
-    """Stores a sketch with `name` among its origins, if given. Internal: use `WriteSketch`."""
+    """Stores a sketch with `name` among its origins, if given. Internal: use `WriteSketch`.
 
-    def __init__(self, folder: str, name: str | None) -> None:
+    `superseded` is as for `sketch_store.finish`.
+    """
+
+    def __init__(self, folder: str, name: str | None, superseded: Collection[str] = ()) -> None:
         super().__init__()
         files.require_writable_folder(folder)
         self._folder, self._name = files.absolute(folder), name
+        self._superseded = sorted(superseded)
 
     def expand(self, blocks: beam.PCollection[Block]) -> beam.PCollection[str]:
         if not blocks.windowing.is_default():
@@ -84,7 +88,9 @@ class WriteSketchAs(beam.PTransform):
             sketch_store.require_writable(self._folder, inputs_of(blocks.pipeline))
         folder = blocks.pipeline | "Folder" >> beam.Create([self._folder])
         begun = folder | "Begin" >> beam.Map(
-            lambda path, name: SketchCommit(path, name), self._name
+            lambda path, name, superseded: SketchCommit(path, name, superseded),
+            self._name,
+            self._superseded,
         )
         writing = beam.Map(lambda b, w: WrittenPart(b, w), beam.pvalue.AsSingleton(begun))
         written = blocks | "WriteParts" >> writing
@@ -105,9 +111,11 @@ class WriteSketch(WriteSketchAs):
 class SketchCommit:
     """The commit and the sketch's name, which all attempts of one job share."""
 
-    def __init__(self, folder: str, name: str | None = None) -> None:
+    def __init__(
+        self, folder: str, name: str | None = None, superseded: Collection[str] = ()
+    ) -> None:
         self.folder, self.commit = folder, sketch_store.begin(folder)
-        self.name = name or uuid.uuid4().hex
+        self.name, self.superseded = name or uuid.uuid4().hex, superseded
 
 
 class WrittenPart:
@@ -133,7 +141,8 @@ def write_manifest(shared: SketchCommit, written: Iterable[WrittenPart]) -> str:
     try:
         if any(part.commit != commit for part in parts):
             raise commit.conflict()
-        sketch_store.finish(commit, parameters, tally, (p.part for p in parts), [shared.name])
+        stored = (part.part for part in parts)
+        sketch_store.finish(commit, parameters, tally, stored, [shared.name], shared.superseded)
     except Conflict:
         if shared.name not in sketch_store.origins_in(shared.folder):
             raise  # else an earlier attempt of this job came first

@@ -7,6 +7,7 @@ import contextlib
 import dataclasses
 import hashlib
 import re
+import uuid
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ _PARAMETERS = ("k", "kind", "method", "seed", "samplers", "samples")
 #: A `Part` in a sketch's manifest. Its file has a row for each vertex.
 _PART_KEYS = ("name", "vertices", "size", "sha256")
 _COUNTS = ("updates", "self_loops", "weight", "collisions", "rejects")
+_RECEIPT_PREFIX = "receipt-"
 
 
 class Part(NamedTuple):
@@ -137,6 +139,15 @@ def write_table(commit: Commit, kind: str, table: pa.Table, **options: Any) -> t
     return name, len(data), hashlib.sha256(data).hexdigest()
 
 
+def new_receipt() -> str:
+    """A receipt: an origin that names a write and no updates, and that the next write drops."""
+    return _RECEIPT_PREFIX + uuid.uuid4().hex
+
+
+def without_receipts(origins: Iterable[str]) -> set[str]:
+    return {origin for origin in origins if not origin.startswith(_RECEIPT_PREFIX)}
+
+
 def require_writable(folder: str, inputs: Collection[str] = ()) -> None:
     """Refuse a folder in which a sketch would do harm."""
     files.require_writable_folder(folder)
@@ -153,11 +164,13 @@ def begin(folder: str) -> Commit:
     return Commit.begin(files.join(files.real(folder), MANIFEST))[0]
 
 
-def write(folder: str, blocks: Sequence[Block], names: Collection[str]) -> None:
-    """Replace the folder's sketch by these ascending blocks. `names` join their origins."""
+def write(
+    folder: str, blocks: Sequence[Block], names: Collection[str], superseded: Collection[str] = ()
+) -> None:
+    """Replace the folder's sketch by these ascending blocks. The rest is as for `finish`."""
     tally, commit = Tally.total([block.tally for block in blocks]), begin(folder)
     parts = [write_part(commit, block) for block in regrouped(blocks)]
-    finish(commit, blocks[0].parameters, tally, parts, names)
+    finish(commit, blocks[0].parameters, tally, parts, names, superseded)
 
 
 def write_part(commit: Commit, block: Block) -> Part:
@@ -187,14 +200,18 @@ def finish(
     tally: Tally,
     parts: Iterable[Part],
     names: Collection[str],
+    superseded: Collection[str] = (),
 ) -> None:
     """Make written parts the folder's sketch. An empty sketch may be added any number of times.
 
-    A sketch that was read from this folder must contain all that the folder holds now.
+    `names` join its origins. A sketch that was read from this folder must contain all that the
+    folder holds now, but for the `superseded` origins, which it lacks on purpose.
     """
-    origins = set(tally.origins)
+    origins = without_receipts(tally.origins)
     if tally.updates:
         origins.update(names)
+    elif superseded:  # other writers must see that it was emptied
+        origins.update(set(names) - without_receipts(names))
     row = {
         "format_version": [2 if parameters.filtered else 1],
         **({"filtered": [True]} if parameters.filtered else {}),
@@ -210,7 +227,8 @@ def finish(
         writer.add_key_value_metadata({_SEAL_KEY: _UNSEALED})
     data = sink.getvalue().to_pybytes()
     seal = hashlib.sha256(data).hexdigest().encode()
-    if commit.folder in tally.folders and not origins_in(commit.folder) <= origins:
+    known = {*tally.origins, *names, *superseded}
+    if commit.folder in tally.folders and not origins_in(commit.folder) <= known:
         commit.sweep(_part_names, [PART_KIND])
         raise commit.conflict()
     commit.finish(seal.join(data.rsplit(_UNSEALED, 1)), _part_names, [PART_KIND])

@@ -39,7 +39,8 @@ class StreamSketch(StoredSketch):
             key=lambda pair: -pair[0],
         )
         parts = tuple(part for _, layer in layers for part in layer)
-        tally = state.tally._replace(origins=(*state.tally.origins, state.stream))
+        so_far = f"{state.stream}#{state.tally.updates}"  # no other state has this name
+        tally = state.tally._replace(origins=(*state.tally.origins, so_far, state.stream))
         name = files.split(folder.rstrip("/"))[0] or "."
         return cls(name, files.absolute(folder), state.parameters, tally, parts)
 
