@@ -22,6 +22,8 @@ FormatName = Literal[
     "caida",
     "jsonl",
     "parquet",
+    "avro",
+    "orc",
     "xlsx",
     "node-link",
     "mtx",

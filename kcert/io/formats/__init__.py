@@ -2,7 +2,9 @@
 
 A reader obeys what `kcert.io.sniff` has put in its fields, and does not know what the rows mean.
 
-- Tables: `text_table` (with `dialect`), `json_lines` and `parquet`. `workbook` gives text.
+- Tables: `text_table` (with `dialect`) and `json_lines`. `workbook` gives text.
+- Tables with a schema subclass `columnar.Columnar`: `parquet`, `orc`, and `avro` (with
+  `avro_schema`).
 - Graph documents subclass `document.Document`, and only yield their vertices and edges:
   `adjacency`, `dot`, `gexf`, `gml`, `graphml`, `node_link`, `pajek` and `sif`. `sif` is the
   simplest to copy.

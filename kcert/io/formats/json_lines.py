@@ -15,8 +15,8 @@ from kcert.io.changes import meanings
 from kcert.io.changes.cells import PADDING
 from kcert.io.changes.rows import BadRow, RowCollector, Rows, Wanted
 from kcert.io.formats import json_values, lines, nesting
+from kcert.io.formats.columnar import flattened
 from kcert.io.formats.lines import Chunk, Span
-from kcert.io.formats.parquet import flattened
 from kcert.io.formats.reader import Piece, Reader
 
 #: Past so many keys, only those that may say whether an edge is there become columns.

@@ -97,7 +97,13 @@ def resembles(file: InputFile) -> bool:
 def edge_sheet(file: InputFile, options: ReadOptions) -> Sheet:
     """The sheet that --sheet names, or else the one that holds the edges."""
     place = file.name, file.path, file.size
-    return Sheet(*place, title=options.sheet, choose=_of_edges, time_format=options.time_format)
+    return Sheet(
+        *place,
+        partition=file.partition,
+        title=options.sheet,
+        choose=_of_edges,
+        time_format=options.time_format,
+    )
 
 
 def vertex_sheet(file: InputFile) -> Sheet:

@@ -6,7 +6,7 @@ from kcert.io.formats.workbook import Sheet
 from kcert.io.sniff.layout import Layout
 
 #: The formats that have no encoding of kcert's choosing.
-_NOT_TEXT = ("parquet", "graphzeppelin", "xlsx", "graphml", "gexf")
+_NOT_TEXT = ("parquet", "avro", "orc", "graphzeppelin", "xlsx", "graphml", "gexf")
 
 
 def flags_of(layout: Layout) -> tuple[dict[str, Any], list[str]]:

@@ -19,7 +19,6 @@ from kcert.io.formats import (
     metis,
     numbered,
     pajek,
-    parquet,
     sif,
     workbook,
 )
@@ -64,11 +63,10 @@ _BARE: dict[str | None, Callable[[InputFile, Sequence[str]], tuple[Reader, str]]
 }
 #: Tables with an inspector of their own. Any other format is a text table.
 _TABLES: dict[str | None, Callable[[InputFile, Sequence[str], ReadOptions], Layout]] = {
-    "parquet": lambda file, _, options: columnar.inspect(file, options),
     "node-link": lambda file, _, options: documents.inspect_node_link(file, options),
     "jsonl": records.inspect_json_lines,
 }
-_PARQUET = re.compile(parquet.MAGIC + rb"[\x00-\x08\x15]")
+_BINARY = (*columnar.FORMATS, "graphzeppelin")
 _JSON = re.compile(r'\{\s*("|$)|\[\s*($|[-\d"{\[].*[\],]$|[{\[])')
 _GML = re.compile(r'(\w+\s+("[^"]*"|[\d.]+)\s+)*graph\s*\[')
 
@@ -83,7 +81,8 @@ def inspect(file: InputFile, options: ReadOptions) -> Layout:
     head: list[str] = []
     is_sheet = workbook.resembles(file)
     start = b"" if is_sheet else file.head(512)
-    if _PARQUET.match(start) and (repair := columnar.repair_in(file)):
+    stored = None if is_sheet else columnar.format_of(file)
+    if stored == "parquet" and (repair := columnar.repair_in(file)):
         return repair
     if kind == "xlsx" or is_sheet:
         file = workbook.edge_sheet(file, options)
@@ -91,7 +90,7 @@ def inspect(file: InputFile, options: ReadOptions) -> Layout:
         options = dataclasses.replace(options, delimiter=",")
     elif not start:
         return Layout(Reader(file), "empty")
-    elif (kind := kind or _binary_format(file, start)) not in ("parquet", "graphzeppelin"):
+    elif (kind := kind or stored or _binary_format(file, start)) not in _BINARY:
         file = encodings.decided(file, options.encoding)
         head, complete = _first_lines(file)
         if complete and not any(map(str.strip, head)):
@@ -112,6 +111,9 @@ def inspect(file: InputFile, options: ReadOptions) -> Layout:
         if options.src or options.dst or options.op or options.has_words:
             notes.append("--src, --dst and --op do not apply")
         options = dataclasses.replace(options, insert=(), delete=(), label_before=None)
+    elif kind in columnar.FORMATS:
+        table = columnar.reader_of(file, kind)
+        layout = columnar.inspect(table, columnar.sample_of(table), options)
     else:
         inspector = _TABLES.get(kind, text.inspect)
         layout = inspector(file, head, dataclasses.replace(options, format=kind))
@@ -168,7 +170,7 @@ def _given_format(name: str | None) -> str | None:
 
 
 def _binary_format(file: InputFile, start: bytes) -> str | None:
-    if _PARQUET.match(start) or file.suffix == "parquet":
+    if file.suffix == "parquet":
         return "parquet"
     if start[257:262] == b"ustar":
         raise InputError(f"{file.name}: it is a tar archive. Unpack it and give the edge list.")
@@ -183,8 +185,8 @@ def _text_format(
     start = "\n".join(line for line in filled[:2000] if not line.startswith(("#", "%")))
     if re.search("[\0-\x08]", filled[0]) or not re.search("[\t -~]", "".join(filled[:2000])):
         raise InputError(
-            f"{file.name}: it is not text, nor Parquet, nor a whole GraphZeppelin stream. Name its "
-            "format with --format, or its encoding with --encoding."
+            f"{file.name}: it is not text, nor Parquet, Avro or ORC, nor a whole GraphZeppelin "
+            "stream. Name its format with --format, or its encoding with --encoding."
         )
     if options.delimiter is not None:
         return _SUFFIXES[file.suffix] if file.suffix == "adjlist" else None

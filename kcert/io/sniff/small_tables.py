@@ -14,7 +14,7 @@ from kcert.io.changes.cells import texts_of
 from kcert.io.changes.figures import Notation
 from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.rows import Rows, Wanted
-from kcert.io.formats import lines, parquet, rejects, workbook
+from kcert.io.formats import lines, rejects, workbook
 from kcert.io.formats.dialect import Dialect
 from kcert.io.formats.input_file import InputFile
 from kcert.io.formats.reader import Reader
@@ -57,14 +57,14 @@ def read(
     """
     reader: Reader
     notation, first_row = options.notation(), list[str]()
-    if workbook.resembles(file):
+    if is_sheet := workbook.resembles(file):
         file = workbook.edge_sheet(file, ReadOptions())
-    elif file.head(4) != parquet.MAGIC:
-        file = encodings.decided(file, encodings.of_side_files(options))
-    if file.head(4) == parquet.MAGIC:
-        reader, sample = columnar.table(file)
-        titles, width, description = sample.names, len(sample.columns), "Parquet"
+    if kind := columnar.format_of(file):
+        reader = columnar.reader_of(file, kind)
+        sample, description = columnar.sample_of(reader), reader.title
+        titles, width = sample.names, len(sample.columns)
     else:
+        file = file if is_sheet else encodings.decided(file, encodings.of_side_files(options))
         reader, description, first_row = _text_table(file, is_header, has_header)
         titles, width = reader.header, len(reader.titles)
         notation = options.notation(reader.dialect.delimiter)

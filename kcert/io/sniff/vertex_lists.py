@@ -13,7 +13,7 @@ from kcert.io.changes.doubt import Doubt, Proposal, flag_and_value
 from kcert.io.changes.figures import NUMBER
 from kcert.io.changes.options import NO_COLUMN, ReadOptions, is_none, position
 from kcert.io.changes.rows import SAMPLE_ROWS
-from kcert.io.formats import lines, parquet, workbook
+from kcert.io.formats import lines, workbook
 from kcert.io.formats.dialect import LIST_COMMENT, WHITESPACE, WHOLE_LINE, Dialect
 from kcert.io.formats.input_file import InputFile
 from kcert.io.formats.text_table import TextTable
@@ -34,9 +34,9 @@ def inspect(file: InputFile, options: ReadOptions, known: Collection[str] = ()) 
     )
     if is_sheet := workbook.resembles(file):
         file = workbook.vertex_sheet(file)
-    if file.head(4) == parquet.MAGIC:
-        table, sample = columnar.table(file)
-        column, has_id = _choose(sample, options, known)
+    if kind := columnar.format_of(file):
+        table = columnar.reader_of(file, kind)
+        column, has_id = _choose(columnar.sample_of(table), options, known)
         description = f"vertices from column {column.title}"
         return VertexList(
             table,
