@@ -16,7 +16,7 @@ from kcert.io.changes import notes
 from kcert.io.changes.options import ReadOptions
 from kcert.io.formats import room
 from kcert.io.formats.input_file import InputFile
-from kcert.io.fs import files, ownership, stored_names
+from kcert.io.fs import files, globs, ownership, stored_names
 from kcert.io.inputs import Opener, Source
 from kcert.io.local_input import LocalInput
 from kcert.io.sniff import inventories, repeats, vertex_lists
@@ -209,8 +209,8 @@ def small_file(options: Options, name: str, titles: Sequence[str], spool: Spool)
 def _require_rereadable(given: Sequence[object]) -> None:
     """Refuse standard input and pipes."""
     for path in given:
-        if isinstance(path, str) and (path == inputs.STANDARD_INPUT or files.is_pipe(path)):
-            name = "standard input" if path == inputs.STANDARD_INPUT else path
+        if isinstance(path, str) and (path == globs.STANDARD_INPUT or files.is_pipe(path)):
+            name = "standard input" if path == globs.STANDARD_INPUT else path
             raise InputError(
                 f"{name}: it cannot be read twice, and the deterministic method reads it once a "
                 "round. Save it to a file."

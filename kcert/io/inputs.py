@@ -22,7 +22,16 @@ from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.roster import Roster
 from kcert.io.formats.input_file import InputFile
 from kcert.io.fs import files, globs
-from kcert.io.sniff import detection, inventories, remote, repeats, vertex_lists
+from kcert.io.fs.globs import STANDARD_INPUT
+from kcert.io.sniff import (
+    detection,
+    inventories,
+    lake_tables,
+    pruning,
+    remote,
+    repeats,
+    vertex_lists,
+)
 from kcert.io.sniff.layout import REPAIR, Item, Layout
 from kcert.io.sniff.preview import Preview
 from kcert.io.sniff.vertex_list import VertexList
@@ -32,7 +41,6 @@ if TYPE_CHECKING:
     from kcert.sketch.block import Block
     from kcert.sketch.parameters import Parameters
 
-STANDARD_INPUT = "-"
 _REMOTE_THREADS = 8
 
 
@@ -127,26 +135,35 @@ class Opener:
         return InputFile.at(copy.name, name)
 
     def _sources(self, patterns: Sequence[str], for_workers: bool) -> list[Source]:
-        paths: list[tuple[str, bool]] = []
-        for pattern in patterns:
-            paths += [(pattern, False)] if pattern == STANDARD_INPUT else globs.expand(pattern)
-        _require_distinct([path for path, _ in paths])
+        everything, options = globs.expand(patterns), self.options
+        _require_distinct([match.path for match in everything])
+        matches = [
+            m for m in everything if m.is_sketch or not pruning.excludes(m.partition, options)
+        ]
+        if everything and not matches:
+            partitions = [match.partition for match in everything]
+            raise pruning.none_left_error(patterns[0], partitions, options)
         # These flags must know of every file whether it has times.
-        may_defer = for_workers and not (self.options.latest or self.options.snapshots)
+        may_defer = for_workers and not (options.latest or options.snapshots)
 
-        def source_at(rank: int) -> Source | inventories.Inventory:
-            path, is_sketch = paths[rank]
-            if is_sketch:
-                return _open_sketch(path)
-            if may_defer and files.is_remote(path):
-                inspect = partial(remote.inspect, path)
+        def sources_of(match: globs.Match) -> Sequence[Source | inventories.Inventory]:
+            if match.is_sketch:
+                return [_open_sketch(match.path)]
+            if match.lake:
+                return lake_tables.inspect(match.lake, match.partition, options)
+            if may_defer and files.is_remote(match.path):
+                inspect = partial(remote.inspect, match.path, match.partition)
             else:
-                inspect = partial(detection.inspect, self.file(path))
-            return inventories.inspected(lambda own: inspect(own).but(rank=rank), self.options)
+                file = dataclasses.replace(self.file(match.path), partition=match.partition)
+                inspect = partial(detection.inspect, file)
+            return [inventories.inspected(inspect, options)]
 
         with ThreadPoolExecutor(_REMOTE_THREADS) as pool:
-            each = pool.map if any(files.is_remote(path) for path, _ in paths) else map
-            return inventories.admitted(list(each(source_at, range(len(paths)))))
+            each = pool.map if any(files.is_remote(match.path) for match in matches) else map
+            found = inventories.admitted([s for some in each(sources_of, matches) for s in some])
+        if any(match.lake for match in matches):
+            _require_distinct(paths_of(found))
+        return [s.but(rank=rank) if isinstance(s, Layout) else s for rank, s in enumerate(found)]
 
 
 def layouts(sources: Sequence[Source]) -> list[Layout]:

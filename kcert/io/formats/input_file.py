@@ -18,6 +18,7 @@ import pyarrow as pa
 from kcert.core.errors import InputError
 from kcert.io.changes.cells import PADDING
 from kcert.io.fs import files
+from kcert.io.fs.partitions import Partition
 
 
 def _only_member(raw: IO[bytes]) -> IO[bytes]:
@@ -103,17 +104,17 @@ class InputFile:
     is_encoding_given: bool = False
     meter: UnpackMeter = dataclasses.field(default_factory=UnpackMeter, compare=False, repr=False)
     #: The columns that its path gives all its rows, each with its value, as in op=delete/.
-    partition: tuple[tuple[str, str], ...] = dataclasses.field(default=(), kw_only=True)
+    partition: Partition = dataclasses.field(default=(), kw_only=True)
     #: Where its text is taken to end, if it may be growing.
     end: int | None = dataclasses.field(default=None, kw_only=True)
 
     @classmethod
-    def at(cls, path: str, name: str) -> "InputFile":
+    def at(cls, path: str, name: str, partition: Partition = ()) -> "InputFile":
         """Describe the file at a path. Its first bytes tell its compression."""
         with files.reporting(name, "read it"), files.open_bytes(path) as stream:
             start, size = stream.read(16), files.size(path)
         kinds = (kind for kind, (magic, _) in _COMPRESSIONS.items() if re.match(magic, start))
-        return cls(name, files.absolute(path), size, next(kinds, None))
+        return cls(name, files.absolute(path), size, next(kinds, None), partition=partition)
 
     def cut_at(self, end: int) -> "InputFile":
         """The same file, taken to end at this offset."""

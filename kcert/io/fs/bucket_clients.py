@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from obstore.store import GCSStore, S3Store
 
@@ -34,11 +34,20 @@ _AMAZONS_OWN = re.compile(r"https?://s3[.\w-]*\.amazonaws\.com(\.cn)?")
 _GOOGLE_SCOPES = ["https://www.googleapis.com/auth/cloud-platform"]
 
 
-def s3(bucket: str, options: Any) -> Connect:
-    """Find the settings for a bucket of S3. `options` are Beam's, or None."""
+class _S3Access(NamedTuple):
+    """How a bucket of S3 is reached."""
+
+    session: Any
+    endpoint: str
+    region: str
+    #: Whether the bucket's name is in the endpoint's host.
+    is_hosted: bool
+    verify: str | bool | None
+
+
+def _s3_access(bucket: str, options: Any) -> _S3Access:
     try:
         import boto3
-        from obstore.auth.boto3 import Boto3CredentialProvider
     except ImportError:
         raise InputError(f"s3://{bucket}: install kcert[aws] to reach it.") from None
     given = _s3_flags(options)
@@ -56,16 +65,25 @@ def s3(bucket: str, options: Any) -> Connect:
     endpoint = client.meta.endpoint_url.rstrip("/")
     if is_hosted := (client.meta.config.s3 or {}).get("addressing_style") == "virtual":
         endpoint = endpoint.replace("://", f"://{bucket}.")
+    verify = given.get("verify", os.environ.get("AWS_CA_BUNDLE"))
+    return _S3Access(session, endpoint, client.meta.region_name or "us-east-1", is_hosted, verify)
+
+
+def s3(bucket: str, options: Any) -> Connect:
+    """Find the settings for a bucket of S3. `options` are Beam's, or None."""
+    session, endpoint, region, is_hosted, verify = _s3_access(bucket, options)
+    from obstore.auth.boto3 import Boto3CredentialProvider
+
     provider = Boto3CredentialProvider(session, ttl=_KEY_LIFE)
     provider.config = {}
-    settings = _CLIENT | _trusting(given.get("verify", os.environ.get("AWS_CA_BUNDLE")))
+    settings = _CLIENT | _trusting(verify)
 
     def connect(headers: dict[str, str]) -> Any:
         return S3Store(
             bucket,
             endpoint=endpoint,
             aws_endpoint_url_s3=endpoint,
-            region=client.meta.region_name or "us-east-1",
+            region=region,
             virtual_hosted_style_request=is_hosted,
             disable_bulk_delete=bool(headers),
             credential_provider=provider,
@@ -74,6 +92,23 @@ def s3(bucket: str, options: Any) -> Connect:
         )
 
     return connect
+
+
+def s3_storage_options(bucket: str, options: Any) -> dict[str, str]:
+    """The same settings as `s3` finds, as deltalake's `storage_options`."""
+    access = _s3_access(bucket, options)
+    keys = access.session.get_credentials().get_frozen_credentials()
+    settings = {
+        "aws_access_key_id": keys.access_key,
+        "aws_secret_access_key": keys.secret_key,
+        "aws_session_token": keys.token,
+        "aws_endpoint_url": access.endpoint,
+        "aws_region": access.region,
+        "aws_virtual_hosted_style_request": str(access.is_hosted).lower(),
+        "allow_invalid_certificates": str(str(access.verify).lower() == "false").lower(),
+        "allow_http": "true",
+    }
+    return {name: value for name, value in settings.items() if value is not None}
 
 
 def _s3_flags(options: Any) -> dict[str, Any]:
@@ -106,8 +141,7 @@ def _trusting(verify: str | bool | None) -> dict[str, Any]:
 
 def cloud_storage(bucket: str, options: Any) -> Connect:
     """Find the settings for a bucket of Cloud Storage. `options` are Beam's, or None."""
-    flags = options if isinstance(options, dict | None) else options.get_all_options()
-    emulator, flags = os.environ.get("STORAGE_EMULATOR_HOST"), flags or {}
+    emulator, flags = os.environ.get("STORAGE_EMULATOR_HOST"), _all_flags(options)
     settings: dict[str, Any] = {"base_url": emulator} if emulator else {}
     if emulator or flags.get("no_auth"):
         # With no provider, obstore asks the metadata server before a write, signed or not.
@@ -121,6 +155,20 @@ def cloud_storage(bucket: str, options: Any) -> Connect:
         return GCSStore(bucket, **settings, client_options=client, retry_config=_RETRY)
 
     return connect
+
+
+def cloud_storage_options(bucket: str, options: Any) -> dict[str, str]:
+    """The same settings as `cloud_storage` finds, as deltalake's `storage_options`."""
+    emulator, flags = os.environ.get("STORAGE_EMULATOR_HOST"), _all_flags(options)
+    settings = {"google_base_url": emulator, "allow_http": "true"} if emulator else {}
+    if emulator or flags.get("no_auth"):
+        return settings | {"google_skip_signature": "true", "google_bearer_token": "none"}
+    provider = _google_credentials(bucket, flags.get("impersonate_service_account"))
+    return {"google_bearer_token": provider()["token"]}
+
+
+def _all_flags(options: Any) -> dict[str, Any]:
+    return (options if isinstance(options, dict | None) else options.get_all_options()) or {}
 
 
 def _no_token() -> dict[str, Any]:

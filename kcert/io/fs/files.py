@@ -158,8 +158,13 @@ def files_below(folder: str) -> list[str]:
 
 
 def is_data(name: str) -> bool:
-    """Whether no part of a relative name starts with . or _, as those of Hadoop's markers do."""
-    return all(part[:1] not in "._" for part in name.split("/"))
+    """Whether no part of a relative name starts with . or _, as those of Hadoop's markers do.
+
+    As in Spark, a partition's name may start with _, as `_change_type=delete` does.
+    """
+    return all(
+        part[:1] not in "._" or (part[:1] == "_" and "=" in part) for part in name.split("/")
+    )
 
 
 def _unless_gone(error: OSError) -> None:

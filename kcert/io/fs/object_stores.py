@@ -34,6 +34,18 @@ def of(path: str) -> Backend:
         return _BUCKETS[key][0]
 
 
+def storage_options(path: str) -> dict[str, str]:
+    """The settings with which `deltalake` reaches a path as kcert does."""
+    if not is_bucket(path):
+        return {}
+    from kcert.io.fs import bucket_clients
+
+    name, options = path.split("/")[2], _beam_options()
+    if path.startswith("s3:"):
+        return bucket_clients.s3_storage_options(name, options)
+    return bucket_clients.cloud_storage_options(name, options)
+
+
 def is_bucket(path: str) -> bool:
     return path.startswith(("s3://", "gs://"))
 

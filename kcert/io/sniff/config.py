@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from kcert.io.formats.lake import DataFile
 from kcert.io.formats.workbook import Sheet
 from kcert.io.sniff.layout import Layout
 
@@ -15,6 +16,8 @@ def flags_of(layout: Layout) -> tuple[dict[str, Any], list[str]]:
     remarks, file = [], layout.file
     if isinstance(file, Sheet):
         flags |= {"format": "xlsx", "sheet": file.chosen_title}
+    elif isinstance(layout.reader, DataFile):
+        del flags["format"]  # a table's folder tells that, whatever a flag says
     elif layout.format not in _NOT_TEXT:
         if _may_be_another_code_page(layout):
             remarks.append("Give encoding: the text is not UTF-8, and may not be Windows-1252.")

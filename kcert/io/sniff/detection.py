@@ -23,9 +23,11 @@ from kcert.io.formats import (
     workbook,
 )
 from kcert.io.formats.input_file import InputFile
+from kcert.io.formats.lake import DataFile
 from kcert.io.formats.reader import Reader
 from kcert.io.sniff import columnar, direction, documents, encodings, records, refused, text
 from kcert.io.sniff.layout import Layout
+from kcert.io.sniff.sample import Sample
 
 #: The format for each spelling of --format, in lower case and without separators.
 _ALIASES = {
@@ -117,13 +119,26 @@ def inspect(file: InputFile, options: ReadOptions) -> Layout:
     else:
         inspector = _TABLES.get(kind, text.inspect)
         layout = inspector(file, head, dataclasses.replace(options, format=kind))
-    notes = [*_describe_flags(options, layout), *notes]
     if direction.is_declared(kind, file, head):
         notes.append("it is directed, and direction is ignored")
-    description = "; ".join(filter(None, [layout.description, *notes]))
-    return layout.but(
-        description=description, options=options, format=layout.format or kind or "csv"
-    )
+    return _completed(layout.but(format=layout.format or kind or "csv"), options, notes)
+
+
+def inspect_table(reader: DataFile, sample: Sample, options: ReadOptions) -> Layout:
+    """Make every guess about a Delta or Iceberg table, given the reader of one of its files."""
+    return _completed(columnar.inspect(reader, sample, options), options, [])
+
+
+def inspect_again(log: Layout, options: ReadOptions) -> Layout:
+    """Inspect a layout's file under other flags."""
+    if isinstance(log.reader, DataFile):
+        return inspect_table(log.reader, columnar.sample_of(log.reader), options)
+    return inspect(log.file, options)
+
+
+def _completed(layout: Layout, options: ReadOptions, notes: Sequence[str | None]) -> Layout:
+    parts = [layout.description, *_describe_flags(options, layout), *notes]
+    return layout.but(description="; ".join(filter(None, parts)), options=options)
 
 
 def _bare(kind: str | None, file: InputFile, head: Sequence[str], options: ReadOptions) -> Layout:

@@ -9,16 +9,17 @@ from kcert.io.changes.options import ReadOptions
 from kcert.io.formats.input_file import InputFile
 from kcert.io.formats.reader import Reader
 from kcert.io.fs import ranges
+from kcert.io.fs.partitions import Partition
 from kcert.io.sniff import detection
 from kcert.io.sniff.layout import Item, Layout
 
 _MOST_BYTES = 10**6
 
 
-def inspect(path: str, options: ReadOptions) -> Layout:
+def inspect(path: str, partition: Partition, options: ReadOptions) -> Layout:
     """Inspect a remote file, or return a `Deferred` source if that would fetch too much of it."""
     with ranges.sampling(path, _MOST_BYTES):
-        file = InputFile.at(path, path)
+        file = InputFile.at(path, path, partition)
         try:
             return detection.inspect(file, options)
         except ranges.SampleSpent:

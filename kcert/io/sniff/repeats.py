@@ -204,7 +204,7 @@ def _by_snapshot(log: Layout, column: str) -> Layout:
     options = dataclasses.replace(
         log.options, snapshot_by=column, latest=False, timed=False, time=None
     )
-    own = detection.inspect(log.file, options)
+    own = detection.inspect_again(log, options)
     return own.but(roles=own.roles and dataclasses.replace(own.roles, time=None))
 
 

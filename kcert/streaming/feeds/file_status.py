@@ -6,9 +6,11 @@ import functools
 import os
 import struct
 import sys
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from kcert.io.fs import files
+from kcert.core.errors import InputError
+from kcert.io.fs import files, lakes
 
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", "~")
 
@@ -30,21 +32,36 @@ class FileStatus(NamedTuple):
 
 
 def files_in(folder: str) -> dict[str, FileStatus]:
-    """List the data files below a folder by relative name, but for temporary ones."""
+    """List the data files below a folder by relative name, but for temporary ones.
+
+    A folder that holds a Delta, Iceberg or Hudi table is refused.
+    """
     with files.reporting(folder, "list it"):
         if files.is_remote(folder):
             found = {name: FileStatus(*file) for name, file in files.listing(folder).items()}
+            refuse_tables(folder, lakes.among(folder, found))
         else:
             os.stat(folder)  # an unmounted disk is not an empty folder
             found = {}
             for path in files.files_below(folder):
                 with contextlib.suppress(FileNotFoundError):
                     found[files.relative(path, folder)] = of(path)
+            parents = {files.split(files.join(folder, name))[0] for name in found}
+            refuse_tables(folder, map(lakes.finder(), sorted({folder, *parents})))
     return {
         name: file
         for name, file in found.items()
         if files.is_data(name) and not name.endswith(_UNFINISHED)
     }
+
+
+def refuse_tables(folder: str, tables: Iterable[lakes.Lake | None]) -> None:
+    """Stop at the first of the tables that a watched folder reaches."""
+    for table in filter(None, tables):
+        raise InputError(
+            f"{folder}: a stream cannot follow {table.title}, whose files keep the rows that it "
+            "deletes. Write the table's change feed to another folder, and watch that."
+        )
 
 
 def of(path: str) -> FileStatus:

@@ -15,8 +15,8 @@ from kcert.io.formats.lines import Span
 from kcert.io.formats.reader import Reader
 from kcert.io.formats.rejects import Row
 from kcert.io.formats.text_table import TextTable
-from kcert.io.fs import files, stored_names
-from kcert.io.sniff import detection
+from kcert.io.fs import files, lakes, partitions, stored_names
+from kcert.io.sniff import detection, pruning
 from kcert.io.sniff.layout import Layout
 from kcert.io.stores.row_store import Position
 from kcert.streaming.feeds import file_splits, file_status, logs
@@ -65,6 +65,9 @@ class Folder:
     def poll(self, position: Position, budget: int, now: float) -> Poll:
         """Match the folder's files with the position, and find what is new, oldest file first."""
         listed = file_status.files_in(self.folder)
+        if not position:  # a bucket's listing does not show a table that lies above the folder
+            with files.reporting(self.folder, "list it"):
+                file_status.refuse_tables(self.folder, [lakes.finder()(self.folder)])
         before = {key: TrackedLog(**entry) for key, entry in position.items()}
         try:
             tracking = Tracking(self.folder, before, listed, now)
@@ -150,7 +153,10 @@ class Folder:
             log = log.but(is_growing=True)
         if stored_names.is_of_sketch(files.split(path)[1]):
             raise InputError("it is part of a stored sketch, which only --from can add.")
-        raw = dataclasses.replace(InputFile.at(path, path), size=file.size)
+        partition = partitions.of(path, len(partitions.parts(self.folder)))
+        if pruning.excludes(partition, self.options):
+            return log.but(is_done=True)
+        raw = dataclasses.replace(InputFile.at(path, path, partition), size=file.size)
         if raw.compression and idle < SETTLING_SECONDS:
             return log
         originals = (o for o in read_from if not log.offset and o.is_rotated_as(log.name))

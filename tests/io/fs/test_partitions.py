@@ -1,0 +1,59 @@
+"""Folders named key=value, as columns of the files below them."""
+
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from kcert.core.errors import InputError
+from kcert.io.fs import globs
+from tests.reading import inspected
+
+RING = "src,dst\n1,2\n2,3\n3,1\n"
+
+
+def write(name, content=RING):
+    (path := Path(name)).parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+
+
+def partitions(*patterns):
+    return [dict(match.partition) for match in globs.expand(patterns)]
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
+    (top := tmp_path / "above=all").mkdir()
+    monkeypatch.chdir(top)
+
+
+def test_values_are_decoded():
+    write("log/a%3Db=x%2Fy%20%C3%A9+z/plain/_c=__HIVE_DEFAULT_PARTITION__/d=/e=f=g/h=i.csv")
+    write("log/_temporary/d=1/a.csv")
+    assert partitions("log") == [{"a=b": "x/y é+z", "_c": "", "d": "", "e": "f=g"}]
+
+
+def test_columns_start_below_what_all_the_inputs_share():
+    names = [f"log/dt=1/op={op}/a.csv" for op in ("delete", "insert")]
+    for name in names:
+        write(name)
+    ops = [{"op": "delete"}, {"op": "insert"}]
+    for whole in ("log", "log/", "log/*", "log/dt=*/op=*/*.csv", "l*/**/*.csv", "."):
+        assert partitions(whole) == [{"dt": "1", **op} for op in ops]
+    assert partitions("log/dt=1") == partitions("log/dt=1/*/a.csv") == ops
+    assert partitions(*names) == partitions("log/dt=1/op=delete", "log/dt=1/op=insert") == ops
+    assert partitions(names[0]) == partitions("log/dt=1/op=delete") == [{}]
+
+
+def test_a_column_has_one_value():
+    write("log/dt=1/dt=2/a.csv")
+    with pytest.raises(InputError, match='give column "dt" two values'):
+        partitions("log")
+
+
+def test_a_sheet_keeps_its_files_columns():
+    (book := openpyxl.Workbook()).active.append(["src", "dst"])
+    book.active.append(["a", "b"])
+    write("log/site=north/a.xlsx", "")
+    book.save("log/site=north/a.xlsx")
+    assert inspected(["log"])[0].file.partition == (("site", "north"),)

@@ -1,0 +1,65 @@
+"""Avro, ORC, partitions and tables in buckets, against a local server."""
+
+from pathlib import Path
+
+import pytest
+
+from kcert.io.fs import ranges
+from kcert.io.sniff import remote
+from tests.io.formats.test_columnar import as_avro, as_orc, log
+from tests.io.sniff.test_lake_tables import RING, Delta, Iceberg, links
+from tests.reading import read, triangle
+from tests.services.s3 import as_cloud_storage, refusal
+
+
+def upload(s3, folder):
+    for path in Path(folder).rglob("*"):
+        if path.is_file():
+            s3.put(path.as_posix(), path.read_bytes())
+
+
+@pytest.mark.parametrize("write", [as_avro, as_orc])
+@pytest.mark.parametrize("sample_bytes", [ranges.LEAST_FETCH, 10**6])
+def test_a_file_in_a_partition(run, s3, monkeypatch, write, sample_bytes):
+    monkeypatch.setattr(remote, "_MOST_BYTES", sample_bytes)
+    rows, (vertices, _) = log(20_000)
+    s3.put("log/zone=a/part", write(rows))
+    s3.put("log/zone=b/part", b"\0 never opened")
+    result = run("certify", "s3://data/log", "-k", 1, "--select", "zone=a", "--json")
+    assert (result.json["updates"], result.json["vertices"]) == (len(rows), len(vertices))
+    assert ("GET", "/data/log/zone=b/part") not in s3.requests
+
+
+@pytest.mark.parametrize("scheme", ["s3", "gs"])
+def test_a_delta_table(run, s3, monkeypatch, scheme):
+    table = Delta(links([(7, 8)], zone="a b"), by="zone")
+    table.overwrite(links(RING, zone="a b"))
+    upload(s3, "lake")
+    if scheme == "gs":
+        monkeypatch.setenv("STORAGE_EMULATOR_HOST", s3.url)
+        s3.hook = as_cloud_storage()
+    top = f"{scheme}://data/lake"
+    assert run("certify", f"{top}/db/links/", "-k", 3, "--json").json["connectivity"] == 2
+    for given in (top, f"{top}/db/links/zone=a%20b", f"{top}/**.parquet", f"{top}/db/links/*/*"):
+        run("certify", given, "-k", 1).refused(f"own folder, {top}/db/links,")
+    for watched in (top, f"{top}/db/links/zone=a%20b"):
+        run("stream", watched, "-k", 1, "--every", "1s", "-o", "out").refused("cannot follow")
+
+
+def test_an_iceberg_table(run, s3):
+    keys = {"s3.access-key-id": "test", "s3.secret-access-key": "test", "s3.region": "us-east-1"}
+    table = Iceberg(links([(7, 8)]), warehouse="s3://data/lake", **keys, **{"s3.endpoint": s3.url})
+    table.overwrite(links(RING))
+    assert run("certify", table.given, "-k", 3, "--json").json["connectivity"] == 2
+    run("certify", "s3://data/lake/db/links", "-k", 1).refused(table.given)
+    run("certify", "s3://data/lake/db/links/data", "-k", 1).refused("the Iceberg table")
+
+
+def test_a_folder_whose_parents_may_not_be_listed(s3):
+    def only_below(request, serve):
+        is_allowed = request.args.get("prefix", "team/log").startswith("team/log")
+        return serve() if is_allowed else refusal(request, 403, "AccessDenied")
+
+    s3.put("team/log/a.csv", b"1,2\n2,3\n3,1\n")
+    s3.hook = only_below
+    assert read("s3://data/team/log") == triangle()
