@@ -43,6 +43,8 @@ class BeamBackend(Backend):
         return FileInfo(found.size_in_bytes, found.last_updated_in_seconds)
 
     def listing(self, prefix: str) -> dict[str, FileInfo]:
+        if self._system.has_dirs() and not self._system.exists(prefix.rpartition("/")[0]):
+            return {}
         (found,) = self._system.match([f"{prefix}**"])
         return {
             f.path: FileInfo(f.size_in_bytes, f.last_updated_in_seconds)

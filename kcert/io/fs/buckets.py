@@ -169,4 +169,5 @@ def _as_os_errors() -> Iterator[None]:
         is_denied = isinstance(
             error, exceptions.PermissionDeniedError | exceptions.UnauthenticatedError
         )
+        is_denied |= bool(status and status[1].startswith("403"))  # a listing's has no such type
         raise (PermissionError if is_denied else ConnectionError)(cause) from error

@@ -18,6 +18,8 @@ _MARKS = {
     HUDI: (".hoodie", ".+"),
     ICEBERG: ("metadata", METADATA_FILE.pattern),
 }
+#: A URL with no folder above it. Azure's has an account before its container.
+_BUCKET = re.compile(r"azfs://[^/]*/[^/]*|[^/]*://[^/]*")
 
 
 class Lake(NamedTuple):
@@ -73,7 +75,6 @@ def finder() -> Callable[[str], Lake | None]:
         except PermissionError:  # rights are often given only from some folder down
             return None
         parent = files.split(folder)[0]
-        is_top = folder.count("/") == 2 if files.is_remote(folder) else parent == folder
-        return None if is_top else around(parent)
+        return None if parent == folder or _BUCKET.fullmatch(folder) else around(parent)
 
     return lambda folder: around(files.real(folder or os.curdir))
