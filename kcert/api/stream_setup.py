@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from kcert.api import jobs
+from kcert.api import jobs, runners
 from kcert.api.options import Options
 from kcert.api.reading import open_start, stream_options
 from kcert.certifier.question import Question
@@ -23,6 +23,7 @@ from kcert.io.stores.checkpoint import Checkpoint
 from kcert.io.stores.sketch_store import StoredSketch
 from kcert.sketch.parameters import Parameters
 from kcert.streaming import snapshots, status
+from kcert.streaming.feeds import file_status
 from kcert.streaming.feeds.feed import Feed
 from kcert.streaming.feeds.folder import FileDigests, Folder
 from kcert.streaming.feeds.inbox import Inbox
@@ -175,6 +176,8 @@ def _check_places(
     files.require_writable_folder(output)
     if not (is_broker or files.is_remote(source) or os.path.isdir(source)):
         raise InputError(f"{source}: no such folder to watch.")
+    if not is_broker and runners.may_look_at(options, source):
+        file_status.require_outside_tables(source)
     if not is_broker and files.is_within(output, source):
         raise InputError(f"{output}: it is inside the watched folder. Write elsewhere.")
     for name in () if is_broker else (PERIODS, CHECKPOINT):

@@ -42,6 +42,7 @@ class Orc(Columnar):
     def head(self, rows: int) -> list[pa.Array]:
         with _opened(self.file) as table:
             first = table.read_stripe(0)[:rows] if table.nstripes else table.schema.empty_table()
+            first.validate(full=True)
         return [*map(columnar.values_of, columnar.flattened(first).columns)]
 
     def splits(self) -> Sequence[RowGroups]:
@@ -107,5 +108,5 @@ def _opened(file: InputFile) -> Iterator[Any]:
         stream = _Remembering(raw)
         try:
             yield orc.ORCFile(stream)
-        except (pa.ArrowException, OSError, UnicodeError) as error:
+        except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
             raise stream.raised or columnar.damaged(file, "ORC", error) from None

@@ -39,7 +39,7 @@ def files_in(folder: str) -> dict[str, FileStatus]:
     with files.reporting(folder, "list it"):
         if files.is_remote(folder):
             found = {name: FileStatus(*file) for name, file in files.listing(folder).items()}
-            refuse_tables(folder, lakes.among(folder, found))
+            _refuse_tables(folder, lakes.among(folder, found))
         else:
             os.stat(folder)  # an unmounted disk is not an empty folder
             found = {}
@@ -47,7 +47,7 @@ def files_in(folder: str) -> dict[str, FileStatus]:
                 with contextlib.suppress(FileNotFoundError):
                     found[files.relative(path, folder)] = of(path)
             parents = {files.split(files.join(folder, name))[0] for name in found}
-            refuse_tables(folder, map(lakes.finder(), sorted({folder, *parents})))
+            _refuse_tables(folder, map(lakes.finder(), sorted({folder, *parents})))
     return {
         name: file
         for name, file in found.items()
@@ -55,7 +55,13 @@ def files_in(folder: str) -> dict[str, FileStatus]:
     }
 
 
-def refuse_tables(folder: str, tables: Iterable[lakes.Lake | None]) -> None:
+def require_outside_tables(folder: str) -> None:
+    """Stop if a folder to watch is a table's, or lies in one, which its listing does not show."""
+    with files.reporting(folder, "list it"):
+        _refuse_tables(folder, [lakes.finder()(folder)])
+
+
+def _refuse_tables(folder: str, tables: Iterable[lakes.Lake | None]) -> None:
     """Stop at the first of the tables that a watched folder reaches."""
     for table in filter(None, tables):
         raise InputError(

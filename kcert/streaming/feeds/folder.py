@@ -15,7 +15,7 @@ from kcert.io.formats.lines import Span
 from kcert.io.formats.reader import Reader
 from kcert.io.formats.rejects import Row
 from kcert.io.formats.text_table import TextTable
-from kcert.io.fs import files, lakes, partitions, stored_names
+from kcert.io.fs import files, partitions, stored_names
 from kcert.io.sniff import detection, pruning
 from kcert.io.sniff.layout import Layout
 from kcert.io.stores.row_store import Position
@@ -65,9 +65,6 @@ class Folder:
     def poll(self, position: Position, budget: int, now: float) -> Poll:
         """Match the folder's files with the position, and find what is new, oldest file first."""
         listed = file_status.files_in(self.folder)
-        if not position:  # a bucket's listing does not show a table that lies above the folder
-            with files.reporting(self.folder, "list it"):
-                file_status.refuse_tables(self.folder, [lakes.finder()(self.folder)])
         before = {key: TrackedLog(**entry) for key, entry in position.items()}
         try:
             tracking = Tracking(self.folder, before, listed, now)

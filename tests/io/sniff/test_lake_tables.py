@@ -28,6 +28,7 @@ from kcert.io.local_input import LocalInput
 from tests.reading import inspected, read, triangle
 from tests.streams import Watcher
 
+pytestmark = pytest.mark.filterwarnings("ignore:Delete operation did not match")
 DAY = dt.date(2026, 5, 1)
 
 
