@@ -19,6 +19,7 @@ NAMES = (
     "cluster",
     "bounded",
     "readers",
+    "change_events",
     "bad_rows",
     "certify",
     "weak_points",

@@ -16,6 +16,7 @@ from kcert.api.values import Inputs, is_path
 from kcert.core.errors import InputError
 from kcert.core.updates import TEXT, as_labels
 from kcert.io import objects
+from kcert.io.formats import json_values
 from kcert.io.fs import files
 from kcert.io.fs.scratch import local_scratch
 
@@ -119,7 +120,8 @@ def _as_stream(value: Any, name: str, titles: Sequence[str]) -> Any:
     if isinstance(value, Mapping) and all(map(_is_column, value.values())):
         return pa.table({str(title): _column(value[title]) for title in value})
     if (rows := list(value)) and _are_records(rows):
-        keys = dict.fromkeys(key for row in rows for key in row)
+        rows = [*map(objects.flat_record, rows)]
+        keys = json_values.columns_of(rows)
         return pa.table({str(key): _column([row.get(key) for row in rows]) for key in keys})
     if len(titles) == 1:
         return pa.table({titles[0]: as_labels(rows, name)})

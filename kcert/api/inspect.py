@@ -1,5 +1,6 @@
 """`inspect`: how an input is read, as the options with which nothing need be guessed again."""
 
+import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Unpack
 
@@ -75,6 +76,8 @@ def run(given: Inputs, options: Options) -> Noted[Config]:
         for name, option in options_of(ReaderKeywords).items()
         if options[name] != option.default and options[name] != []
     }
+    if isinstance(own.get("expire"), dt.timedelta):
+        own["expire"] = f"{own['expire'].total_seconds():.3f}s"
     if not is_path(own.get("vertices", "")):
         del own["vertices"]
     remarks += opened.remarks()

@@ -94,6 +94,9 @@ class ReaderKeywords(TypedDict, total=False):
     ]
     latest: Annotated[v.Switch, Flag("rows are states: each edge's last one counts")]
     until: Annotated[v.Column, _column("rows are intervals, which end at this time or never")]
+    expire: Annotated[
+        v.Duration, Flag("a row's link lasts this long from its time: 30m, 24h, 7d", "DURATION")
+    ]
     snapshot_by: Annotated[
         v.Column, _column("each value is a whole picture; the last stands; or none")
     ]
@@ -103,7 +106,9 @@ class ReaderKeywords(TypedDict, total=False):
     label_before: Annotated[
         v.Text, Flag("a label ends before this, as sw1 in sw1:Gi0/1; or none", "SEP")
     ]
-    edge_id: Annotated[v.Column, _column("the links' own ids; --latest keeps a state for each")]
+    edge_id: Annotated[
+        v.Column, _column("the links' own ids; each has a state, with events or --latest")
+    ]
     sheet: Annotated[v.Text, Flag("the sheet of a workbook", "NAME")]
     header: Annotated[v.Choice, Flag("whether the first row is a header")]
     skip_rows: Annotated[

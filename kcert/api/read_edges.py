@@ -14,6 +14,7 @@ from kcert.io import inputs
 from kcert.io.changes.options import is_none
 from kcert.io.fs import ownership
 from kcert.io.sniff import vertex_lists
+from kcert.io.sniff.layout import Layout
 from kcert.transforms.read import ReadSources, log_notes
 
 
@@ -27,7 +28,7 @@ class ReadEdges(ReadSources):
     The keywords are the reader flags, as `kcert.certify` takes them, and `config`. A bad row raises
     `InputError`, unless `rejects` names a CSV file to set such rows aside in. With `time`, `until`
     or `time_format`, batches also have a `time` for `CertifyEvery`, unless `latest`, `both_ways` or
-    `snapshot_by` is given. With `latest` and `edge_id`, they have an `id`.
+    `snapshot_by` is given. Where each `edge_id` has a state, they have an `id` and no time.
     """
 
     is_public = True
@@ -38,7 +39,7 @@ class ReadEdges(ReadSources):
             raise InputError("ReadEdges(): vertices must be a path, which the workers can read.")
         has_time = options["time"] is not None and not is_none(options["time"])
         wants_times = has_time or bool(options["until"] or options["time_format"])
-        is_summed = read_options(options, timed=False).whole_input_flag is None
+        is_summed = read_options(options, timed=False).whole_input_flag in (None, "--expire")
         opener = inputs.Opener(read_options(options, timed=wants_times and is_summed))
         paths = [paths] if isinstance(paths, str | os.PathLike) else paths
         found = opener.graph(
@@ -47,6 +48,11 @@ class ReadEdges(ReadSources):
             options["only_vertices"],
             for_workers=True,
         )
+        if found.options.keeps_states():  # change events have made states of the ids' rows
+            sources = [
+                s.reading(timed=False) if isinstance(s, Layout) else s for s in found.sources
+            ]
+            found = found._replace(sources=list(sources))
         inputs.stored_parameters(found.sources)
         vertex_lists.require_id([*filter(None, [found.vertices])], found.options)
         if options["rejects"] is not None:

@@ -10,10 +10,11 @@ from kcert.api.in_memory import Spool
 from kcert.api.options import Options
 from kcert.api.sites import Sites
 from kcert.api.values import Inputs
+from kcert.core import times
 from kcert.core.errors import EMPTY_INPUT, InputError
 from kcert.io import inputs
 from kcert.io.changes import notes
-from kcert.io.changes.options import ReadOptions
+from kcert.io.changes.options import ReadOptions, is_none
 from kcert.io.formats import room
 from kcert.io.formats.input_file import InputFile
 from kcert.io.fs import files, globs, ownership, stored_names
@@ -47,7 +48,10 @@ def read_options(options: Options, timed: bool) -> ReadOptions:
     `timed` asks for each update's time.
     """
     names = {field.name for field in dataclasses.fields(ReadOptions)} - {"only_vertices"}
-    return ReadOptions(**{name: options[name] for name in names & options.keys()}, timed=timed)
+    given = {name: options[name] for name in names & options.keys()}
+    if given.get("expire") is not None:
+        given["expire"] = times.duration(given["expire"], "--expire")
+    return ReadOptions(**given, timed=timed)
 
 
 class OpenedInput(NamedTuple):
@@ -90,9 +94,13 @@ class OpenedInput(NamedTuple):
         """The input for a flag that needs each update's time."""
         return self._replace(sources=inventories.with_times(self.sources, flag))
 
-    def logs(self, rejects: str | None, scratch: str, until: int | None = None) -> LocalInput:
+    def logs(
+        self, rejects: str | None, scratch: str, until: int | None = None, is_ongoing: bool = False
+    ) -> LocalInput:
         """All but the stored sketches, to be read in this process."""
-        return LocalInput(inputs.layouts(self.sources), self.reading, rejects, scratch, until)
+        return LocalInput(
+            inputs.layouts(self.sources), self.reading, rejects, scratch, until, is_ongoing
+        )
 
     def remarks(self, is_stored: bool = False) -> list[str]:
         """The notes on the first rows. `is_stored` says that their sketch is to be kept."""
@@ -178,6 +186,10 @@ def stream_options(options: Options) -> ReadOptions:
             "A stream knows its vertices again by their file, so give vertices= a path."
         )
     reading = read_options(options, timed=True)
+    if reading.edge_id and not reading.latest:
+        reading = dataclasses.replace(reading.by_last_event(needs_time=False), needs_events=True)
+    may_delete = bool(reading.where) and reading.sums_rows and not is_none(reading.op)
+    reading = dataclasses.replace(reading, counts_failed=may_delete)
     if not options["only_vertices"]:
         return reading
     path = options["vertices"]

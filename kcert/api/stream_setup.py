@@ -34,7 +34,7 @@ _BROKERS = ("kafka://", "pubsub://")
 _LISTED_IF_GIVEN = (
     *("snapshot_by", "both_ways", "label_before"),
     *("vertex_id", "vertex_weight", "only_vertices", "edge_id"),
-    *("select", "quote", "skip_rows", "drop_decimals", "decimal_mark"),
+    *("select", "quote", "skip_rows", "drop_decimals", "decimal_mark", "expire"),
 )
 
 
@@ -43,11 +43,6 @@ def stream_of(address: str, options: Options) -> tuple[Stream, bool]:
     every = times.duration(options["every"], "--every")
     delay = times.duration(options["delay"], "--delay", True)
     output, reading = files.absolute(options["output"]), stream_options(options)
-    if options["edge_id"] and not options["latest"]:
-        raise InputError(
-            "A stream cannot read its input again to look ids up, so it takes --edge-id only with "
-            "--latest, which keeps a state for each."
-        )
     is_broker = address.startswith(_BROKERS)
     source = address.partition("?")[0] if is_broker else files.real(address)
     _, stored = checkpoint.begin(files.join(output, CHECKPOINT))
@@ -84,6 +79,8 @@ def stream_of(address: str, options: Options) -> tuple[Stream, bool]:
         splits, position, digests = [], {}, FileDigests()
         if stored.written is None:
             digests = snapshots.digests_of(stored.tally.origins)
+        if reading.where and not stored.shown:  # it has no count of the rows that failed so far
+            reading = dataclasses.replace(reading, counts_failed=False)
         initial = Checkpoint(stored.stream, stored.settings, stored.parameters, [[]] * blocks)
         initial = initial.but(shown=[[]] * len(stored.shown), states=[[]] * len(stored.shown))
     initial = initial.but(snapshot=UNTIMED if reading.snapshots else None)
@@ -134,6 +131,7 @@ def _flags(question: Question, parameters: Parameters, reading: ReadOptions) -> 
     named |= {"vertex_weight": question.weights and question.weights.name}
     del named["weights"]  # the digest of --vertices stands for their values
     del named["timed"], named["tagged"], named["shared_risk"], named["columns"]
+    del named["counts_failed"], named["needs_events"]
     # Giving these as none only silences a stop, and a checkpoint lists them only if they are given.
     named |= {"snapshot_by": reading.snapshots, "label_before": reading.separator}
     named |= {"only_vertices": reading.only_vertices is not None}

@@ -78,7 +78,8 @@ def run(folder: str, inputs: Inputs, options: Options) -> Noted[Verification]:
         opened = reading.open_input(inputs, options, spool, timed=until is not None, result=folder)
         if sketches := opened.sketch_names:
             raise InputError(f"{sketches[0]}: verify needs the log itself, not its sketch.")
-        log, sites = opened.logs(options["rejects"], spool.folder, until), opened.sites
+        is_ongoing = until is not None and options["expire"] is not None and _is_of_stream(folder)
+        log, sites = opened.logs(options["rejects"], spool.folder, until, is_ongoing), opened.sites
         try:
             _require_question(options, sites, certificate)
             proof = check(certificate, log.read, bool(opened.reading.whole_input_flag))
@@ -105,6 +106,14 @@ def run(folder: str, inputs: Inputs, options: Options) -> Noted[Verification]:
         rejects=log.bad,
     )
     return Noted(verification, opened.sources, reading.notes_of(log))
+
+
+def _is_of_stream(period: str) -> bool:
+    """Whether a period's folder lies in a stream's output, and not in a replay's."""
+    output = files.split(files.split(files.real(period))[0])[0]
+    return files.exists(
+        files.join(output, f"{stored_names.CHECKPOINT}/{stored_names.STREAM_MANIFEST}")
+    )
 
 
 def _require_question(options: Options, sites: Sites, certificate: StoredCertificate) -> None:

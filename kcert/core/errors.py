@@ -1,6 +1,8 @@
 """The errors that kcert raises on purpose."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 
 from kcert.core.limits import MAX_TOTAL_WEIGHT
 
@@ -10,6 +12,9 @@ _SECRETS = re.compile(r"(?<=kafka://)[^/\s]*(?=@)|(?<=[?&])(sasl|ssl)\.[\w.]+=.*
 
 class InputError(ValueError):
     """Bad data or a bad argument. The message names the place, the cause and the way out."""
+
+    #: Whether even a stream stops at it, as every later answer could be wrong.
+    halts = False
 
     def __str__(self) -> str:
         return printable(super().__str__())
@@ -32,6 +37,12 @@ class NegativeEdge(InputError):
 
 class MissingColumn(InputError):
     """A table lacks a column that a flag asks for."""
+
+
+class Halt(InputError):
+    """A change cannot be applied, and must not be passed over."""
+
+    halts = True
 
 
 class StorageError(InputError):
@@ -63,6 +74,16 @@ TOO_HEAVY = (
 )
 SAME_SKETCH = "Both sketches contain the same stored sketch, whose updates would count twice."
 NO_SUCH_VERTEX = "is not a vertex of this graph."
+
+
+@contextlib.contextmanager
+def halting(applies: bool = True) -> Iterator[None]:
+    """Make any fault of the input within the block one that `halts`."""
+    try:
+        yield
+    except InputError as error:
+        error.halts |= applies and not isinstance(error, StorageError)
+        raise
 
 
 def printable(text: str) -> str:

@@ -4,13 +4,13 @@
 """
 
 import dataclasses
+import functools
 import itertools
 import shutil
 import sys
 import tempfile
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import pyarrow as pa
@@ -95,8 +95,18 @@ class Opener:
         With `for_workers`, only a small sample of each remote file is read here. `multigraph` says
         that repeated links will count.
         """
-        options, sources = self.options, self._sources(patterns, for_workers)
+        options, file_at = self.options, functools.cache(self.file)  # a pipe is read only once
+        sources = _sources(patterns, options, file_at, for_workers)
+        if options.edge_id and not options.latest and any(s.has_events for s in layouts(sources)):
+            options = options.by_last_event(options.timed)
+            sources = _sources(patterns, options, file_at, for_workers)
         require_no_sketch(sources, options)
+        if options.expire is not None:
+            sources = inventories.with_times(sources, "--expire")
+        if options.where and options.sums_rows and any(s.has_states for s in layouts(sources)):
+            sources = [
+                s.reading(counts_failed=True) if isinstance(s, Layout) else s for s in sources
+            ]
         if options.latest:
             _require_times_last(sources)
         for flag, column in options.tags.items():
@@ -134,36 +144,40 @@ class Opener:
             shutil.copyfileobj(pipe, copy, 2**20)
         return InputFile.at(copy.name, name)
 
-    def _sources(self, patterns: Sequence[str], for_workers: bool) -> list[Source]:
-        everything, options = globs.expand(patterns), self.options
-        _require_distinct([match.path for match in everything])
-        matches = [
-            m for m in everything if m.is_sketch or not pruning.excludes(m.partition, options)
-        ]
-        if everything and not matches:
-            partitions = [match.partition for match in everything]
-            raise pruning.none_left_error(patterns[0], partitions, options)
-        # These flags must know of every file whether it has times.
-        may_defer = for_workers and not (options.latest or options.snapshots)
 
-        def sources_of(match: globs.Match) -> Sequence[Source | inventories.Inventory]:
-            if match.is_sketch:
-                return [_open_sketch(match.path)]
-            if match.lake:
-                return lake_tables.inspect(match.lake, match.partition, options)
-            if may_defer and files.is_remote(match.path):
-                inspect = partial(remote.inspect, match.path, match.partition)
-            else:
-                file = dataclasses.replace(self.file(match.path), partition=match.partition)
-                inspect = partial(detection.inspect, file)
-            return [inventories.inspected(inspect, options)]
+def _sources(
+    patterns: Sequence[str],
+    options: ReadOptions,
+    file_at: Callable[[str], InputFile],
+    for_workers: bool,
+) -> list[Source]:
+    everything = globs.expand(patterns)
+    _require_distinct([match.path for match in everything])
+    matches = [m for m in everything if m.is_sketch or not pruning.excludes(m.partition, options)]
+    if everything and not matches:
+        partitions = [match.partition for match in everything]
+        raise pruning.none_left_error(patterns[0], partitions, options)
+    # These flags must know of every file whether it has times, or events.
+    may_defer = for_workers and not (options.latest or options.needs_calendar or options.edge_id)
 
-        with ThreadPoolExecutor(_REMOTE_THREADS) as pool:
-            each = pool.map if any(files.is_remote(match.path) for match in matches) else map
-            found = inventories.admitted([s for some in each(sources_of, matches) for s in some])
-        if any(match.lake for match in matches):
-            _require_distinct(paths_of(found))
-        return [s.but(rank=rank) if isinstance(s, Layout) else s for rank, s in enumerate(found)]
+    def sources_of(match: globs.Match) -> Sequence[Source | inventories.Inventory]:
+        if match.is_sketch:
+            return [_open_sketch(match.path)]
+        if match.lake:
+            return lake_tables.inspect(match.lake, match.partition, options)
+        if may_defer and files.is_remote(match.path):
+            inspect = functools.partial(remote.inspect, match.path, match.partition)
+        else:
+            file = dataclasses.replace(file_at(match.path), partition=match.partition)
+            inspect = functools.partial(detection.inspect, file)
+        return [inventories.inspected(inspect, options)]
+
+    with ThreadPoolExecutor(_REMOTE_THREADS) as pool:
+        each = pool.map if any(files.is_remote(match.path) for match in matches) else map
+        found = inventories.admitted([s for some in each(sources_of, matches) for s in some])
+    if any(match.lake for match in matches):
+        _require_distinct(paths_of(found))
+    return [s.but(rank=rank) if isinstance(s, Layout) else s for rank, s in enumerate(found)]
 
 
 def layouts(sources: Sequence[Source]) -> list[Layout]:

@@ -25,7 +25,8 @@ from kcert.io.sniff.layout import Item, Layout
 class LocalInput:
     """Some logs, less the updates that are timed `until` or later. Each `read` starts afresh.
 
-    Bad rows go to the file `set_aside`, or without one, stop the reading.
+    Bad rows go to the file `set_aside`, or without one, stop the reading. With `is_ongoing`, links
+    go on expiring after the log's last time, as in a stream.
     """
 
     def __init__(
@@ -35,8 +36,9 @@ class LocalInput:
         set_aside: str | None = None,
         scratch: str | None = None,
         until: int | None = None,
+        is_ongoing: bool = False,
     ) -> None:
-        if options.snapshots:  # a first pass lists them
+        if options.snapshots or (options.expire and not is_ongoing):
             splits = ((log, split) for log in logs for split in log.splits())
             calendar = Calendar.of(
                 seen for log, split in splits for seen in log.snapshots_in(split)

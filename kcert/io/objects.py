@@ -1,5 +1,7 @@
 """Reading graphs and tables in memory. None of their libraries is imported here."""
 
+import dataclasses
+import json
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -7,9 +9,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from kcert.core.arrays import Array
 from kcert.core.errors import InputError
 from kcert.core.updates import BATCH_ROWS, Updates
-from kcert.io.sniff import typed_table
+from kcert.io.changes.events import DIALECTS
+from kcert.io.changes.options import ReadOptions
+from kcert.io.formats import json_values
+from kcert.io.sniff import lone_rows, typed_table
+
+_OWN = {"src", "dst", "delta"}
+_PLAIN = (int, str, float, bool, type(None))
 
 
 def is_table(value: Any) -> bool:
@@ -95,21 +104,64 @@ def read(graph: Any) -> tuple[Updates, Any]:
     return from_rows(list(graph)), []
 
 
-def from_rows(rows: Sequence[Any]) -> Updates:
-    """Read rows (src, dst) or (src, dst, delta), or records with fields of those names."""
-    ends = [_fields(row) for row in rows]
-    return Updates.of(*([row[i] for row in ends] for i in range(3)))
+def from_rows(rows: Sequence[Any], times: Array | None = None) -> Updates:
+    """Read rows (src, dst) or (src, dst, delta), records with such fields, or change events."""
+    fields = [_fields(row) for row in rows]
+    places = [i for i, own in enumerate(fields) if own is not None]
+    updates = Updates.of(*([own[i] for own in fields if own is not None] for i in range(3)))
+    if len(places) < len(rows):
+        events = np.setdiff1d(np.arange(len(rows)), places)
+        images, numbers = _images([_record(rows[i]) for i in events])
+        updates, places = Updates.concat([updates, images]), [*places, *events[numbers]]
+    return updates if times is None else updates._replace(time=times[places])
 
 
-def _fields(row: Any) -> Sequence[Any]:
-    if type(row) not in (tuple, list):
-        record = row._asdict() if hasattr(row, "_asdict") else row
-        record = vars(record) if hasattr(record, "src") and hasattr(record, "__dict__") else record
-        if isinstance(record, Mapping):
-            return typed_table.fields_of(record)
+def flat_record(record: Mapping[Any, Any]) -> dict[str, Any]:
+    """A record's values by their dotted paths. An old value that was null is kept, as empty."""
+    sparse = tuple(dialect.old for dialect in DIALECTS if dialect.is_sparse)
+    leaves = json_values.leaves(_record(record))
+    return {key: "" if value is None and key.startswith(sparse) else value for key, value in leaves}
+
+
+def _record(row: Any) -> Any:
+    """A row as a dict, with any rows in it, if it has named fields."""
+    record = row._asdict() if hasattr(row, "_asdict") else row
+    has_fields = dataclasses.is_dataclass(record) or hasattr(record, "src")
+    record = vars(record) if has_fields and hasattr(record, "__dict__") else record
+    if not isinstance(record, Mapping):
+        return row
+    return {
+        key: value if type(value) in _PLAIN else _record(value) for key, value in record.items()
+    }
+
+
+def _fields(row: Any) -> Sequence[Any] | None:
+    """A row's src, dst and delta, or None if it is a change event."""
+    if type(row) not in (tuple, list) and isinstance(record := _record(row), dict):
+        is_event = not record.keys() <= _OWN and lone_rows.is_event(record)
+        return None if is_event else typed_table.fields_of(record)
     if isinstance(row, tuple | list | np.ndarray) and len(row) in (2, 3):
         return row[0], row[1], row[2] if len(row) == 3 else 1
     raise InputError(f"{row!r:.200} is not a row. Give (src, dst) or (src, dst, delta).")
+
+
+def _images(events: Sequence[Mapping[str, Any]]) -> tuple[Updates, Array]:
+    """The updates of change events, which are read as messages are, and the event of each."""
+    from kcert.io import messages  # it loads compiled code
+
+    lines = [json.dumps(event, default=_as_json).encode() for event in events]
+    batches, faults = messages.batches(pa.array(lines, pa.large_binary()), ReadOptions(time="none"))
+    if len(faults.rows):
+        raise InputError(
+            f"In the row {events[faults.rows[0]]!r:.200}, {faults.causes[0]} Rows take no "
+            "flags, but `kcert.certify` and `ReadEdges` have them as keywords."
+        )
+    numbers = np.concatenate([np.zeros(0, np.int64), *(batch.numbers // 2 for batch in batches)])
+    return Updates.concat([Updates.of([], []), *(batch.updates for batch in batches)]), numbers
+
+
+def _as_json(value: Any) -> Any:
+    return int(value) if isinstance(value, numbers.Integral) else str(value)
 
 
 def _label(node: Any) -> Any:

@@ -182,6 +182,8 @@ def after_reading(round_: Round, results: Sequence[ReadResult]) -> Step:
     state, tasks = round_.state, dict[int, Task]()
     if state.snapshot is not None:
         state = state.but(snapshot=max([state.snapshot, *(read.newest for read in round_.reads)]))
+    if not state.shown and any(read.states for read in round_.reads):
+        state = state.but(shown=[[]] * context.blocks, states=[[]] * context.blocks)
     moment = _moment(state, context)
     has_moved_on = state.expiry != NEVER or state.snapshot not in (None, state.shown_at)
     for key, (applied, pending) in enumerate(zip(state.shown, state.states, strict=True)):
@@ -215,7 +217,7 @@ def _with_reads(round_: Round, results: Sequence[ReadResult]) -> Round:
             round_ = round_.but(closes=False, is_behind=True)
         elif isinstance(fault, StorageError) and group.entry is not None:
             unread.append(Row(group.name, None, str(fault), ""))
-        elif group.entry_if_refused is not None:
+        elif group.entry_if_refused is not None and not fault.halts:
             if group.entry_if_refused["refused"] != str(fault):
                 rejected.append(Row(group.name, None, str(fault), ""))
             changes[group.key] = group.entry_if_refused | {"refused": str(fault)}

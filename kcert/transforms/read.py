@@ -93,7 +93,7 @@ class ReadSources(beam.PTransform):
             (log.options for log in logs if log.has_edges and log.format != REPAIR), ReadOptions()
         )
         calendars = []
-        if options.snapshots:
+        if options.needs_calendar:
             seen = splits | "Snapshots" >> beam.FlatMap(_snapshots_in).with_output_types(Any)
             calendar = seen | "Calendar" >> beam.CombineGlobally(beam.combiners.ToListCombineFn())
             calendars.append(beam.pvalue.AsSingleton(calendar | beam.Map(_calendar)))

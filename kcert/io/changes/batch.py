@@ -12,7 +12,7 @@ from kcert.core.updates import Declared, Updates, as_text
 from kcert.io.changes.notes import Notes
 from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.snapshots import Calendar, Snapshots
-from kcert.io.changes.states import States
+from kcert.io.changes.states import HALVES, States
 
 Change = Updates | States | Declared | Notes
 
@@ -32,6 +32,10 @@ class Batch(NamedTuple):
     #: With a state for each id: rows that only say that their link is absent, and their numbers.
     absent: tuple[Updates, Array] | None = None
     snapshots: Snapshots | None = None
+    #: With --expire, the rows' last time.
+    last: int | None = None
+    #: For updates that come in halves: how many more first halves there are than second.
+    halves: int = 0
     #: A row's place in the whole input is this plus its number.
     first: int = 0
 
@@ -46,6 +50,8 @@ class Batch(NamedTuple):
             updates, until = calendar.lifetimes(updates, self.snapshots, options.timed)
             if len(calendar.keys) > 1 and not options.timed:
                 noted = noted + Notes([calendar.describe()])
+        if options.expire is not None and updates.time is not None:
+            updates, until = _expiring(updates, until, options, calendar)
         parts = [(updates, self.numbers, until if options.latest else None)]
         if until is not None and not options.latest:
             ends = updates.take(ended := np.flatnonzero(until != times.NEVER))
@@ -60,6 +66,8 @@ class Batch(NamedTuple):
             yield States.in_order([States.of(rows, end, self.first + n) for rows, n, end in parts])
         if self.edgeless is not None:
             yield from self._without_edges(self.edgeless, options, calendar)
+        if self.halves:
+            yield States.of(Updates.of([HALVES], [HALVES], [self.halves])).hidden()
         if noted:
             yield noted
 
@@ -78,7 +86,21 @@ class Batch(NamedTuple):
         if len(rows.delta):
             yield _timed_if_asked(rows._replace(delta=np.zeros_like(rows.delta)), options)
         if len(changing := np.flatnonzero(rows.delta)):
-            yield States.of(rows.take(changing)).hidden()
+            yield States.of(rows.take(changing)._replace(time=None)).hidden()
+
+
+def _expiring(
+    updates: Updates, until: Array | None, options: ReadOptions, calendar: Calendar | None
+) -> tuple[Updates, Array | None]:
+    """The updates, and when each ends under --expire. Time stops at the end of a `calendar`."""
+    assert updates.time is not None and options.expire is not None
+    ends = updates.time + options.expire
+    if calendar is not None and calendar.keys:
+        ends[ends > calendar.keys[-1]] = times.NEVER
+    ends = ends if until is None else np.minimum(ends, until)
+    if options.timed or options.latest:
+        return updates, ends
+    return updates._replace(delta=np.where(ends == times.NEVER, updates.delta, 0)), None
 
 
 def _timed_if_asked(updates: Updates, options: ReadOptions) -> Updates:

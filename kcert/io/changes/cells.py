@@ -31,13 +31,18 @@ class BadRows(BadValue):
 
 
 @contextlib.contextmanager
-def faults_among(marks: Array) -> Iterator[None]:
-    """Renumber the faults that are raised for the marked rows, as positions among all rows."""
+def faults_at(positions: Array) -> Iterator[None]:
+    """Renumber the faults that are raised for some rows, given the position of each among all."""
     try:
         yield
     except BadValue as bad:
-        bad.rows = np.flatnonzero(marks)[bad.rows]
+        bad.rows = positions[bad.rows]
         raise
+
+
+def faults_among(marks: Array) -> contextlib.AbstractContextManager[None]:
+    """As `faults_at`, for the rows that a mask selects."""
+    return faults_at(np.flatnonzero(marks))
 
 
 def faults_of(bad: BadValue) -> Faults:
@@ -60,6 +65,11 @@ def texts_of(column: pa.Array) -> pa.Array:
         return _castable(column).cast(TEXT).fill_null("")
     except pa.ArrowException:
         return pa.repeat(pa.scalar("", TEXT), len(column))
+
+
+def decoded(column: pa.Array) -> pa.Array:
+    """A column that is not a dictionary."""
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
 def _castable(column: pa.Array) -> pa.Array:
@@ -105,4 +115,6 @@ def map_distinct(
 
 def is_empty(column: pa.Array) -> Array:
     """Mark the cells that are null or have no text."""
+    if pa.types.is_integer(column.type):
+        return np.asarray(column.is_null())
     return np.asarray(pc.equal(texts_of(column), ""))

@@ -41,6 +41,10 @@ _DELETES_A_VERTEX = (
     "it deletes a vertex. That cannot be applied, as a sketch does not know the vertex's edges. "
     "Delete each of its edges in a row of its own."
 )
+_DELETES_A_SIGHTING = (
+    "it deletes, and under --expire a link ends by itself. If the rows are states, give --latest, "
+    "or for change events --edge-id COL."
+)
 #: A guard sees at most this many of a batch's distinct values.
 _MOST_CHECKED_VALUES = 10_000
 
@@ -66,16 +70,33 @@ class Converter:
 
     def all_rows(self, rows: Rows) -> Batch:
         """Convert rows, or raise `BadValue` with the positions of some that are bad."""
-        table, noted = dict(rows.columns), Notes(self._roles.remarks)
-        is_selected = _all_of(self._outcomes(self._roles.selections, table), len(rows.numbers))
+        table, noted = self._with_constants(rows), Notes(self._roles.remarks)
+        is_selected = self._all_of(self._roles.selections, table, len(rows.numbers))
         if is_selected.all():
             return self._tested(table, rows.numbers, noted)
         noted[notes.LEFT_OUT] = int((~is_selected).sum())
         with faults_among(is_selected):
             return self._tested(_rows(table, is_selected), rows.numbers[is_selected], noted)
 
-    def _tested(self, table: Table, numbers: Array, noted: Notes) -> Batch:
-        """Convert the rows that pass --where to edges, and the others to what they still say."""
+    def _with_constants(self, rows: Rows) -> Table:
+        table, zeros = dict(rows.columns), np.zeros(len(rows.numbers), np.int32)
+        for place, value in self._roles.constants.items():
+            table[place] = pa.DictionaryArray.from_arrays(zeros, pa.array([value]))
+        return table
+
+    def _tested(
+        self,
+        table: Table,
+        numbers: Array,
+        noted: Notes,
+        is_void: Array | None = None,
+        is_doubtful: Array | None = None,
+    ) -> Batch:
+        """Convert the rows that pass --where to edges, and the others to what they still say.
+
+        A row that `is_void` is no edge, whatever its values. If only some rows may fail for want of
+        their true values, `is_doubtful` marks them.
+        """
         roles, is_link = self._roles, np.ones(len(numbers), np.bool_)
         if roles.vertex is not None:  # a row that has only this declares a vertex
             is_link = ~(is_empty(table[roles.src]) & is_empty(table[roles.dst]))
@@ -83,20 +104,23 @@ class Converter:
             ids, src = (table[i].cast(TEXT) for i in (roles.vertex, roles.src))
             table[roles.src] = pc.if_else(is_link, src, ids)
         outcomes = self._outcomes(roles.filters, table)
-        passes = is_link & _all_of(outcomes, len(numbers))
+        passes = np.logical_and.reduce([is_link, *outcomes.values()])
+        is_tested = is_link if is_void is None else ~is_void
+        passes &= is_tested
         if outcomes:
             noted[notes.PASSED] = int(passes.sum())
-            noted[notes.FAILED] = int((is_link & ~passes).sum())
-        snapshots = self._snapshots(table, passes, outcomes)
+            noted[notes.FAILED] = int((is_tested & ~passes).sum())
+        snapshots, last = self._snapshots(table, passes, outcomes), self._last(table, outcomes)
         if passes.all():
-            return self._edges(table, numbers, noted)._replace(snapshots=snapshots)
+            return self._edges(table, numbers, noted)._replace(snapshots=snapshots, last=last)
 
         # These rows say that their link does not count, and not just that they came too late.
         is_refused = is_link & ~passes
         if roles.clock in outcomes:
             is_refused &= outcomes[roles.clock]
+        is_summed = is_refused if is_doubtful is None else is_refused & is_doubtful
         with faults_among(~passes):
-            edgeless = self._edgeless(_rows(table, ~passes), is_refused[~passes])
+            edgeless = self._edgeless(_rows(table, ~passes), is_summed[~passes])
         if roles.op in outcomes:  # the user has chosen among the operations themselves
             noted[notes.DELETIONS_FAILED] = int((edgeless.delta < 0).sum())
             edgeless = edgeless._replace(delta=np.zeros_like(edgeless.delta))
@@ -107,11 +131,17 @@ class Converter:
             is_refused &= ~is_empty(table[roles.tags["--edge-id"]])
             with faults_among(is_refused):
                 absent = self._absent(_rows(table, is_refused)), numbers[is_refused]
-        return batch._replace(edgeless=edgeless, absent=absent, snapshots=snapshots)
+        return batch._replace(edgeless=edgeless, absent=absent, snapshots=snapshots, last=last)
 
     def _outcomes(self, tests: Mapping[int, Filter], table: Table) -> dict[int, Array]:
         """For each tested column, which rows pass."""
         return {i: _passes(test, table[i], self._roles.titles[i]) for i, test in tests.items()}
+
+    def _all_of(self, tests: Mapping[int, Filter], table: Table, size: int) -> Array:
+        """Which rows pass every test."""
+        outcomes = self._outcomes(tests, table).values()
+        passes: Array = np.logical_and.reduce([np.ones(size, np.bool_), *outcomes])
+        return passes
 
     def _edges(self, table: Table, numbers: Array, noted: Notes) -> Batch:
         roles = self._roles
@@ -127,14 +157,20 @@ class Converter:
         if time is not None and until is not None and len(early := np.flatnonzero(until < time)):
             title = roles.titles[roles.until or 0]
             raise BadRows(title, Faults.of(early, "it ends before it starts."))
+        if self._options.expire is not None and self._options.sums_rows and (delta < 0).any():
+            faults = Faults.of(np.flatnonzero(delta < 0), _DELETES_A_SIGHTING, Severity.HALTING)
+            raise BadRows(roles.titles[roles.op or 0], faults)
         for guard in roles.guards:
             guard.check(self._where, distinct(table[guard.place])[0][:_MOST_CHECKED_VALUES])
         ids, risks = (self._tags(flag, table) for flag in ("--edge-id", "--shared-risk"))
         self._note_times(table, time, until, noted)
         return Batch(Updates(src, dst, delta, time, ids, risks), numbers, until, noted)
 
-    def _edgeless(self, table: Table, is_refused: Array) -> Updates:
-        """Convert rows that add no edge. One with one end becomes a loop."""
+    def _edgeless(self, table: Table, is_summed: Array) -> Updates:
+        """Convert rows that add no edge. One with one end becomes a loop.
+
+        Those that `is_summed` marks keep their deltas, which show if they hide a deletion.
+        """
         roles, options = self._roles, self._options
         src, dst = table[roles.src], table[roles.dst]
         no_src, no_dst = is_empty(src), is_empty(dst)
@@ -148,7 +184,9 @@ class Converter:
         if roles.op is not None and options.sums_rows:  # these rows need no operation
             texts, places = distinct(table[roles.op])
             own = np.array([options.vocabulary.delta_of(text) or 0 for text in texts], np.int64)
-            delta = own[places] * (is_refused & is_edge)
+            delta = own[places] * (is_summed & is_edge)
+        elif options.counts_failed:
+            delta += is_summed & is_edge
         if not is_edge.all():
             src, dst = src.cast(TEXT), dst.cast(TEXT)
             src, dst = pc.if_else(no_src, dst, src), pc.if_else(no_dst, src, dst)
@@ -201,6 +239,14 @@ class Converter:
             raise BadValue(self._roles.titles[place], int(rows[0]), cause, rows)
         seen = keys.filter(outcomes[place]) if place in outcomes else keys
         return Snapshots(keys if passes.all() else keys.filter(passes), seen.unique().to_pylist())
+
+    def _last(self, table: Table, outcomes: Mapping[int, Array]) -> int | None:
+        """For --expire, the rows' last time. One that fails --where counts, unless by its time."""
+        if self._options.expire is None or (place := self._roles.time) is None:
+            return None
+        column = table[place].filter(outcomes[place]) if place in outcomes else table[place]
+        last = times.parse_all(column, self._options.time_format).max(initial=times.BAD)
+        return None if last == times.BAD else int(last)
 
     def _refuse_vertex_deletions(self, table: Table) -> None:
         """Reject the deletions that have only one end.
@@ -304,11 +350,6 @@ def _passes(test: Filter, column: pa.Array, title: str) -> Array:
         column, title, test.passes, lambda text: (test.fault(text, title), Severity.MEANINGFUL)
     )
     return passes.astype(np.bool_)
-
-
-def _all_of(outcomes: Mapping[int, Array], size: int) -> Array:
-    passes: Array = np.logical_and.reduce([np.ones(size, np.bool_), *outcomes.values()])
-    return passes
 
 
 def _is_a_state(deletion: str) -> bool:

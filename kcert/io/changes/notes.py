@@ -10,6 +10,7 @@ PASSED = "{rows} passed --where."
 FAILED = "{rows} failed --where and added no edge. The ends remain vertices."
 DELETIONS_FAILED = "--where tests the operation, so {rows} that would delete took no edge away."
 LEFT_OUT = "{rows} failed --select, and so did not count."
+NO_END = "{rows} of the table lacked an end, and so added no edge."
 _NONE_PASSED = "No row passed --where, so the graph has no edge. Check the spelling of its value."
 
 

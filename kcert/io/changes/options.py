@@ -48,6 +48,8 @@ class ReadOptions:
     skip_rows: int | None = None
     drop_decimals: bool | None = None
     decimal_mark: str | None = None
+    #: How long a row's link lasts, in microseconds.
+    expire: int | None = None
     #: A config's names of all the columns. With them, nothing is guessed from a table's values.
     columns: tuple[str, ...] | None = None
     #: For --only-vertices: the labels that a row may name.
@@ -56,6 +58,10 @@ class ReadOptions:
     timed: bool = False
     #: Whether they are to carry their ids and shared risks. Under --latest, they need their ids.
     tagged: bool = False
+    #: Whether an insertion that fails --where is counted, for another file's rows to delete.
+    counts_failed: bool = False
+    #: Whether rows that are no change events are refused, as only those imply --latest.
+    needs_events: bool = False
 
     def __post_init__(self) -> None:
         for name in ("insert", "delete", "where", "select"):
@@ -81,6 +87,10 @@ class ReadOptions:
                 "With --snapshot-by, the next snapshot ends an edge. Leave out "
                 f"{'--latest' if self.latest else '--until'}."
             )
+        if self.snapshots and self.expire is not None:
+            raise InputError(
+                "With --snapshot-by, the next snapshot ends an edge. Leave out --expire."
+            )
         _ = self.conditions  # a bad one is refused now
 
     @property
@@ -91,7 +101,7 @@ class ReadOptions:
     @property
     def needs_time(self) -> bool:
         """Whether the time column is to be read."""
-        return self.timed or self.latest or self.until is not None
+        return self.timed or self.latest or self.until is not None or self.expire is not None
 
     @property
     def conditions(self) -> tuple[Condition, ...]:
@@ -150,8 +160,19 @@ class ReadOptions:
             "--latest": self.latest,
             "--snapshot-by": self.snapshots,
             "--both-ways": self.both_ways,
+            "--expire": self.expire,
         }
         return next((flag for flag, value in flags.items() if value), None)
+
+    @property
+    def needs_calendar(self) -> bool:
+        """Whether a bounded input is first read for its snapshots, or for its last time."""
+        return bool(self.snapshots or self.expire)
+
+    def by_last_event(self, needs_time: bool) -> "ReadOptions":
+        """The options for change events with --edge-id, where each id's last event decides."""
+        time = self.time if self.time or needs_time or self.expire else NO_COLUMN
+        return dataclasses.replace(self, latest=True, time=time)
 
     def keeps_states(self, is_unbounded: bool = False) -> bool:
         """Whether rows are states, which only a resolver can turn into updates.

@@ -11,10 +11,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from kcert.core.arrays import Array
-from kcert.core.errors import InputError, shown
+from kcert.core.errors import Halt, shown
 from kcert.core.times import NEVER
 from kcert.core.updates import BATCH_ROWS, Updates
-from kcert.io.changes.states import HIDDEN, UNTIMED, States, within
+from kcert.io.changes.states import HALVES, HIDDEN, TOMBSTONE, UNTIMED, States, within
 
 #: A function from times to the numbers of their periods. It never decreases.
 Periods = Callable[[Array], Array]
@@ -62,7 +62,12 @@ class Latest:
         counts = np.zeros(edges, np.int64)
         holds = rows.until >= moment
         if rows.size and (link := rows.links()) is not None:
-            holds &= rows.last_of(link)[link] == np.arange(rows.size)
+            ended = np.full(link.max() + 1, -1)
+            tombstones = np.flatnonzero(rows.is_hidden(np.arange(rows.size), TOMBSTONE))
+            ended[link[tombstones]] = rows.order[tombstones]
+            is_later = rows.order > ended[link]
+            later = rows._replace(time=np.where(is_later, rows.time, UNTIMED))
+            holds &= is_later & (later.last_of(link)[link] == np.arange(rows.size))
         counts[edge] = np.where(holds, rows.count, 0)
         return counts
 
@@ -204,14 +209,19 @@ def advance(
 
 
 def _refuse_hidden_deletions(resolver: Resolver, rows: States) -> None:
-    """Stop if the rows that --where passed over delete a pair more often than they insert it."""
+    """Stop if hidden rows sum to less than 0, as they stand for deletions that were not made."""
     if not rows.is_hidden(np.flatnonzero(rows.count < 0)).any():
         return
     edge, examples = _edges_and_examples(rows)
     negative = examples[resolver.counts(rows, edge, len(examples), NEVER) < 0]
     for row in negative[rows.is_hidden(negative)][:1]:
-        ends = (str(rows.labels[end[row]]).removeprefix(HIDDEN) for end in (rows.u, rows.v))
-        raise InputError(
+        ends = [str(rows.labels[end[row]]).removeprefix(HIDDEN) for end in (rows.u, rows.v)]
+        if ends[0] == HALVES:
+            raise Halt(
+                "Some updates have a new row (+U or update_postimage) and no old one, so the links "
+                "that they replace are unknown. Give --edge-id COL with the table's key."
+            )
+        raise Halt(
             f"Rows that fail --where delete {' - '.join(map(shown, sorted(ends)))} more often than "
             "they insert it, so the deletion was meant for a link that passed. Give each deletion "
             "the tested values of its link. If the links have ids, give --latest --edge-id COL."

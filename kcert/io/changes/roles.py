@@ -1,11 +1,12 @@
 """`Roles`: what each column of a table is for."""
 
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Protocol
 
 from kcert.io.changes.conditions import Condition, Filter
+from kcert.io.changes.events import Events
 from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.rows import Wanted
 
@@ -58,6 +59,12 @@ class Roles:
     spaces: tuple[str, ...] = ()
     #: Whether an ignored column looks like times.
     ignores_times: bool = False
+    #: The columns that the file's path gives all its rows, with their values.
+    constants: Mapping[int, str] = dataclasses.field(default_factory=dict)
+    #: If the rows are change events, their parts. `op` is then the column of their marks.
+    events: Events | None = None
+    #: The names of the columns, as a config lists them.
+    columns: tuple[str, ...] = ()
 
     @cached_property
     def required(self) -> list[int]:
@@ -71,6 +78,16 @@ class Roles:
         others += [*self.tags.values(), *self.selections]
         return [*dict.fromkeys([*self.required, *(i for i in others if i is not None)])]
 
+    @cached_property
+    def needed(self) -> list[int]:
+        """The columns that have a role or a guard."""
+        return [*dict.fromkeys([*self.used, *(guard.place for guard in self.guards)])]
+
+    @property
+    def may_hide_deletions(self) -> bool:
+        """Whether the rows are changes or events, some of which --where may pass over."""
+        return bool(self.filters) and self.op not in (None, *self.filters)
+
     @property
     def conditions(self) -> list[Condition]:
         """The conditions of --where and --select whose columns the table has."""
@@ -78,22 +95,34 @@ class Roles:
         return [condition for test in tests for condition in test.conditions]
 
     def wanted(self, options: ReadOptions) -> Wanted:
-        """What to ask the reader for: the columns that have a role or a guard."""
-        is_delta = self.op is not None and self.titles[self.op].lower() == '"delta"'
+        """What to ask the reader for."""
+
+        def in_file(places: Iterable[int]) -> list[int]:
+            return [place for place in dict.fromkeys(places) if place not in self.constants]
+
+        events, ends = self.events, [self.src, self.dst]
+        if events is not None:  # an event may lack any column
+            places = in_file([*self.needed, *events.needed_for(self.needed)])
+            labels = [i for i in (*ends, *map(events.own.get, ends)) if i is not None]
+            return Wanted(places, in_file(labels), in_file([events.marks]), sparse=events.sparse)
+        op = None if self.op in self.constants else self.op
+        is_delta = op is not None and self.titles[op].lower() == '"delta"'
         return Wanted(
-            [*dict.fromkeys([*self.used, *(guard.place for guard in self.guards)])],
-            labels=(self.src, self.dst),
-            required=self.required,
+            in_file(self.needed),
+            labels=in_file(ends),
+            required=in_file(self.required),
             # A row that ends where its second end should be may delete a vertex.
-            short_width=self.dst if self.op is not None and self.op < self.dst else None,
-            optional_count=self.op if is_delta and not options.has_words else None,
+            short_width=self.dst if op is not None and op < self.dst else None,
+            optional_count=op if is_delta and not options.has_words else None,
         )
 
     def describe(self, options: ReadOptions) -> str:
         """The roles in words, for the "Read" line."""
         titles = self.titles
         parts = [f"ends in columns {titles[self.src]} and {titles[self.dst]}"]
-        if self.op is not None:
+        if self.events is not None:
+            parts.insert(0, f"{self.events.dialect.name} events in {titles[self.events.marks]}")
+        elif self.op is not None:
             parts.append(f"{'operation' if options.sums_rows else 'state'} in {titles[self.op]}")
         elif self.until is None and self.snapshot is None:
             parts.append("all insertions")
@@ -103,9 +132,12 @@ class Roles:
             parts.append(f"time in {titles[self.time]}")
         if self.until is not None:
             parts.append(f"each lasts until {titles[self.until]}")
+        if options.expire is not None:
+            parts.append("each expires")
         parts += [f"{_TAG_WORDS[flag]} in {titles[place]}" for flag, place in self.tags.items()]
         if options.latest:
             parts.append(f"each {'id' if options.edge_id else 'edge'}'s last row counts")
-        ignored = [title for i, title in enumerate(titles) if i not in self.used]
+        own = range(len(titles)) if self.events is None else [*self.events.own, *self.constants]
+        ignored = [titles[i] for i in dict.fromkeys(own) if i not in self.used]
         more = f" and {len(ignored) - 12} more" if len(ignored) > 12 else ""
         return ", ".join(parts) + (f"; ignored: {', '.join(ignored[:12])}{more}" if ignored else "")

@@ -27,6 +27,8 @@ class Severity(enum.IntEnum):
     MEANINGFUL = 1
     #: The row surely changes the graph, so a job that can stop does.
     FATAL = 2
+    #: The rows that follow cannot be trusted without it, so even a stream stops.
+    HALTING = 3
 
 
 class Faults(NamedTuple):
@@ -97,6 +99,8 @@ class Wanted(NamedTuple):
     short_width: int | None = None
     #: The column of a key that a record may leave out, and that is then 1.
     optional_count: int | None = None
+    #: The columns in which a key that is left out gives a null, and a null gives an empty text.
+    sparse: Sequence[int] = ()
     #: For formats whose records bring their own keys. Given all the names so far, of which the last
     #: are new, and some values of each, it says what is wanted from then on.
     widen: Callable[[Sequence[str], Sequence[Sequence[str]]], "Wanted"] | None = None
@@ -107,11 +111,11 @@ class RowCollector:
 
     def __init__(self, places: Sequence[int]) -> None:
         self._places = places
-        self._rows: dict[int, Sequence[str]] = {}
+        self._rows: dict[int, Sequence[str | None]] = {}
         self._bulk: list[tuple[Array, Mapping[int, pa.Array]]] = []
         self._causes: dict[int, str] = {}
 
-    def add(self, number: int, fields: Sequence[str]) -> None:
+    def add(self, number: int, fields: Sequence[str | None]) -> None:
         """Add one row. Fields that it lacks are taken to be empty."""
         self._rows[number] = fields
 

@@ -5,7 +5,8 @@ only the end that lists the edge more often. Such rows are called states. If the
 of a pair of ends is an edge of its own here.
 
 A state between *hidden* labels takes part in the resolving, and gives no update. So are kept a row
-that only says that some id is absent, and the changes that --where passes over.
+that only says that some id is absent, the changes that --where passes over, and the count by which
+the halves of updates must balance.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,6 +26,10 @@ from kcert.core.updates import Updates, as_text, concat_labels, number_labels, o
 UNTIMED = -(2**62)
 #: The start of a hidden label.
 HIDDEN = "\0hidden\0"
+#: Hidden, this is both ends of the row that counts the halves of updates.
+HALVES = "\0halves"
+#: Both ends of a row that ends all the earlier rows of its id, whatever their times.
+TOMBSTONE = HIDDEN + "\0tombstone"
 
 
 class States(NamedTuple):
@@ -85,11 +90,11 @@ class States(NamedTuple):
         """The same rows between hidden labels."""
         return self._replace(labels=pc.utf8_replace_slice(as_text(self.labels), 0, 0, HIDDEN))
 
-    def is_hidden(self, rows: Array) -> Array:
-        """Mark which of these rows are between hidden labels."""
+    def is_hidden(self, rows: Array, start: str = HIDDEN) -> Array:
+        """Mark which of these rows are between hidden labels, or those with a longer `start`."""
         if self.labels.type == pa.int64():
             return np.zeros(len(rows), np.bool_)
-        marks: Array = np.asarray(pc.starts_with(self.labels, HIDDEN))[self.u[rows]]
+        marks: Array = np.asarray(pc.starts_with(self.labels, start))[self.u[rows]]
         return marks
 
     @property

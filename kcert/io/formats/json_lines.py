@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,9 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
+from kcert.core.arrays import Array
 from kcert.core.errors import shown
 from kcert.io.changes import meanings
 from kcert.io.changes.cells import PADDING
+from kcert.io.changes.events import EventDialect
 from kcert.io.changes.rows import BadRow, RowCollector, Rows, Wanted
 from kcert.io.formats import json_values, lines, nesting
 from kcert.io.formats.columnar import flattened
@@ -33,6 +36,8 @@ class JsonLines(Reader):
     names: tuple[str, ...]
     #: The Arrow type of each column that Arrow can read.
     types: Mapping[int, pa.DataType]
+    #: If its records are change events, their dialect.
+    dialect: EventDialect | None = None
 
     @property
     def has_objects(self) -> bool:
@@ -58,12 +63,14 @@ class JsonLines(Reader):
         new = [key for key in json_values.columns_of(records, self.names) if key not in known]
         room = max(_MOST_KEYS - len(known), 0)
         new[room:] = filter(meanings.is_of_presence, new[room:])
+        if self.dialect is not None:
+            new = [key for key in self.dialect.paired(new) if key not in known]
         if not new:
             return self, wanted
         names, is_new = (*self.names, *new), frozenset(new).intersection
         values = json_values.first_values([r for r in records if is_new(r)], names)
         wanted = wanted.widen(names, [[*map(json_values.as_text, column)] for column in values])
-        types = {**types_of(objects, names, values), **self.types}
+        types = {**types_of(objects, names, values, self.dialect), **self.types}
         return dataclasses.replace(self, names=names, types=types), wanted
 
     def _plain_rows(self, chunk: Chunk, wanted: Wanted) -> Rows | None:
@@ -73,7 +80,7 @@ class JsonLines(Reader):
             return None
         if b"\\" in data and (b"\\ud" in data or b"\\uD" in data):
             return None
-        if nesting.any_line_may_be_too_deep(data):
+        if nesting.any_line_may_be_too_deep(data) or self._has_nulls(chunk, wanted).any():
             return None
         try:
             fields = _fields({self.names[i]: self.types[i] for i in wanted.places})
@@ -93,11 +100,19 @@ class JsonLines(Reader):
         numbers = chunk.filled(len(table))
         return None if numbers is None else Rows(columns, numbers)
 
+    def _has_nulls(self, chunk: Chunk, wanted: Wanted) -> Array:
+        """Mark the lines that may have a null in a sparse column. Arrow takes it for left out."""
+        if not wanted.sparse or b"null" not in chunk.data:
+            return np.zeros(1, np.bool_)
+        outer = re.escape(self.names[wanted.sparse[0]].partition(".")[0])
+        return np.asarray(pc.match_substring_regex(chunk.line_array(), f'"{outer}".*null'))
+
     def _mixed_rows(self, chunk: Chunk, wanted: Wanted) -> Rows:
         rows, texts, array = RowCollector(wanted.places), chunk.lines(), chunk.line_array()
         if all(map(json_values.is_comment, set(texts))):
             return rows.rows()
         is_plain = np.array(pc.match_substring_regex(array, r"^\{.*\}$"))
+        is_plain &= ~self._has_nulls(chunk, wanted)
         plain = self._plain_rows(chunk._replace(data=lines.joined(array.filter(is_plain))), wanted)
         if plain is None:
             is_plain[:] = False
@@ -105,13 +120,14 @@ class JsonLines(Reader):
             rows.add_bulk(np.flatnonzero(is_plain), plain.columns)
         for index in np.flatnonzero(~is_plain).tolist():
             try:
-                if not json_values.is_comment(texts[index]):
+                is_tombstone = self.dialect and self.dialect.new and texts[index].strip() == "null"
+                if not (is_tombstone or json_values.is_comment(texts[index])):
                     rows.add(index, self._split(json_values.parse_line(texts[index]), wanted))
             except BadRow as bad:
                 rows.reject(index, str(bad))
         return rows.rows()
 
-    def _split(self, record: Any, wanted: Wanted) -> list[str]:
+    def _split(self, record: Any, wanted: Wanted) -> list[str | None]:
         width = len(self.names)
         if not isinstance(record, dict if self.has_objects else list):
             kind = "object" if self.has_objects else "array"
@@ -123,10 +139,12 @@ class JsonLines(Reader):
             raise BadRow(f"it has {len(record)} values, and earlier lines {width}.")
         else:
             values = dict(enumerate(record))
-        fields = [""] * width
+        fields: list[str | None] = [""] * width
         for i in wanted.places:
             value = values.get(i, "1" if i == wanted.optional_count else None)
-            if i in wanted.labels:
+            if i in wanted.sparse and i not in values:
+                fields[i] = None
+            elif i in wanted.labels:
                 title = shown(self.names[i]) if self.names[i] else str(i + 1)
                 fields[i] = json_values.as_label(title, value)
             else:
@@ -135,13 +153,19 @@ class JsonLines(Reader):
 
 
 def types_of(
-    objects: Sequence[Any], names: Sequence[str], values: Sequence[Sequence[Any]]
+    objects: Sequence[Any],
+    names: Sequence[str],
+    values: Sequence[Sequence[Any]],
+    dialect: EventDialect | None = None,
 ) -> dict[int, pa.DataType]:
     """The Arrow types of the columns that Arrow can read, from some objects and their values."""
     has_dots = any(map(_has_dotted_key, objects))
-    types = {}
-    for place, (name, column) in enumerate(zip(names, values, strict=True)):
-        kinds = {type(value) for value in column if value is not None}
+    types, seen = {}, defaultdict[str, set[type]](set)
+    own = [name if dialect is None else dialect.in_new_image(name) for name in names]
+    for name, column in zip(own, values, strict=True):
+        seen[name or str(len(seen))] |= {type(value) for value in column if value is not None}
+    for place, name in enumerate(own):
+        kinds = seen[name or str(place)]
         if list in kinds or (has_dots and "." in name) or (float in kinds and place < 2):
             continue
         if float in kinds:

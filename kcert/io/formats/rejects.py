@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.core.errors import InputError, printable
+from kcert.core.errors import Halt, InputError, printable
 from kcert.core.updates import TEXT
 from kcert.io.changes.cells import texts_of
 from kcert.io.changes.doubt import NEEDED_SHAPE, Doubt, Proposal
+from kcert.io.changes.roles import Roles
 from kcert.io.changes.rows import Faults, Rows, Severity
 from kcert.io.formats import lines
 from kcert.io.formats.input_file import InputFile
@@ -42,7 +43,7 @@ class Rejects(NamedTuple):
     origin: int = 0
 
     @classmethod
-    def of(cls, reader: Reader, read: Rows, good: Rows, titles: Sequence[str]) -> "Rejects":
+    def of(cls, reader: Reader, read: Rows, good: Rows, roles: Roles | None = None) -> "Rejects":
         """The rejects among rows as they were `read`, given the `good` ones with all the faults."""
         numbers = good.faults.rows
         if read.texts is not None:
@@ -52,7 +53,18 @@ class Rejects(NamedTuple):
             cells = [texts_of(column.take(places)) for column in read.columns.values()]
             texts = pc.binary_join_element_wise(*cells, pa.scalar(",", TEXT))
         size = len(good.numbers)
-        return cls(reader.file, reader.unit, good.faults, texts, size, titles, read.origin)
+        faults = good.faults
+        if roles is not None and roles.events is not None:  # any of them may delete
+            faults = faults._replace(severity=np.maximum(faults.severity, Severity.MEANINGFUL))
+        return cls(
+            reader.file,
+            reader.unit,
+            faults,
+            texts,
+            size,
+            roles.titles if roles else (),
+            read.origin,
+        )
 
     @property
     def nbytes(self) -> int:
@@ -64,7 +76,7 @@ class Rejects(NamedTuple):
 
     @property
     def is_fatal(self) -> bool:
-        return bool(self.faults.severity.max() == Severity.FATAL)
+        return bool(self.faults.severity.max() >= Severity.FATAL)
 
     @property
     def position(self) -> tuple[str, int, int]:
@@ -101,6 +113,8 @@ def as_error(rejects: Rejects, can_set_aside: bool = True) -> InputError:
     first = int(severity.argmax()) if rejects.is_fatal else 0
     number = lines.lines_between(file, 0, rejects.origin) + rows[first]
     seen = f"{file.name}, {rejects.unit} {number}: {causes[first]}"
+    if severity[first] == Severity.HALTING:
+        return Halt(seen)
     if rejects.is_fatal or not can_set_aside:
         return Doubt(seen)
     columns = f" The columns are {', '.join(rejects.titles[:30])}." if rejects.titles else ""
@@ -131,7 +145,10 @@ def _is_another_section(rejects: Rejects) -> bool:
 
 
 def as_rows(batches: Sequence[Rejects]) -> list[Row]:
-    """Convert batches to rows of the rejects file, in order of `position`."""
+    """Convert batches to rows of the rejects file, in order of `position`, unless one halts."""
+    for batch in batches:
+        if batch.faults.severity.max() == Severity.HALTING:
+            raise as_error(batch)
     tables = _tables(sorted(batches, key=lambda batch: batch.position))
     return [
         Row(*row) for table in tables for row in zip(*(c.to_pylist() for c in table), strict=True)

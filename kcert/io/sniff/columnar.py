@@ -37,7 +37,9 @@ def reader_of(file: InputFile, kind: str) -> Columnar:
 def sample_of(reader: Columnar) -> Sample:
     """A sample of a table's first rows."""
     head = reader.head(typed_table.SAMPLE_ROWS)
-    return typed_table.sample(reader.name, reader.names, [*map(texts_of, head)])
+    return typed_table.sample(
+        reader.name, reader.names, [*map(texts_of, head)], reader.file.partition
+    )
 
 
 def inspect(reader: Columnar, sample: Sample, options: ReadOptions) -> Layout:
@@ -47,7 +49,7 @@ def inspect(reader: Columnar, sample: Sample, options: ReadOptions) -> Layout:
         if reader.names.count(reader.names[column]) > 1:
             raise InputError(f"{sample.where}: two columns are named {roles.titles[column]}.")
     description = f"{reader.title}; {roles.describe(options)}"
-    return Layout(reader, description, roles, guesses={"columns": sample.column_names})
+    return Layout(reader, description, roles)
 
 
 def repair_in(file: InputFile) -> Layout | None:

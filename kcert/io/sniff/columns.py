@@ -3,16 +3,21 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 
-from kcert.core.errors import InputError, MissingColumn, shown
-from kcert.io.changes import meanings, names, operations
+from kcert.core.errors import Halt, InputError, MissingColumn, halting, shown
+from kcert.io.changes import images, meanings, names, operations
 from kcert.io.changes.conditions import Condition, Filter
 from kcert.io.changes.doubt import Doubt, Proposal
+from kcert.io.changes.events import Events
 from kcert.io.changes.options import NO_COLUMN, ReadOptions, is_none
 from kcert.io.changes.roles import ColumnGuard, Roles
-from kcert.io.sniff import ends, presence
+from kcert.io.sniff import ends, envelopes, presence
 from kcert.io.sniff.presence import SnapshotGuard
 from kcert.io.sniff.sample import Column, Sample, listing, named
 
+NEEDS_EVENTS = (
+    "its rows are no change events. A stream cannot read its input again to look ids up, so for "
+    "such rows it takes --edge-id only with --latest, which keeps a state for each."
+)
 _STARTS = names.words("start begin from since onset first created creation")
 
 
@@ -28,9 +33,41 @@ def choose(
     `is_log` says that the rows may be updates. Without it, only flags make a column the operation.
     `vertex` names the column that declares a vertex in rows that have no ends.
     """
-    require_same(sample, options)
+    if is_log and vertex is None and (events := envelopes.find(sample, options)):
+        return choose_for_events(sample, options, events, delimiter)
+    if options.needs_events:
+        raise Halt(f"{sample.where}: {NEEDS_EVENTS}")
+    return _choose(sample, options, is_log, vertex, delimiter, None)
+
+
+def choose_for_events(
+    sample: Sample, options: ReadOptions, events: Events, delimiter: str | None = None
+) -> Roles:
+    """Give a role to each column of the table that some change events are about."""
+    with halting():
+        if options.until or options.snapshots:
+            raise InputError(
+                f"{sample.where}: its rows are {events.dialect.name} events, which say when a link "
+                f"ends. Leave out {'--until' if options.until else '--snapshot-by'}."
+            )
+        options = dataclasses.replace(options, op=str(events.marks + 1), insert=(), delete=())
+        table = envelopes.as_table(sample, events)
+        return _choose(table, options, True, None, delimiter, events)
+
+
+def _choose(
+    sample: Sample,
+    options: ReadOptions,
+    is_log: bool,
+    vertex: str | None,
+    delimiter: str | None,
+    events: Events | None,
+) -> Roles:
+    listed = require_same(sample, options, events)
     selections = _tests(sample, options, "--select", delimiter)
     sample = _passing(sample, selections)
+    if events is not None and events.table is not None and events.table not in selections:
+        events = _of_one_table(sample, events, sample.columns[events.table])
     filters = _tests(sample, options, "--where", delimiter)
     flags = ("src", "dst", "op", "time", "until")
     src, dst, op, time, until = given = [sample.find(f"--{f}", getattr(options, f)) for f in flags]
@@ -44,8 +81,13 @@ def choose(
         )
     tags = _tags(sample, options, taken)
     free = [c for c in sample.columns if c not in (*taken, declaring, *tags.values())]
+    if events is not None:
+        free = [c for c in free if c.place in events.own or c.place in sample.constants]
     # Under a config, only the names count. The values can still stop the run.
     evidence = sample if options.columns is None else sample.among([])
+    if events is not None and not envelopes.has_new_rows(sample, events):
+        is_named = names.end_pairs([column.name for column in free])
+        evidence = sample.among([]) if is_named else evidence  # deletions may have only ids
     if options.op is None and (is_log or options.has_words):
         op = _operation(sample, options, free, _passing(evidence, filters))
     free = [column for column in free if column is not op]
@@ -58,7 +100,9 @@ def choose(
         raise MissingColumn(
             f"{sample.where}: no column has the values of --insert and --delete. Give --op COL."
         )
-    clocks = [time] if time else _named_as_time(options, [c for c in free if c not in pair])
+    clocks = (
+        [time] if time else _clocks(sample, options, events, [c for c in free if c not in pair])
+    )
     watched = [*ignored, *filter(None, [time])]
     if snapshot is not None:
         is_time = options.timed or options.time_format or snapshot.numbers or snapshot.is_clock
@@ -66,12 +110,15 @@ def choose(
     elif not options.needs_time:
         time = None
     elif options.time is None:
-        time = _time(sample, options, clocks, ignored)
+        suspects = [] if events else _in_file(sample, ignored)
+        time = _time(sample, options, _in_file(sample, clocks), suspects)
     if options.latest and not options.edge_id:
         _refuse_filtered_states(sample, [sample.columns[place] for place in filters])
 
     remarks = [] if by_name else [ends.remark_on(*pair, free)]
-    if options.latest and "--edge-id" in tags:
+    if events is not None:
+        watched = []
+    elif options.latest and "--edge-id" in tags:
         remarks.append(_check_ids(sample, tags["--edge-id"], pair, options.separator))
     elif options.latest and any(test.comparisons for test in filters.values()):
         remarks.append(
@@ -96,6 +143,9 @@ def choose(
         remarks=tuple(filter(None, remarks)),
         flags=tuple(column.flag for column in sample.columns),
         ignores_times=any(c.is_clock or c.is_epoch for c in ignored if c is not time),
+        constants=sample.constants,
+        events=events,
+        columns=tuple(listed),
     )
     places = [column.place for column in watched]
     return _watching(roles, sample, options, is_log, [c.place for c in ignored], places)
@@ -106,7 +156,11 @@ def with_new(roles: Roles, sample: Sample, options: ReadOptions, is_log: bool) -
 
     They are watched as ignored columns are. Only a `delta` gets a role, as it may be left out.
     """
-    require_same(sample, options)
+    if (events := roles.events) is not None:
+        own = envelopes.among(sample, events.dialect, events.marks).own
+        roles = dataclasses.replace(roles, events=(events := dataclasses.replace(events, own=own)))
+        sample = envelopes.as_table(sample, events)
+    require_same(sample, options, events)
     new = sample.columns[len(roles.titles) :]
     counts = named(["delta"], new) if is_log and roles.op is None and options.op is None else []
     roles = dataclasses.replace(
@@ -116,13 +170,21 @@ def with_new(roles: Roles, sample: Sample, options: ReadOptions, is_log: bool) -
         op=counts[0].place if counts else roles.op,
     )
     places = [column.place for column in new if column.place != roles.op]
-    return _watching(roles, _passing(sample, roles.selections), options, is_log, places, places)
+    ignored = [place for place in places if events is None or place in events.own]
+    sample = _passing(sample, roles.selections)
+    return _watching(roles, sample, options, is_log, ignored, [] if events else places)
 
 
-def require_same(sample: Sample, options: ReadOptions) -> None:
-    """Stop if a config lists other columns than a table has."""
-    if options.columns is None or (own := sample.column_names) == list(options.columns):
-        return
+def require_same(sample: Sample, options: ReadOptions, events: Events | None = None) -> list[str]:
+    """A table's columns as a config lists them. Stops if there is one that lists others.
+
+    Of events with two images, only the columns of those count, as the others come and go.
+    """
+    own = sample.column_names
+    if events is not None and events.dialect.new:
+        own = [own[place] for place in events.own]
+    if options.columns is None or own == list(options.columns):
+        return own
     differences = [
         f"{verb} {', '.join(map(shown, some[:12]))}"
         for verb, some in (
@@ -136,6 +198,17 @@ def require_same(sample: Sample, options: ReadOptions) -> None:
         f"{' and '.join(differences) or 'has them in another order'}. If that is as it should be, "
         "run `kcert inspect` again."
     )
+
+
+def _of_one_table(sample: Sample, events: Events, column: Column) -> Events:
+    if len(tables := frozenset(column.filled)) > 1:
+        raise images.several_tables(sample.where, column.flag, sorted(tables))
+    return dataclasses.replace(events, tables=tables)
+
+
+def _in_file(sample: Sample, columns: Sequence[Column]) -> list[Column]:
+    """Those of some columns that do not come from the path."""
+    return [column for column in columns if column.place not in sample.constants]
 
 
 def _watching(
@@ -199,7 +272,12 @@ def _ends(
 
     The labels are judged as --label-before leaves them.
     """
-    judged = evidence.cut(options.separator)
+    judged, in_file = evidence.cut(options.separator), _in_file(sample, free)
+    is_named = names.end_pairs([c.name for c in free]) and not names.end_pairs(
+        [c.name for c in in_file]
+    )
+    if not (is_named or any(end and end.place in sample.constants for end in (src, dst))):
+        judged, free = judged.with_columns(_in_file(sample, judged.columns)), in_file
     own = [None if column is None else judged.columns[column.place] for column in (src, dst)]
     found, by_name = ends.choose(judged, own[0], own[1], [judged.columns[c.place] for c in free])
     if not by_name and options.columns is not None:
@@ -297,7 +375,7 @@ def _operation(
     if options.has_words and not found and len(sample.columns) > 2:
         shares = {column: share(column) for column in free}
         found = [c for c in free if shares[c] == max(shares.values()) >= 0.5]
-    if len(found) > 1:
+    if len(found := _in_file(sample, found) or found) > 1:
         seen = f"{sample.where}: {listing(found, ' and ')} could each be the operation."
         raise Doubt(seen, otherwise="Name it with --op.")
     return found[0] if found else None
@@ -311,10 +389,18 @@ def _is_in_doubt(op: Column, options: ReadOptions) -> bool:
     return is_found and names.normal(op.name) in ("op", "operation") and not is_plain
 
 
-def _named_as_time(options: ReadOptions, free: Sequence[Column]) -> list[Column]:
-    """The columns whose names say that they have the rows' times, unless --time is none."""
+def _clocks(
+    sample: Sample, options: ReadOptions, events: Events | None, free: Sequence[Column]
+) -> list[Column]:
+    """The columns that seem to have the rows' times, unless --time is none."""
     if options.time is not None:
         return []
+    if events is not None and events.dialect.times:
+        return [] if events.time is None else [sample.columns[events.time]]
+    return _named_as_time(options, _in_file(sample, free)) or _named_as_time(options, free)
+
+
+def _named_as_time(options: ReadOptions, free: Sequence[Column]) -> list[Column]:
     starts = [c for c in free if options.until is not None and _is_start(c.name)]
     return starts or named(names.TIMES[:1], free) or named(names.TIMES, free)
 

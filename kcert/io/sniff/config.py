@@ -26,7 +26,11 @@ def flags_of(layout: Layout) -> tuple[dict[str, Any], list[str]]:
     flags |= layout.guesses
     if (roles := layout.table) is not None:
         places = {"src": roles.src, "dst": roles.dst, "op": roles.op, "time": roles.clock}
+        if roles.events is not None or roles.clock in roles.constants:
+            del places["time"]  # --latest would then go by it
         flags |= {flag: roles.flags[place] for flag, place in places.items() if place is not None}
+        if roles.events is not None:
+            flags["op"] = roles.events.flag
         if roles.op_in_doubt:
             remarks.append(f"Give op = {roles.titles[roles.op or 0]} if its numbers are added up.")
             del flags["op"]
@@ -35,7 +39,7 @@ def flags_of(layout: Layout) -> tuple[dict[str, Any], list[str]]:
             remarks.append(f"With no op, a run stops if it finds an absent link in {watched}.")
         elif roles.op is None:
             flags["op"] = "none"
-        flags["columns"] = flags.pop("columns")  # the longest comes last
+        flags["columns"] = list(roles.columns)
     return {flag: value for flag, value in flags.items() if value is not None}, remarks
 
 

@@ -29,7 +29,8 @@ def inspect(reader: Document, description: str) -> Layout:
         first, keys = _attributes(reader, options.named_columns)
         reader = dataclasses.replace(reader, names=(*reader.names, *keys))
     values = [reader.column(first, reader.names, i) for i in range(len(reader.names))]
-    sample = Sample(reader.name, reader.names, values)
+    sample = Sample(reader.name, reader.names, values, reader.file.partition)
+    reader = dataclasses.replace(reader, names=tuple(sample.column_names))
     own = _as_they_apply(options, reader.names, reader.name if first else None)
     return Layout(reader, description, columns.choose(sample, own, is_log=False))
 
@@ -82,13 +83,14 @@ def _as_they_apply(options: ReadOptions, keys: Sequence[str], where: str | None)
 def inspect_node_link(file: InputFile, options: ReadOptions) -> Layout:
     """Load a JSON document, and choose the columns from its first links."""
     nodes, links, _, place, _ = node_link.load(file, options)
-    keys = [*dict.fromkeys([*(options.columns or ()), *json_values.keys_of(links)])]
+    listed = [name for name in options.columns or () if name not in dict(file.partition)]
+    keys = [*dict.fromkeys([*listed, *json_values.keys_of(links)])]
     keys = keys or ["source", "target"]
     values = [[*map(json_values.as_text, c)] for c in json_values.first_values(links, keys)]
-    sample = Sample(file.name, keys, values)
+    sample = Sample(file.name, keys, values, file.partition)
     roles = columns.choose(sample, options)
-    reader = node_link.NodeLink(file, options, tuple(keys), (roles.src, roles.dst))
+    reader = node_link.NodeLink(file, options, tuple(sample.column_names), (roles.src, roles.dst))
     description = (
         f"{'node-link JSON' if nodes else 'a JSON list'}{place}; {roles.describe(options)}"
     )
-    return Layout(reader, description, roles, guesses={"columns": sample.column_names})
+    return Layout(reader, description, roles)

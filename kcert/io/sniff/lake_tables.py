@@ -44,7 +44,10 @@ def inspect(
     found = inventories.inspected(of_table, options)
     if isinstance(found, inventories.Inventory):
         return [found._replace(source=found.source.but(reader=each)) for each in readers]
-    if found.options.latest and not found.has_times and options.time is None:
+    events = found.roles.events if found.roles else None
+    needs_order = options.latest or (events is not None and options.edge_id)
+    has_order = found.has_times or (events is not None and events.version is not None)
+    if needs_order and not has_order and options.time is None:
         raise InputError(
             f"{lake.path}: a table's rows have no order, so only a time can tell which is a link's "
             "last. Give --time COL, or --time none if no link has two rows."
@@ -70,8 +73,8 @@ def _sample(where: str, readers: Sequence[DataFile]) -> Sample:
     """The first rows of the newest files, which have the most of the table's columns."""
     values: list[list[str]] = [[] for _ in readers[0].names]
     for reader in reversed(readers[-_SAMPLED_FILES:]):
-        for some, column in zip(values, columnar.sample_of(reader).columns, strict=True):
+        for some, column in zip(values, columnar.sample_of(reader).columns, strict=False):
             some += column.values
         if len(values[0]) >= typed_table.SAMPLE_ROWS:
             break
-    return typed_table.sample(where, readers[0].names, values)
+    return typed_table.sample(where, readers[0].names, values, readers[0].file.partition)

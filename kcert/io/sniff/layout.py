@@ -5,13 +5,12 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from kcert.core.errors import InputError
+from kcert.core.errors import InputError, halting
 from kcert.core.updates import BadValue, Declared, NewLinks
-from kcert.io.changes import labels
+from kcert.io.changes import images, labels
 from kcert.io.changes.batch import Batch, Change
 from kcert.io.changes.cells import BadRows
 from kcert.io.changes.conditions import Condition
-from kcert.io.changes.conversion import Converter
 from kcert.io.changes.notes import Notes
 from kcert.io.changes.options import ReadOptions, is_none
 from kcert.io.changes.roles import Roles
@@ -49,7 +48,7 @@ class Layout:
     guesses: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     #: The file's place among the inputs.
     rank: int = 0
-    #: For --snapshot-by, the snapshots of a whole bounded input. A stream has none.
+    #: The snapshots of a whole bounded input, or for --expire its last time. A stream has none.
     calendar: Calendar | None = None
 
     @property
@@ -74,11 +73,17 @@ class Layout:
         return self.roles is not None and self.roles.time is not None
 
     @property
+    def has_events(self) -> bool:
+        return self.roles is not None and self.roles.events is not None
+
+    @property
     def has_states(self) -> bool:
         """Whether reading it may yield states, which need a resolver."""
-        roles = self.roles
-        is_tested = roles is not None and roles.filters and roles.op not in (None, *roles.filters)
-        return self.options.keeps_states() or bool(is_tested and self.options.sums_rows)
+        roles, options = self.roles, self.options
+        if roles is None or not options.sums_rows:
+            return options.keeps_states()
+        has_halves = roles.events is not None and roles.events.comes_in_halves
+        return options.keeps_states() or roles.may_hide_deletions or has_halves
 
     @property
     def conditions(self) -> list[Condition]:
@@ -125,6 +130,10 @@ class Layout:
 
     def batches(self, split: Any) -> Iterator[Batch | Declared | Rejects | Notes]:
         """Read a split's rows, and convert them by their roles."""
+        with halting(self.has_events):
+            yield from self._batches(split)
+
+    def _batches(self, split: Any) -> Iterator[Batch | Declared | Rejects | Notes]:
         assert self.roles is not None
         roles, options = self.roles, self.options
 
@@ -138,12 +147,14 @@ class Layout:
         wanted = roles.wanted(options)._replace(widen=widen if is_watched else None)
         for piece in self.reader.rows(split, wanted):
             if isinstance(piece, Rows):
-                batch, good = Converter(self.name, roles, options).good_rows(piece)
+                batch, good = images.converter(self.name, roles, options).good_rows(piece)
                 if len(good.faults.rows):
-                    yield Rejects.of(self.reader, piece, good, roles.titles)
+                    yield Rejects.of(self.reader, piece, good, roles)
                 if batch is not None:
                     self.file.meter.reset()
-                    yield batch._replace(first=(self.rank << _ORDER_BITS) + piece.origin)
+                    first = (self.rank << _ORDER_BITS) + piece.origin
+                    is_ordered = roles.events is not None and roles.events.version is not None
+                    yield batch if is_ordered else batch._replace(first=first)
             elif isinstance(piece, Counter):
                 yield piece
             else:
@@ -151,12 +162,16 @@ class Layout:
                 yield self._checked(piece)
 
     def snapshots_in(self, split: Any) -> list[tuple[int, int | str]]:
-        """The snapshots that a split has, each with its place in the input's order."""
+        """The snapshots that a split has, each with its place in the input's order.
+
+        Under --expire, that is only its last time.
+        """
         seen: dict[int | str, int] = {}
-        for batch in self.batches(split):
-            if isinstance(batch, Batch) and batch.snapshots is not None:
-                for key in batch.snapshots.seen:
-                    seen.setdefault(key, (self.rank << _ORDER_BITS) + split.start + len(seen))
+        for batch in (item for item in self.batches(split) if isinstance(item, Batch)):
+            if batch.last is not None:
+                seen = {max([batch.last, *seen]): 0}
+            for key in () if batch.snapshots is None else batch.snapshots.seen:
+                seen.setdefault(key, (self.rank << _ORDER_BITS) + split.start + len(seen))
         return [(place, key) for key, place in seen.items()]
 
     def _checked(self, declared: Declared) -> Declared:

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 from collections.abc import Sequence
+from typing import Any
 
 from kcert.core.errors import InputError
 from kcert.io.changes import names
@@ -12,7 +13,7 @@ from kcert.io.changes.rows import SAMPLE_ROWS
 from kcert.io.formats import json_lines, json_values, lines
 from kcert.io.formats.input_file import InputFile
 from kcert.io.formats.json_lines import JsonLines
-from kcert.io.sniff import columns, neo4j
+from kcert.io.sniff import columns, envelopes, neo4j
 from kcert.io.sniff.layout import Layout
 from kcert.io.sniff.sample import Sample
 
@@ -40,7 +41,7 @@ def inspect_json_lines(file: InputFile, head: Sequence[str], options: ReadOption
             f"{file.name}, line 1: it is not JSON Lines, which has one update a line, such as "
             '{"src": "a", "dst": "b"}. For one document, give --format node-link.'
         )
-    vertex = None
+    vertex, dialect = None, None
     if isinstance(objects[0], dict):
         records = [dict(json_values.leaves(record)) for record in objects]
         keys = json_values.columns_of(records, options.columns or ())
@@ -49,25 +50,43 @@ def inspect_json_lines(file: InputFile, head: Sequence[str], options: ReadOption
             options, vertex = dataclasses.replace(options, src="start.id", dst="end.id"), "id"
             keys = [*dict.fromkeys(["id", "start.id", "end.id", *keys])]
             records = [record for record in records if record["type"] != "node"]
-        if options.columns is None:
-            keys += _late_keys(file, keys, options)
+        listed = [name for name in options.columns or () if name not in dict(file.partition)]
+        sample = _sample(file, keys, values := json_values.first_values(records, keys))
+        if vertex is None and (events := envelopes.find(sample, options)):
+            dialect = events.dialect
+            wider = envelopes.in_order(dialect, keys, listed)
+            if not envelopes.has_new_rows(sample, events) and len(events.own) < 3:
+                wider, options = envelopes.with_any_ends(dialect, wider, options)
+            elif not envelopes.has_new_rows(sample, events):
+                wider = envelopes.with_columns(dialect, wider, options.tags.values())
+            known = [*wider, *(key.removeprefix(dialect.new) for key in wider)]
+            wider = envelopes.with_columns(dialect, wider, _late_keys(file, known, options))
         else:  # a record may leave out a key
-            keys = [*dict.fromkeys([*options.columns, *keys])]
-        values = json_values.first_values(records, keys)
+            wider = [*dict.fromkeys([*listed, *keys, *_late_keys(file, keys, options)])]
+        if wider != keys:
+            sample = _sample(
+                file, keys := wider, values := json_values.first_values(records, wider)
+            )
     else:
         keys = [""] * max(map(len, objects))
         values = [[row[i] if i < len(row) else None for row in objects] for i in range(len(keys))]
-    texts = [[*map(json_values.as_text, column)] for column in values]
-    sample = Sample(file.name, keys if any(keys) else None, texts)
+        sample = _sample(file, keys, values)
     roles = columns.choose(sample, options, vertex=vertex)
-    reader = JsonLines(file, tuple(keys), json_lines.types_of(objects, keys, values))
-    description = f"JSON Lines; {roles.describe(options)}"
-    return Layout(reader, description, roles, guesses={"columns": sample.column_names})
+    types = json_lines.types_of(objects, keys, values, dialect)
+    reader = JsonLines(file, sample.names or tuple(keys), types, dialect)
+    return Layout(reader, f"JSON Lines; {roles.describe(options)}", roles)
+
+
+def _sample(file: InputFile, keys: Sequence[str], values: Sequence[Sequence[Any]]) -> Sample:
+    texts = [[*map(json_values.as_text, column)] for column in values]
+    return Sample(file.name, keys if any(keys) else None, texts, file.partition)
 
 
 def _late_keys(file: InputFile, keys: Sequence[str], options: ReadOptions) -> list[str]:
     """The keys that flags name, and that only lines after the sample have."""
-    known = set(map(names.normal, keys))
+    if options.columns is not None:
+        return []
+    known = set(map(names.normal, [*keys, *dict(file.partition)]))
     late = [
         c for c in options.named_columns if position(c) is None and names.normal(c) not in known
     ]

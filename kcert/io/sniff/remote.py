@@ -6,6 +6,7 @@ from typing import Any
 
 from kcert.io.changes.notes import Notes
 from kcert.io.changes.options import ReadOptions
+from kcert.io.changes.states import States
 from kcert.io.formats.input_file import InputFile
 from kcert.io.formats.reader import Reader
 from kcert.io.fs import ranges
@@ -64,7 +65,11 @@ class Deferred(Layout):
     def read(self, split: Any) -> Iterator[Item]:
         source, own = split
         yield Notes([f"The workers read such input as {source.description}."])
-        yield from source.read(own)
+        for item in source.read(own):
+            if self.has_states or not isinstance(item, States):
+                yield item
+            else:
+                yield Notes(["The workers did not check that each update has its old row."])
 
     def inspected(self) -> Layout:
         """Inspect the file here, however much of it that fetches."""

@@ -1,5 +1,6 @@
 """A table's first rows, and what their values show of each column."""
 
+import copy
 import dataclasses
 import enum
 import itertools
@@ -45,6 +46,8 @@ class Column:
     place: int
     name: str
     values: Sequence[str]
+    #: Other names that a flag may give it.
+    aliases: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -148,33 +151,56 @@ class Column:
 class Sample:
     """A table's first rows as text, column by column.
 
-    `where` is what messages call the table. `names` is None without a header.
+    `where` is what messages call the table. `names` is None without a header. The columns of a
+    path's `partition` come last, unless the table has them itself.
     """
 
     def __init__(
-        self, where: str, names: Sequence[str] | None, values: Sequence[Sequence[str]]
+        self,
+        where: str,
+        names: Sequence[str] | None,
+        values: Sequence[Sequence[str]],
+        partition: Sequence[tuple[str, str]] = (),
     ) -> None:
-        self.where, self.names = where, None if names is None else tuple(names)
+        self.where, self._has_header = where, names is not None
         named = zip(names or itertools.repeat(""), values, strict=False)
         self.columns = [Column(i, name, column) for i, (name, column) in enumerate(named)]
+        #: The value of each column that comes from the path.
+        self.constants: dict[int, str] = {}
+        for name, value in partition:
+            if not any(known.normal(c.name) == known.normal(name) for c in self.columns):
+                self.constants[place := len(self.columns)] = value
+                self.columns.append(Column(place, name, [value] * len(values[0] if values else ())))
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return tuple(column.name for column in self.columns) if self._has_header else None
 
     @property
     def column_names(self) -> list[str]:
         """The names of its columns, or without a header their numbers, as a config lists them."""
-        return list(self.names or map(str, range(1, len(self.columns) + 1)))
+        return [c.name or ("" if self._has_header else str(c.place + 1)) for c in self.columns]
+
+    def with_columns(self, columns: Iterable[Column]) -> "Sample":
+        sample = copy.copy(self)
+        sample.columns = list(columns)
+        return sample
 
     def among(self, rows: Sequence[int]) -> "Sample":
         """The sample with only these rows."""
-        values = [[column.values[row] for row in rows] for column in self.columns]
-        return Sample(self.where, self.names, values)
+        return self.with_columns(
+            dataclasses.replace(c, values=[c.values[row] for row in rows]) for c in self.columns
+        )
 
     def matching(self, given: str) -> list[Column]:
         """The columns that a name or a number could mean."""
         if (place := position(given)) is not None and place < len(self.columns):
             return [self.columns[place]]
-        named = self.columns if self.names else []
-        exact = [column for column in named if column.name == given]
-        return exact or [c for c in named if known.normal(c.name) == known.normal(given)]
+        named = [column for column in self.columns if self._has_header or column.name]
+        exact = [column for column in named if given in (column.name, *column.aliases)]
+        return exact or [
+            c for c in named if known.normal(given) in map(known.normal, (c.name, *c.aliases))
+        ]
 
     def find(self, flag: str, given: str | None) -> Column | None:
         """The column that a flag gives by name or by number, or None if it gives none."""
@@ -197,11 +223,14 @@ class Sample:
         """The sample with each value cut at its first separator, except in columns of times."""
         if separator is None:
             return self
-        values = [
-            c.values if c.is_clock else [v.partition(separator)[0].strip() for v in c.values]
-            for c in self.columns
-        ]
-        return Sample(self.where, self.names, values)
+        return self.with_columns(
+            column
+            if column.is_clock
+            else dataclasses.replace(
+                column, values=[v.partition(separator)[0].strip() for v in column.values]
+            )
+            for column in self.columns
+        )
 
 
 def titles_of(names: Sequence[str] | None, width: int) -> tuple[str, ...]:

@@ -75,7 +75,7 @@ def read(
         for rows in reader.rows(split, Wanted(range(width))):
             if isinstance(rows, Rows):
                 if len(rows.faults.rows):
-                    raise rejects.as_error(rejects.Rejects.of(reader, rows, rows, ()), False)
+                    raise rejects.as_error(rejects.Rejects.of(reader, rows, rows), False)
                 file.meter.reset()
                 numbers += rows.numbers.tolist()
                 for place, column in rows.columns.items():

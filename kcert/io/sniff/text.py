@@ -50,7 +50,11 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> Layou
     if hint := re.fullmatch(r'"?sep=(.)"?[,;\t]*', head[0]):  # as Excel reads it
         options = dataclasses.replace(options, delimiter=options.delimiter or hint[1])
         head = ["", *head[1:]]
-    head = _without_metadata(head)
+    head, listed = _without_metadata(head), options.columns
+    if listed is not None:  # the text has none of the path's columns, which come last
+        while listed and listed[-1] in dict(file.partition) and listed[-1] not in head[0]:
+            listed = listed[:-1]
+    listed, options = options.columns, dataclasses.replace(options, columns=listed)
     konect = _KONECT.match(next(filter(None, head), ""))
     dialect = _dialect(file, head, options, WHITESPACE if konect else None)
     first = list(itertools.islice(dialect.first_records(head), SAMPLE_ROWS))
@@ -84,7 +88,8 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> Layou
             vertex = str(own.vertex + 1)
             data = [row for row in data if any(row[i] for i in own.ends if i < len(row))]
     values = [[row[i] if i < len(row) else "" for row in data] for i in range(width)]
-    sample = Sample(file.name, titles, values)
+    sample = Sample(file.name, titles, values, file.partition)
+    options = dataclasses.replace(options, columns=listed)
     options, variant = _apply_variant(file, comments, sample, dialect, options)
     roles = columns.choose(sample, options, vertex=vertex, delimiter=dialect.delimiter)
     if header and data and options.header is None:
@@ -101,7 +106,9 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> Layou
     is_explicit = options.columns is None and None not in (options.src, options.dst, options.op)
     has_attributes = bool(data) and all("".join(row[2:3]).startswith("{") for row in data)
     ragged = is_explicit or has_attributes or variant is not None
-    reader = TextTable(file, dialect, roles.titles, skip, tuple(header or ()) or None, ragged)
+    reader = TextTable(
+        file, dialect, roles.titles[:width], skip, tuple(header or ()) or None, ragged
+    )
     kind = _VARIANTS.get(variant) or (own.kind if own and own.ends else None)
     guesses: dict[str, Any] = {
         "delimiter": DELIMITER_NAMES.get(dialect.delimiter, dialect.delimiter),
@@ -110,7 +117,6 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> Layou
         "header": bool(header),
         "skip_rows": skipped_rows or None,
         "drop_decimals": drops_decimals or None,
-        "columns": sample.column_names,
     }
     return Layout(
         reader,
@@ -285,7 +291,7 @@ def _apply_variant(
         if konect is None:
             return options, "konect"
         variant, op = "konect", "3" if konect[2] == "dynamic" else NO_COLUMN
-        if options.time is None and len(sample.columns) == 4:
+        if options.time is None and len(sample.columns) - len(sample.constants) == 4:
             options = dataclasses.replace(options, time="4")
     elif options.format == "caida" or _is_caida(file, comments, sample, dialect):
         variant, op = "caida", NO_COLUMN

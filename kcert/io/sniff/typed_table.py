@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from kcert.core.errors import InputError
 from kcert.core.updates import BadValue, Updates, as_arrow
-from kcert.io.changes import names, operations
-from kcert.io.changes.conversion import Converter
+from kcert.io.changes import images, names, operations
 from kcert.io.changes.doubt import Doubt
 from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.roles import Roles
 from kcert.io.changes.rows import Rows
+from kcert.io.formats.columnar import flattened
 from kcert.io.sniff import columns
 from kcert.io.sniff.presence import PresenceGuard
 from kcert.io.sniff.sample import Column, Sample
@@ -37,19 +37,42 @@ class _RecordKeys(NamedTuple):
 
 def read(titles: Sequence[str], values: Sequence[Any], timed: bool = False) -> Updates:
     """Read a table in memory. Its columns are chosen as a file's are."""
+    titles, values = _flattened(titles, values)
     return _converted(_roles(titles, values, timed), values)
 
 
 def read_each(tables: Iterable[pa.Table], timed: bool = False) -> Iterator[Updates]:
     """Read the parts of one table, by the roles that the first gives its columns."""
     chosen, before = None, 0
-    for table in tables:
+    for table in map(flattened, tables):
         chosen = chosen or _roles(table.column_names, table.columns, timed)
         try:
             yield _converted(chosen, table.columns)
         except BadValue as bad:
             raise BadValue(bad.column, before + bad.row, bad.cause) from None
         before += len(table)
+
+
+def _flattened(titles: Sequence[str], values: Sequence[Any]) -> tuple[list[str], list[Any]]:
+    """The same table with a column for each field of a struct, or of a data frame's dicts."""
+    flat_titles, flat_values = list[str](), list[Any]()
+    for title, column in zip(titles, values, strict=True):
+        if str(getattr(column, "dtype", "")) == "object" and _has_dicts(column):
+            column = as_arrow(column.where(column.notna(), None).tolist(), title)
+        if isinstance(getattr(column, "type", None), pa.StructType):
+            fields = flattened(pa.table({title: column}))
+            flat_titles, flat_values = (
+                flat_titles + fields.column_names,
+                flat_values + fields.columns,
+            )
+        else:
+            flat_titles, flat_values = [*flat_titles, title], [*flat_values, column]
+    return flat_titles, flat_values
+
+
+def _has_dicts(series: Any) -> bool:
+    present = series.notna().to_numpy()
+    return bool(present.any()) and isinstance(series.iloc[present.argmax()], dict)
 
 
 def _roles(titles: Sequence[str], values: Sequence[Any], timed: bool) -> Roles:
@@ -66,7 +89,7 @@ def _converted(roles: Roles, values: Sequence[Any]) -> Updates:
     table = {i: as_arrow(values[i], roles.titles[i]) for i in roles.wanted(_NO_FLAGS).places}
     with _without_flags():
         rows = Rows(table, np.arange(len(table[roles.src])))
-        return Converter("The table", roles, _NO_FLAGS).all_rows(rows).updates
+        return images.converter("The table", roles, _NO_FLAGS).all_rows(rows).updates
 
 
 def fields_of(record: Mapping[Any, Any]) -> tuple[Any, Any, Any]:
@@ -82,12 +105,17 @@ def fields_of(record: Mapping[Any, Any]) -> tuple[Any, Any, Any]:
     return record[src], record[dst], delta
 
 
-def sample(where: str, titles: Sequence[str], heads: Sequence[Any]) -> Sample:
+def sample(
+    where: str,
+    titles: Sequence[str],
+    heads: Sequence[Any],
+    partition: Sequence[tuple[str, str]] = (),
+) -> Sample:
     """Make a sample from the first values of typed columns."""
     lists = [head.to_pylist() if hasattr(head, "to_pylist") else list(head) for head in heads]
     texts = [["" if value is None else str(value) for value in column] for column in lists]
     unnamed = list(titles) == [str(i) for i in range(len(titles))]  # as pandas numbers them
-    return Sample(where, None if unnamed else titles, texts)
+    return Sample(where, None if unnamed else titles, texts, partition)
 
 
 @contextlib.contextmanager

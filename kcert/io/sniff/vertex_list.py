@@ -73,7 +73,7 @@ class VertexList(Layout):
                 continue
             own, good = self._labels(piece)
             if len(good.faults.rows):
-                yield Rejects.of(self.reader, piece, good, ())
+                yield Rejects.of(self.reader, piece, good)
             if len(own):
                 self.file.meter.reset()
                 yield Declared(own)
@@ -98,7 +98,7 @@ class VertexList(Layout):
                 if not isinstance(rows, Rows):
                     continue
                 if len(rows.faults.rows):
-                    raise rejects.as_error(Rejects.of(reader, rows, rows, ()), can_set_aside=False)
+                    raise rejects.as_error(Rejects.of(reader, rows, rows), can_set_aside=False)
                 own, good = self._labels(rows)
                 self.file.meter.reset()
                 texts = pc.utf8_trim_whitespace(texts_of(good.columns[column])).to_pylist()

@@ -22,8 +22,9 @@ from kcert.sketch.parameters import Parameters
 
 #: A checkpoint has the oldest version that can hold it, which these flags decide. --where counts
 #: only in one that has states.
-_VERSION_OF = {"--both-ways": 2, "--snapshot-by": 2, "--edge-id": 3, "--where": 4}
-FORMAT_VERSION = max(_VERSION_OF.values())
+_VERSION_OF = {"--both-ways": 2, "--snapshot-by": 2, "--edge-id": 3, "--expire": 4}
+#: It is also that of a stream whose rows are no states, and that keeps hidden ones.
+FORMAT_VERSION = 4
 #: The kind of the files that pass between the steps of one round.
 RUN_KIND = "run"
 #: Cloud Storage allows one write to a name in so many seconds.
@@ -84,7 +85,7 @@ class Checkpoint:
 
     @property
     def keeps_states(self) -> bool:
-        """Whether its rows are states. If not, `shown` has only what --where passed over."""
+        """Whether its rows are states. If not, `shown` has only hidden ones."""
         return any(map(self.settings.get, ("--latest", "--both-ways", "--snapshot-by")))
 
     def parts(self) -> Iterator[Part]:
@@ -108,9 +109,9 @@ def finish(commit: Commit, checkpoint: Checkpoint) -> None:
         "tally": checkpoint.tally._replace(folders=()),
     }
     flags = [flag for flag in _VERSION_OF if checkpoint.settings.get(flag)]
-    if "--where" in flags and not checkpoint.shown:
-        flags.remove("--where")
     version = max([1, *map(_VERSION_OF.__getitem__, flags)])
+    if checkpoint.shown and not checkpoint.keeps_states:
+        version = 4
     del state["recent"]
     if version == 1:
         del state["snapshot"]

@@ -16,7 +16,7 @@ from kcert.io.formats.reader import Reader
 from kcert.io.formats.rejects import Row
 from kcert.io.formats.text_table import TextTable
 from kcert.io.fs import files, partitions, stored_names
-from kcert.io.sniff import detection, pruning
+from kcert.io.sniff import detection, inventories, pruning
 from kcert.io.sniff.layout import Layout
 from kcert.io.stores.row_store import Position
 from kcert.streaming.feeds import file_splits, file_status, logs
@@ -86,6 +86,8 @@ class Folder:
             try:
                 after[key] = self._poll_file(key, log, listed[log.name], read_from, now, poll)
             except InputError as error:
+                if error.halts:
+                    raise
                 row = Row(self._path(log.name), None, str(error), "")
                 if not isinstance(error, StorageError):
                     if row.cause != log.refused:
@@ -258,6 +260,8 @@ class Folder:
         own: list[FeedSplit] = [file_splits.ChecksumSplit(path, after, start, crc)]
         notice = None
         if source:
+            if self.options.expire is not None:
+                inventories.with_times([source], "--expire")
             own += [file_splits.RowsSplit(path, after, source, s, size, since) for s in splits]
             if not log.offset and since is None:
                 notice = f"Read {path}: {source.description}."
@@ -270,6 +274,8 @@ def _layout(source: Layout) -> list[Any] | None:
     reader, roles = source.reader, source.roles
     if roles is None:
         return None
+    if roles.events is not None and not isinstance(reader, TextTable):
+        return [roles.events.dialect.name]  # its first events may not show the ends
     if isinstance(reader, TextTable):
         return [reader.dialect.delimiter, reader.skip, roles.drops_decimals, *roles.used]
     return [roles.titles[roles.src], roles.titles[roles.dst]]

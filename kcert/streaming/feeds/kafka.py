@@ -13,7 +13,6 @@ import confluent_kafka as kafka
 from kcert.core.errors import InputError, StorageError
 from kcert.io import messages
 from kcert.io.changes.options import ReadOptions
-from kcert.io.formats.rejects import Row
 from kcert.io.stores.row_store import Position
 from kcert.streaming.feeds import kafka_properties
 from kcert.streaming.feeds.feed import Poll, SplitGroup, StaleSplit
@@ -25,7 +24,6 @@ SPLIT_MESSAGES = 2**19
 _BATCH_MESSAGES = 2**16
 #: The size that a message is taken to have, as a poll sees only offsets.
 _MESSAGE_BYTES = 128
-_TOMBSTONE = "it is a tombstone, which has no value. To remove an edge, send a row that deletes it."
 _START_ANEW = "Updates are lost, so start a new stream."
 
 
@@ -109,7 +107,8 @@ class Topic:
             raise InputError(
                 f"{self.name}: the topic is compacted, so it keeps only each key's last record, "
                 "and a sum would lack the others. If each record is an edge's state, give "
-                "--latest. Otherwise read a topic whose cleanup.policy is delete."
+                "--latest, or for change events --edge-id COL. Otherwise read a topic whose "
+                "cleanup.policy is delete."
             )
 
 
@@ -141,12 +140,12 @@ class _OffsetRange:
         for records in self._records():
             values = [record.value() for record in records]
             if None in values:
-                dead = (record for record in records if record.value() is None)
-                for record in dead:
-                    key = (record.key() or b"").decode(errors="backslashreplace")
-                    yield Row(f"{where}, offset {record.offset()}", None, _TOMBSTONE, key)
+                values = [
+                    messages.Tombstone(record.key() or b"") if value is None else value
+                    for record, value in zip(records, values, strict=True)
+                ]
             items, rejected = messages.parse(
-                [value or b"" for value in values],
+                values,
                 lambda i: f"{where}, offset {records[i].offset()}",  # noqa: B023
                 self.topic.options,
             )

@@ -133,7 +133,7 @@ class _Collect(beam.DoFn):
 
     def finish_bundle(self) -> Iterator[Any]:
         if self._rows:
-            updates = objects.from_rows(self._rows)._replace(time=np.array(self._times))
+            updates = objects.from_rows(self._rows, np.array(self._times))
             # Stamped with its earliest row, the batch is on time if that row was.
             yield GlobalWindows.windowed_value(Arrival(updates), Timestamp(micros=min(self._times)))
             self.start_bundle()

@@ -1,0 +1,366 @@
+"""Change events in every dialect and by every way in, against the table that they are about."""
+
+import json
+import random
+import tomllib
+from pathlib import Path
+
+import apache_beam as beam
+import igraph
+import pandas as pd
+import pyarrow as pa
+import pytest
+from apache_beam.testing.util import assert_that, equal_to
+
+import kcert
+from kcert.io import messages, objects
+from kcert.io.changes.options import ReadOptions
+from kcert.io.changes.resolvers import Reduced
+from kcert.io.changes.states import States
+from kcert.io.formats import lines as text_lines
+from kcert.transforms import Certify, SketchEdges
+from tests import change_events as ce
+from tests.change_events import DIALECTS, WITH_OLD_IMAGES, Event, graph_after, history, records
+from tests.conftest import ROOT
+from tests.reading import read
+from tests.streams import Watcher
+
+LIVE = {"where": ["status=live"]}
+STORED = [(dialect, form) for dialect, forms in DIALECTS.items() for form in forms]
+CHANGES = ROOT / "tests" / "changes"
+
+
+def names(value):
+    return getattr(value, "__name__", None)
+
+
+def link(own, a, z, status="live"):
+    return {"id": own, "a_site": a, "z_site": z, "status": status}
+
+
+RING = [Event(ce.START + i, None, link(i + 1, *ends)) for i, ends in enumerate(["ab", "bc", "ca"])]
+MOVE = Event(ce.START + 5, RING[0].new, link(1, "a", "c"))
+CUT = Event(ce.START + 6, RING[1].new, None)
+
+
+def connectivity(graph):
+    vertices, edges = graph
+    whole = igraph.Graph()
+    whole.add_vertices(sorted(vertices))
+    whole.add_edges([edge.split("-") for edge in edges])
+    return whole.simplify().edge_connectivity()
+
+
+def total(changes, options):
+    """What some updates and states come to, as `read` gives the edges."""
+    states, sums = Reduced(options.resolver()), {}
+    for change in changes:
+        if isinstance(change, States):
+            states.add(change)
+    for rows in (*(c for c in changes if hasattr(c, "delta")), *states.updates()):
+        for *ends, delta in zip(*(column.tolist() for column in rows[:3]), strict=True):
+            edge = "-".join(sorted(map(str, ends)))
+            sums[edge] = sums.get(edge, 0) + delta
+    return {edge: count for edge, count in sums.items() if count}
+
+
+@pytest.mark.parametrize(
+    "case", json.loads((CHANGES / "expected.json").read_text()), ids=lambda case: case["file"]
+)
+def test_the_stored_feeds_give_their_answers(run, case):
+    result = run(
+        "certify", CHANGES / case["file"], "-k", 3, "--json", *case.get("flags", "").split()
+    )
+    assert case.get("never", "Traceback") not in result.err
+    if not (case.get("or_stops") and result.status == 2):
+        answer = result.json
+        assert (answer["vertices"], answer["connectivity"]) == (
+            case["vertices"],
+            case["connectivity"],
+        )
+
+
+@pytest.mark.parametrize(("dialect", "form"), STORED, ids=names)
+@pytest.mark.parametrize(
+    "seeds", [range(3), pytest.param(range(3, 40), marks=pytest.mark.thorough)], ids=str
+)
+def test_a_history_gives_its_tables_last_graph(tmp_path, monkeypatch, dialect, form, seeds):
+    path = tmp_path / f"feed.{form}"
+    for seed in seeds:
+        monkeypatch.setattr(text_lines, "CHUNK_BYTES", [2**20, 2000][seed % 2])
+        events = history(seed, label=["s{}".format, int, str][seed % 3])
+        truth = graph_after(events)
+        ce.saved(path, records(dialect, ce.redelivered(events, seed), keys_only=True))
+        assert read(path, edge_id="id", **LIVE) == truth, seed
+        ce.saved(path, records(dialect, events))
+        assert read(path, edge_id="id", **LIVE) == truth, seed
+        assert read(path, edge_id="id", where=["status!=x"]) == graph_after(events, False), seed
+        if dialect in WITH_OLD_IMAGES:
+            assert read(path, **LIVE) == truth, seed
+
+
+@pytest.mark.parametrize("dialect", DIALECTS, ids=names)
+def test_messages_give_it_too(dialect):
+    for seed in range(3):
+        events = history(seed, label=["s{}".format, int, str][seed])
+        cases = [({"edge_id": "id", "latest": True}, ce.redelivered(events, seed), True)]
+        for flags, sent, keys_only in cases + [({}, events, False)] * (dialect in WITH_OLD_IMAGES):
+            options = ReadOptions(**flags, **LIVE)
+            texts = [json.dumps(record).encode() for record in records(dialect, sent, keys_only)]
+            changes, rejected = messages.parse(texts, str, options)
+            assert (total(changes, options), rejected) == (graph_after(events)[1], [])
+
+
+@pytest.mark.parametrize("dialect", WITH_OLD_IMAGES, ids=names)
+def test_rows_and_tables_in_memory_give_it_too(dialect):
+    events = history(4)
+    rows, truth = records(dialect, events), graph_after(events, is_tested=False)
+    bare = json.loads(json.dumps(rows).replace('"status"', '"colour"').replace("planned", "red"))
+    bare = json.loads(json.dumps(bare).replace("live", "blue"))
+    assert total([objects.from_rows(bare)], ReadOptions()) == truth[1]
+    if dialect is not ce.maxwell:  # a table cannot tell a null from a key that is left out
+        for table in (pa.Table.from_struct_array(pa.array(bare)), pd.DataFrame(bare)):
+            assert total([*objects.read_table(table)], ReadOptions()) == truth[1]
+    for flags in (LIVE, LIVE | {"edge_id": "id"}):
+        answer = kcert.certify(rows, k=7, **flags)
+        assert answer.connectivity == connectivity(graph_after(events))
+
+
+def test_rows_in_a_users_pipeline():
+    events = [
+        Event(e.second, *(r and {"src": r["a_site"], "dst": r["z_site"]} for r in e[1:]))
+        for e in (*RING, CUT)
+    ]
+    rows = [ce.debezium(event)[0] for event in events]
+    rows[0] = beam.Row(op="c", before=None, after=beam.Row(src="a", dst="b"))
+    with beam.Pipeline() as pipeline:
+        edges = pipeline | beam.Impulse() | beam.FlatMap(lambda _: [*rows, ("c", "d")])
+        answers = edges | SketchEdges(2) | Certify()
+        assert_that(answers | beam.Map(lambda answer: answer.connectivity), equal_to([1]))
+    with pytest.raises(kcert.InputError, match=r"In the row .* does not say which link"):
+        objects.from_rows([{"op": "d", "before": {"id": 1}, "after": None}])
+
+
+@pytest.mark.parametrize("dialect", DIALECTS, ids=names)
+@pytest.mark.parametrize("event", [MOVE, CUT], ids=["update", "delete"])
+def test_no_old_image_is_a_stop_that_names_the_id(run, dialect, event):
+    path = ce.saved(Path("feed.jsonl"), records(dialect, [*RING, event], keys_only=True))
+    result = run("certify", path, "-k", 2, "--rejects", "bad.csv", "--output", "out")
+    result.refused("--edge-id")
+    assert "--rejects" not in result.err and not Path("out/summary.parquet").exists()
+
+
+@pytest.mark.parametrize("filler", ["", 0])
+def test_a_databases_fillers_are_no_old_image(tmp_path, filler):
+    rows = records(ce.debezium, [*RING, CUT._replace(old=link(2, filler, filler))])
+    with pytest.raises(kcert.InputError, match=r"line 4: .*--edge-id"):
+        read(ce.saved(tmp_path / "feed.jsonl", rows), **LIVE)
+    assert read(tmp_path / "feed.jsonl", edge_id="id", **LIVE) == graph_after([*RING, CUT])
+
+
+@pytest.mark.parametrize("flag", ["where", "select"])
+def test_a_deletion_that_lacks_the_tested_value_is_a_stop(tmp_path, flag):
+    rows = records(ce.debezium, [*RING, CUT._replace(old=CUT.old | {"status": None})])
+    path, test = ce.saved(tmp_path / "feed.jsonl", rows), {flag: ["status=live"]}
+    with pytest.raises(kcert.InputError, match="--edge-id"):
+        read(path, **test)
+    assert read(path, edge_id="id", **test) == graph_after([*RING, CUT])
+
+
+def test_an_image_that_fails_takes_nothing_away_though_its_insertion_is_not_in_the_log(tmp_path):
+    built = Event(ce.START + 9, link(9, "a", "d", "planned"), link(9, "a", "d"))
+    path = ce.saved(tmp_path / "feed.jsonl", records(ce.debezium, [*RING, built]))
+    assert read(path, **LIVE) == graph_after([*RING, built])
+
+
+def test_a_row_with_one_end_is_no_link(tmp_path):
+    unplugged, notices = Event(ce.START + 9, RING[0].new, link(1, "a", None)), []
+    path = ce.saved(tmp_path / "feed.jsonl", records(ce.debezium, [*RING, unplugged]))
+    for flags in ({}, {"edge_id": "id"}):
+        assert read(path, notices=notices, **flags)[1] == {"b-c": 1, "a-c": 1}
+    assert notices == ["1 row of the table lacked an end, and so added no edge."] * 2
+
+
+@pytest.mark.parametrize(
+    ("dialect", "record"),
+    [
+        (ce.debezium, {"source": {"table": "links"}, "op": "t", "ts_ms": 1}),
+        (ce.maxwell, {"type": "table-drop", "table": "links", "ts": 1, "sql": "DROP TABLE links"}),
+    ],
+)
+def test_a_truncation_is_a_stop(run, dialect, record):
+    ce.saved(Path("feed.jsonl"), [*records(dialect, RING), record])
+    for flags in ([], ["--edge-id", "id"]):
+        run("certify", "feed.jsonl", "-k", 2, "--rejects", "x.csv", *flags).refused(
+            "line 4", "empties"
+        )
+    with pytest.raises(kcert.InputError, match=r"^0: it empties"):
+        messages.parse([json.dumps(record).encode()], str, ReadOptions())
+
+
+def test_records_that_change_no_row_are_passed_over(tmp_path):
+    path, ring = tmp_path / "feed.jsonl", graph_after(RING)
+    others = 'null\n{"op": "m", "message": {"prefix": "x"}}\n{"ts_ms": 5}\n'
+    path.write_text(ce.lines(records(ce.debezium, RING)) + others)
+    assert read(path) == ring
+    start = {"database": "net", "table": "links", "type": "bootstrap-start", "ts": 1, "data": {}}
+    loaded = [record | {"type": "bootstrap-insert"} for record in records(ce.maxwell, RING)]
+    altered = {"type": "table-alter", "table": "links", "old": {"columns": []}, "def": {"a": 1}}
+    assert read(ce.saved(path, [start, *loaded, altered])) == ring
+
+
+def test_a_damaged_event_is_not_advised_away(run):
+    Path("feed.jsonl").write_text(ce.lines(records(ce.debezium, history(0))) + '{"before": {"id\n')
+    result = run("certify", "feed.jsonl", "-k", 2, "--where", "status=live")
+    result.refused("not JSON")
+    assert "--rejects" not in result.err
+
+
+def test_several_tables_need_a_selection(run):
+    site = {"table": "sites", "type": "delete", "ts": 9, "data": {"id": 1, "name": "a"}}
+    rows = [*records(ce.maxwell, RING), site, site | {"type": "insert"}]
+    path = ce.saved(Path("feed.jsonl"), rows)
+    run("certify", path, "-k", 2, "--edge-id", "id").refused(
+        "several tables", "--select table=links"
+    )
+    assert read(path, edge_id="id", select=["table=links"]) == graph_after(RING)
+    texts, options = [json.dumps(row).encode() for row in rows], ReadOptions(select=["table=links"])
+    assert total(messages.parse(texts, str, options)[0], options) == graph_after(RING)[1]
+    with pytest.raises(kcert.InputError, match="--select"):
+        messages.parse(texts[-1:], str, ReadOptions())
+
+
+def test_columns_have_the_tables_names_or_dotted_ones(tmp_path):
+    typed = [Event(e.second, *(r and r | {"type": "fibre"} for r in e[1:])) for e in (*RING, MOVE)]
+    path, truth = tmp_path / "feed.jsonl", graph_after([*RING, MOVE])
+    ce.saved(path, records(ce.maxwell, typed))
+    assert read(path, where=["type=fibre"], select=["event.type!=x"]) == truth
+    ce.saved(path, records(ce.debezium, typed))
+    assert read(path, src="after.a_site", dst="z_site", where=["after.status=live"]) == truth
+    assert read(path, op="op", insert=["c", "r", "u"], delete=["d"]) == truth
+    as_rows = read(path, op="none", src="after.a_site", dst="after.z_site")
+    assert as_rows[1] == {"a-b": 1, "b-c": 1, "a-c": 2}
+
+
+def test_an_ignored_state_that_comes_late_is_a_stop(tmp_path, monkeypatch):
+    monkeypatch.setattr(text_lines, "CHUNK_BYTES", 4000)
+    rows = [{"op": "c", "after": {"src": i, "dst": i + 1}} for i in range(2100)]
+    late = {"op": "u", "before": rows[0]["after"], "after": rows[0]["after"] | {"status": "down"}}
+    path = ce.saved(tmp_path / "feed.jsonl", [*rows, late])
+    with pytest.raises(kcert.InputError, match='"status" looks like a state'):
+        read(path)
+    assert len(read(path, where=["status!=down"])[1]) == 2099
+
+
+def test_deltas_feed_goes_by_its_commits_and_any_feed_by_a_given_time(tmp_path):
+    events = history(1)
+    for dialect, flags in [(ce.delta, {}), (ce.debezium, {"time": "source.ts_ms"})]:
+        random.Random(0).shuffle(rows := records(dialect, events))
+        path = ce.saved(tmp_path / "feed.parquet", rows)
+        assert read(path, edge_id="id", **LIVE, **flags) == graph_after(events)
+
+
+def test_a_full_load_is_the_start_of_its_changes(tmp_path):
+    load = ce.saved(tmp_path / "LOAD1.csv", [event.new for event in RING])
+    changes = ce.saved(tmp_path / "changes.csv", records(ce.dms, [MOVE, CUT], keys_only=True))
+    assert read([load, changes], edge_id="id", **LIVE) == graph_after([*RING, MOVE, CUT])
+    bare = tmp_path / "bare.csv"
+    bare.write_text("I,1,a,b\nI,2,b,c\nI,3,c,a\nU,1,a,c\nD,2,,\n")
+    assert read(bare, op="1", edge_id="2", src="3", dst="4") == graph_after([*RING, MOVE, CUT])
+
+
+@pytest.mark.parametrize("dialect", [ce.debezium, ce.maxwell, ce.flink, ce.delta], ids=names)
+def test_a_config_pins_the_tables_columns(tmp_path, dialect):
+    events, path = history(2), tmp_path / f"feed.{DIALECTS[dialect][0]}"
+    config = kcert.inspect(ce.saved(path, records(dialect, events)), edge_id="id", **LIVE)
+    assert set(ce.COLUMNS) <= set(tomllib.loads(str(config))["columns"]) and "time" not in config
+    assert read(path, **config) == graph_after(events)
+    wider = [Event(e.second, *(row and row | {"km": 1} for row in e[1:])) for e in events]
+    with pytest.raises(kcert.InputError, match='has "km"'):
+        read(ce.saved(path, records(dialect, wider)), **config)
+
+
+@pytest.mark.parametrize(
+    ("dialect", "flags"),
+    [(ce.debezium, []), (ce.flink, []), (ce.dms, ["--edge-id", "id"])],
+    ids=names,
+)
+def test_replays_events_and_verify(run, dialect, flags):
+    events = history(3, size=120, sites=5)
+    path = ce.saved(Path(f"feed.{DIALECTS[dialect][0]}"), records(dialect, events))
+    flags = [*flags, "--where", "status=live"]
+    assert (
+        run("certify", path, "-k", 4, "--every", "40s", "--events", "-o", "out", *flags).status == 0
+    )
+    periods = sorted(Path("out/periods").iterdir())
+    assert len(periods) == 3
+    for number, folder in enumerate(periods, 1):
+        truth = connectivity(graph_after([e for e in events if e.second < ce.START + 40 * number]))
+        answer = kcert.Certificate.load(folder)
+        assert (4 if answer.k_connected else answer.connectivity) == min(truth, 4)
+        assert run("verify", folder, path, *flags).status == 0
+
+
+@pytest.mark.parametrize(
+    ("dialect", "flags"),
+    [
+        (ce.debezium, []),
+        (ce.flink, []),
+        (ce.debezium, ["--edge-id", "id"]),
+        (ce.only_deleted, ["--edge-id", "id"]),
+    ],
+    ids=names,
+)
+def test_a_stream_of_small_files(run, dialect, flags):
+    watcher, events = (
+        Watcher("-k", 7, "--where", "status=live", *flags),
+        history(5, size=45, sites=5),
+    )
+    for i, event in enumerate(events):
+        watcher.write(f"{i:03}.jsonl", ce.lines(dialect(event, keys_only=bool(flags))))
+        if i % 15 == 14 or i == len(events) - 1:
+            row = watcher.period()
+            assert (row["rejects"], row["connectivity"]) == (
+                0,
+                connectivity(graph_after(events[: i + 1])),
+            )
+
+
+@pytest.mark.parametrize(
+    ("flags", "text", "advice"),
+    [
+        ([], ce.lines(ce.debezium(CUT, keys_only=True)), "--edge-id"),
+        ([], ce.lines(ce.flink(MOVE, keys_only=True)), "--edge-id"),
+        ([], ce.lines(ce.debezium(MOVE._replace(new=link(1, "a", "b", "down")))), "--where"),
+        (["--edge-id", "id"], "id,src,dst\n1,a,b\n", "--latest"),
+    ],
+)
+def test_a_stream_stops_sooner_than_miss_a_deletion(run, flags, text, advice):
+    watcher = Watcher("-k", 2, *flags)
+    watcher.write("1.jsonl", ce.lines(records(ce.debezium, RING)))
+    assert watcher.period()["k_connected"]
+    watcher.write("2.txt", text)
+    for _ in range(2):
+        with pytest.raises(kcert.InputError, match=advice):
+            watcher.period()
+    assert len(watcher.rows) == 1
+
+
+@pytest.mark.parametrize(
+    "key",
+    [b"2", b'"2"', b'{"id": 2}', b'{"schema": {"id": 7}, "payload": {"id": 2}}', b'{"pk.id": 2}'],
+)
+def test_a_tombstone_ends_its_ids_earlier_rows_whatever_their_times(key):
+    options = ReadOptions(edge_id="id", latest=True)
+    sent = [json.dumps(record).encode() for record in records(ce.debezium, RING)]
+    changes, rejected = messages.parse([*sent, messages.Tombstone(key)], str, options)
+    assert (total(changes, options), rejected) == ({"a-b": 1, "a-c": 1}, [])
+    changes, _ = messages.parse([messages.Tombstone(key), *sent], str, options)
+    assert total(changes, options) == graph_after(RING)[1]
+
+
+def test_a_tombstone_with_no_id_is_a_bad_row_unless_it_follows_its_deletion():
+    sent = [json.dumps(record).encode() for record in records(ce.debezium, [RING[1], CUT])]
+    dead = messages.Tombstone(b'{"id": 2}')
+    _, rejected = messages.parse([sent[0], dead, sent[1], dead], str, ReadOptions())
+    assert [(row.file, row.row) for row in rejected] == [("1", '{"id": 2}')]
