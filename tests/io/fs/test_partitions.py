@@ -7,7 +7,8 @@ import pytest
 
 from kcert.core.errors import InputError
 from kcert.io.fs import globs
-from tests.reading import inspected
+from tests.reading import inspected, read, triangle
+from tests.streams import Watcher
 
 RING = "src,dst\n1,2\n2,3\n3,1\n"
 
@@ -57,3 +58,43 @@ def test_a_sheet_keeps_its_files_columns():
     write("log/site=north/a.xlsx", "")
     book.save("log/site=north/a.xlsx")
     assert inspected(["log"])[0].file.partition == (("site", "north"),)
+
+
+def test_select_opens_no_other_partition(run):
+    write("log/dt=2026-05-01/zone=a/a.csv", b"\0 no table")
+    write("log/dt=2026-05-02/zone=a/a.csv")
+    write("log/dt=2026-05-02/zone=b/a.csv", b"\0 no table")
+    write("log/dt=__HIVE_DEFAULT_PARTITION__/zone=a/a.csv", b"\0 no table")
+    assert read("log", select=["dt>2026-05-01", "zone=A", "zone=c"]) == triangle()
+    run("certify", "log", "-k", 1, "--select", "zone=c").refused(
+        "log: no partition passes --select zone=c. Choose among zone=a, zone=b."
+    )
+
+
+def test_alternatives_that_are_spelt_otherwise_are_not_skipped():
+    write("log/zone=a/a.csv", "src,dst\n1,2\n")
+    write("log/zone=b/a.csv", "src,dst\n2,3\n3,1\n")
+    write("log/zone=c/a.csv", "src,dst\n3,4\n")
+    for other in ("Zone=b", "3=b"):
+        assert read("log", select=["zone=a", other]) == triangle()
+
+
+def test_a_shells_glob_keeps_the_operation(run):
+    write("log/op=insert/a.csv", RING + "3,4\n")
+    write("log/op=delete/a.csv", "src,dst\n3,4\n")
+    for given in (["log"], sorted(Path("log").glob("*")), sorted(Path("log").glob("*/*"))):
+        assert read(given)[1] == triangle()[1]
+        assert run("certify", *given, "-k", 1).out.count("Read ") == 1
+
+
+def test_a_watched_folder(run):
+    watcher = Watcher("-k", 2, "--select", "zone=a", "--ignore-isolated")
+    for name, content in [
+        ("zone=a/op=insert/a.csv", RING + "3,4\n"),
+        ("zone=b/op=insert/a.csv", b"\0 no table"),
+        ("zone=a/op=delete/a.csv", "src,dst\n3,4\n"),
+    ]:
+        write(f"in/{name}", "")
+        watcher.write(name, content)
+        row = watcher.period()
+    assert (row["updates"], row["rejects"], row["k_connected"]) == (5, 0, True)
