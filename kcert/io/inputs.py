@@ -172,12 +172,25 @@ def _sources(
             inspect = functools.partial(detection.inspect, file)
         return [inventories.inspected(inspect, options)]
 
-    with ThreadPoolExecutor(_REMOTE_THREADS) as pool:
-        each = pool.map if any(files.is_remote(match.path) for match in matches) else map
-        found = inventories.admitted([s for some in each(sources_of, matches) for s in some])
-    if any(match.lake for match in matches):
+    def opened(chosen: Sequence[globs.Match]) -> list[Source]:
+        with ThreadPoolExecutor(_REMOTE_THREADS) as pool:
+            each = pool.map if any(files.is_remote(match.path) for match in chosen) else map
+            return inventories.admitted([s for some in each(sources_of, chosen) for s in some])
+
+    found = opened(matches)
+    if len(matches) < len(everything) and _tests_own_column(layouts(found)):
+        found = opened(everything)
+    if any(match.lake for match in everything):
         _require_distinct(paths_of(found))
     return [s.but(rank=rank) if isinstance(s, Layout) else s for rank, s in enumerate(found)]
+
+
+def _tests_own_column(logs: Sequence[Layout]) -> bool:
+    """Whether the first file with partition columns shows that no path can settle --select."""
+    first = next((log for log in logs if log.file.partition and log.has_edges), None)
+    if isinstance(first, remote.Deferred):
+        first = first.inspected()
+    return first is not None and pruning.tests_own_column(first)
 
 
 def layouts(sources: Sequence[Source]) -> list[Layout]:

@@ -46,7 +46,9 @@ def expand(patterns: Sequence[str]) -> list[Match]:
                 named.append(pattern)
             elif paths:
                 _require_no_table(pattern, stems[pattern], paths, around)
-        matches += [m._replace(partition=partitions.of(m.path, depth)) for m in found]
+        for match in found:
+            folder = files.split(match.path)[0] if match.is_file else match.path
+            matches.append(match._replace(partition=partitions.of(folder or ".", depth)))
     _require_one_of_each_table(named, around)
     return matches
 

@@ -15,14 +15,14 @@ _NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 def of(path: str, depth: int) -> Partition:
-    """The columns that a file's folders give it, but for the first `depth` parts of its path."""
+    """The columns that a folder gives its files. The first `depth` parts of its path give none."""
     found: dict[str, str] = {}
-    for folder in parts(path)[depth:-1]:
+    for folder in parts(path)[depth:]:
         key, mark, value = (unquote(p, errors="backslashreplace") for p in folder.partition("="))
         value = "" if value == _NULL else value
         if key and mark and found.setdefault(key, value) != value:
             raise InputError(
-                f"{path}: its folders give column {shown(key)} two values. Rename one of them."
+                f"{path}: its path gives column {shown(key)} two values. Rename one of them."
             )
     return tuple(found.items())
 

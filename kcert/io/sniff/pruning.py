@@ -7,6 +7,7 @@ from kcert.io.changes import names
 from kcert.io.changes.conditions import Condition, Filter
 from kcert.io.changes.options import ReadOptions, position
 from kcert.io.fs.partitions import Partition
+from kcert.io.sniff.layout import Layout
 
 
 def excludes(partition: Partition, options: ReadOptions) -> bool:
@@ -24,6 +25,17 @@ def excludes(partition: Partition, options: ReadOptions) -> bool:
         if all(condition.column == name for condition in own) and test.passes(value) is False:
             return True
     return False
+
+
+def tests_own_column(log: Layout) -> bool:
+    """Whether --select tests a column that a file has both in its path and in its rows.
+
+    The rows then decide. They may say more than the path, as a time does under its day.
+    """
+    if (roles := log.roles) is None:
+        return False
+    own = (test for place, test in roles.selections.items() if place not in roles.constants)
+    return any(c.column in dict(log.file.partition) for test in own for c in test.conditions)
 
 
 def none_left_error(

@@ -152,10 +152,13 @@ class Folder:
             log = log.but(is_growing=True)
         if stored_names.is_of_sketch(files.split(path)[1]):
             raise InputError("it is part of a stored sketch, which only --from can add.")
-        partition = partitions.of(path, len(partitions.parts(self.folder)))
-        if pruning.excludes(partition, self.options):
-            return log.but(is_done=True)
+        partition = partitions.of(files.split(path)[0], len(partitions.parts(self.folder)))
         raw = dataclasses.replace(InputFile.at(path, path, partition), size=file.size)
+        if not log.offset and pruning.excludes(partition, self.options):
+            if idle < SETTLING_SECONDS:
+                return log
+            if not self._tests_own_column(raw):
+                return log.but(is_done=True)
         if raw.compression and idle < SETTLING_SECONDS:
             return log
         originals = (o for o in read_from if not log.offset and o.is_rotated_as(log.name))
@@ -187,6 +190,15 @@ class Folder:
             since = self.already_read.time if known == file.size else None
             self._add_group(poll, key, log, source, source.splits(), file.size, False, since)
         return log
+
+    def _tests_own_column(self, raw: InputFile) -> bool:
+        """Whether a file's rows, and not its path, settle --select. Only a table has rows."""
+        try:
+            return pruning.tests_own_column(detection.inspect(raw, self.options))
+        except StorageError:
+            raise
+        except InputError:
+            return False
 
     def _is_finished(self, log: TrackedLog, file: FileStatus, idle: float) -> bool:
         """Whether a last line with no line end is whole."""

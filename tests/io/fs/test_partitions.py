@@ -48,7 +48,7 @@ def test_columns_start_below_what_all_the_inputs_share():
 
 def test_a_column_has_one_value():
     write("log/dt=1/dt=2/a.csv")
-    with pytest.raises(InputError, match='give column "dt" two values'):
+    with pytest.raises(InputError, match='gives column "dt" two values'):
         partitions("log")
 
 
@@ -77,6 +77,18 @@ def test_alternatives_that_are_spelt_otherwise_are_not_skipped():
     write("log/zone=c/a.csv", "src,dst\n3,4\n")
     for other in ("Zone=b", "3=b"):
         assert read("log", select=["zone=a", other]) == triangle()
+
+
+def test_a_files_own_column_outranks_its_path(run):
+    watcher = Watcher("-k", 2, "--select", "dt>2026-05-01T12:00:00")
+    for day, rows in [
+        ("2026-05-01", "8,9,2026-05-01T08:00:00\n1,2,2026-05-01T18:00:00\n"),
+        ("2026-05-02", "2,3,2026-05-02T08:00:00\n3,1,2026-05-02T18:00:00\n"),
+    ]:
+        write(f"in/dt={day}/a.csv", "")
+        watcher.write(f"dt={day}/a.csv", f"src,dst,dt\n{rows}")
+    assert read("in", select=["dt>2026-05-01T12:00:00"]) == triangle()
+    assert watcher.counts() == (3, 0)
 
 
 def test_a_shells_glob_keeps_the_operation(run):

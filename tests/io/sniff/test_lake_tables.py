@@ -311,6 +311,12 @@ def test_a_stream_stops_at_a_table_that_appears(run):
         watcher.look()
 
 
+def test_tables_in_partitions():
+    inserted = Delta(links([*RING, (3, 4)]), folder="op=insert")
+    deleted = Delta(links([(3, 4)]), folder="op=delete")
+    assert read([inserted.folder, deleted.folder])[1] == triangle()[1]
+
+
 def test_hudi_stops(run):
     Path("lake/links/.hoodie").mkdir(parents=True)
     Path("lake/links/.hoodie/hoodie.properties").write_text("hoodie.table.name=links\n")
