@@ -11,7 +11,15 @@ import pyarrow.compute as pc
 from benchmarks import measure
 
 EVENTS, SITES, LINKS, BATCH = 10**7, 20_000, 200_000, 100_000
-PARSE = "import sys, pyarrow.json; pyarrow.json.read_json(sys.argv[1])"
+#: Arrow is given the types, as it cannot infer one from a block in which an image is always null.
+PARSE = """
+import sys, pyarrow as pa, pyarrow.json as json
+text, number = pa.string(), pa.int64()
+row = pa.struct({"id": number, "src": text, "dst": text, "gbps": number})
+source = pa.struct({"connector": text, "table": text, "ts_ms": number})
+schema = pa.schema({"before": row, "after": row, "source": source, "op": text, "ts_ms": number})
+json.read_json(sys.argv[1], parse_options=json.ParseOptions(schema))
+"""
 
 
 def joined(*parts: object) -> pa.Array:
@@ -32,7 +40,7 @@ def feed(path: Path, events: int) -> Path:
 
     with open(path, "wb") as file:
         for first in range(0, events, BATCH):
-            ids = rng.permutation(LINKS)[:BATCH]
+            ids = rng.choice(LINKS, BATCH, replace=False)
             old, was_there = images(ids), ends[0, ids] >= 0
             is_deleted = was_there & (rng.random(BATCH) < 0.2)
             ends[:, ids] = np.where(is_deleted, -1, rng.integers(SITES, size=(2, BATCH)))

@@ -7,6 +7,7 @@ import csv
 import json
 import random
 from collections import Counter
+from pathlib import Path
 
 import igraph
 import pyarrow as pa
@@ -16,6 +17,7 @@ import pytest
 import kcert
 
 MODES = ["list", "changes", "latest", "latest by id", "snapshots", "intervals", "both ways"]
+MODES += ["sightings", "events", "events by id"]
 FORMS = ["csv", "csv;", "tsv", "jsonl", "parquet"]
 START = 1_700_000_000
 
@@ -119,6 +121,45 @@ class Case:
             own = link["link"] + "far" * has_ports
             self._write(link | {"link": own, "src": link["dst"], "dst": link["src"]})
 
+    def _sightings(self):
+        self.flags["expire"] = "12s"
+        for own in range(size := self.rng.randint(15, 30)):
+            self._write(link := self._new(own))
+            self.links |= {own: link} if own >= size - 12 else {}
+
+    def _events(self):
+        """The rows are Flink's events. `saved` may turn them into Debezium's."""
+        for _ in range(self.rng.randint(20, 50)):
+            old, new = self.links.pop(own := self.rng.randrange(18), None), self._new(own)
+            if old and self.rng.random() < 0.4:
+                self._write(old, kind="-D")
+                continue
+            if old:
+                self._write(old, kind="-U")
+            self._write(new, kind="+U" if old else "+I")
+            self.links[own] = new
+
+    def _events_by_id(self):
+        self.flags["edge_id"] = "link"
+        self._events()
+        self.rows = [row for row in self.rows if row["kind"] != "-U"]
+
+    def _as_debezium(self):
+        events, old = [], None
+        for row in self.rows:
+            kind = row["kind"]
+            image = {name: row[name] for name in row if name not in ("kind", "record")}
+            own = {"record": row["record"]} if "record" in row else {}
+            if row.get("record") == "alarm":
+                events.append(own | {"op": "c", "after": image})
+            elif kind == "-U":
+                old = image
+            else:
+                before, after = {"+I": (None, image), "+U": (old, image), "-D": (image, None)}[kind]
+                op = {"+I": "c", "+U": "u", "-D": "d"}[kind]
+                events.append(own | {"before": before, "after": after, "op": op})
+        return events
+
     def _add_what_changes_nothing(self):
         rng = self.rng
         if rng.random() < 0.3:
@@ -126,12 +167,13 @@ class Case:
             self.rows = [row | {"record": "link"} for row in self.rows]
             for row in rng.sample(self.rows, 4):
                 other = row | {"record": "alarm", "src": "elsewhere", "time": START + 999}
+                other |= {"kind": "+I"} if "kind" in row else {}
                 self.rows.insert(rng.randrange(len(self.rows)), other)
         if rng.random() < 0.3:
             self.flags["label_before"] = ":"
             for row in self.rows:
                 row["src"] += f":Gi0/{rng.randrange(9)}"
-        if rng.random() < 0.3:
+        if rng.random() < 0.3 and not self.mode.startswith("events"):
             self.flags["rejects"] = "rejects.csv"
             last = [row for row in self.rows if row.get("record") != "alarm"][-1]
             self.rows.append(last | {"src": "", "dst": "", "link": "junk", "tier": "gold"})
@@ -139,19 +181,32 @@ class Case:
     def saved(self):
         """The path of the rows as a file."""
         path = f"log.{self.form.rstrip(';')}"
+        if self.mode.startswith("events") and self.form == "jsonl":
+            self.rows = self._as_debezium()
+        elif "select" in self.flags and self.rng.random() < 0.5:
+            for record in ("link", "alarm"):
+                Path(f"table/record={record}").mkdir(parents=True)
+                rows = [dict(row) for row in self.rows if row["record"] == record]
+                for row in rows:
+                    del row["record"]
+                self._save(f"table/record={record}/{path}", rows)
+            return "table"
+        return self._save(path, self.rows)
+
+    def _save(self, path, rows):
         if self.form == "parquet":
-            rows = [row | {"tags": ["x"], "place": {"lat": 1.5}} for row in self.rows]
+            rows = [row | {"tags": ["x"], "place": {"lat": 1.5}} for row in rows]
             pq.write_table(pa.Table.from_pylist(rows), path, row_group_size=7)
             return path
         with open(path, "w", newline="") as file:
             if self.form == "jsonl":
-                file.writelines(f"{json.dumps(row)}\n" for row in self.rows)
+                file.writelines(f"{json.dumps(row)}\n" for row in rows)
                 return path
             delimiter = {"csv": ",", "csv;": ";", "tsv": "\t"}[self.form]
             file.write(self.rng.choice(["", "Links of the network\n\n", "# exported\n"]))
-            table = csv.DictWriter(file, list(self.rows[0]), delimiter=delimiter)
+            table = csv.DictWriter(file, list(rows[0]), delimiter=delimiter)
             table.writeheader()
-            table.writerows(self.rows)
+            table.writerows(rows)
         return path
 
 
@@ -205,7 +260,7 @@ def check(seed):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(28), pytest.param(range(28, 400), marks=pytest.mark.thorough)], ids=str
+    "seeds", [range(30), pytest.param(range(30, 400), marks=pytest.mark.thorough)], ids=str
 )
 def test_any_flags_give_the_models_answer_or_a_clear_error(tmp_path, monkeypatch, seeds):
     stops = {}

@@ -20,7 +20,7 @@ from kcert.core import times
 from kcert.io.changes.options import ReadOptions
 from kcert.io.stores import timeline_store
 from kcert.streaming.feeds import kafka, kafka_client, kafka_properties
-from tests import graphs, twin
+from tests import change_events, graphs, twin
 from tests.conftest import ROOT, eventually, in_background, write_log
 from tests.services.conftest import free_port, is_listening
 from tests.streams import Watcher
@@ -217,6 +217,53 @@ def test_a_compacted_topic_is_read_only_as_states(run, broker):
     topic.send(["1,2,up", "2,3,up"])
     run("stream", topic.url, "-k", 1, "--every", "1s", "-o", "x").refused("compacted", "--latest")
     assert Watcher("-k", 1, "--latest", source=topic.url).period()["k_connected"]
+
+
+def test_a_tables_events_and_tombstones_across_a_kill(run, broker):
+    topic = Topic(broker, "table", partitions=2, config={"cleanup.policy": "compact"})
+    events = change_events.history(7, size=300, sites=12)
+    producer = Producer(topic.settings | {"enable.idempotence": True})
+
+    def send(some):
+        for event in some:
+            own = (event.new or event.old)["id"]
+            key, (record,) = json.dumps({"id": own}), change_events.debezium(event, keys_only=True)
+            if event.new or own % 3:  # compaction leaves only the tombstone of some deletions
+                producer.produce(topic.name, json.dumps(record), key, own % 2)
+            if not event.new:
+                producer.produce(topic.name, None, key, own % 2)
+        assert producer.flush(60) == 0
+
+    def has_caught_up(some):
+        assert process.poll() is None
+        for row in (
+            timeline_store.read("out")[-1:] if os.path.exists("out/timeline.parquet") else ()
+        ):
+            folder = timeline_store.period_folder("out", times.parse(row["time"]))
+            stored = kcert.GraphSketch.load(f"{folder}/sketch").certify().skeleton.to_pylist()
+            edges = {"-".join(sorted((edge["src"], edge["dst"]))) for edge in stored}
+            return (
+                row["rejects"] == 0
+                and edges == change_events.graph_after(some)[1].keys()
+                and folder
+            )
+
+    flags = ["--edge-id", "id", "--where", "status=live"]
+    command = [sys.executable, "-m", "kcert", "stream", topic.url, "-k", 12, "--every", "1s"]
+    command += ["--snapshots", 1, "--output", "out", *flags]
+    send(events[:100])
+    with in_background(*command) as process:
+        eventually(lambda: has_caught_up(events[:100]))
+        send(events[100:200])
+        time.sleep(0.3)
+        os.killpg(process.pid, signal.SIGKILL)
+    send(change_events.redelivered(events[180:], 0))
+    with in_background(*command) as process:
+        folder = eventually(lambda: has_caught_up(events))
+    log = change_events.saved(
+        Path("log.jsonl"), change_events.records(change_events.debezium, events)
+    )
+    assert run("verify", folder, log, *flags).status == 0
 
 
 def test_flink_is_killed_and_a_partition_is_added(run, listeners, stores, tmp_path, monkeypatch):

@@ -47,10 +47,19 @@ class JsonLines(Reader):
         return lines.spans(self.file)
 
     def rows(self, split: Span, wanted: Wanted) -> Iterator[Piece]:
-        reader = self
+        reader, is_regular = self, wanted.widen is not None
         for chunk in lines.chunks(self.file, split):
-            reader, wanted = reader._with_new_keys(chunk, wanted)
-            rows = reader._plain_rows(chunk, wanted)
+            if self.dialect and not any(
+                reader.names[i].startswith("schema.") for i in wanted.places
+            ):
+                chunk = chunk._replace(data=_without_schema(chunk.data))
+            rows = reader._plain_rows(chunk, wanted, with_all_keys=True) if is_regular else None
+            if rows is None:
+                known = len(reader.names)
+                reader, wanted = reader._with_new_keys(chunk, wanted)
+                rows = reader._plain_rows(chunk, wanted)
+                # If only an ignored column stood in the way, it will do so again.
+                is_regular &= rows is None or len(reader.names) > known
             yield chunk.placed(reader._mixed_rows(chunk, wanted) if rows is None else rows)
 
     def _with_new_keys(self, chunk: Chunk, wanted: Wanted) -> tuple["JsonLines", Wanted]:
@@ -73,21 +82,27 @@ class JsonLines(Reader):
         types = {**types_of(objects, names, values, self.dialect), **self.types}
         return dataclasses.replace(self, names=names, types=types), wanted
 
-    def _plain_rows(self, chunk: Chunk, wanted: Wanted) -> Rows | None:
-        """Parse lines with Arrow, if it reads every one as the `json` module would."""
+    def _plain_rows(self, chunk: Chunk, wanted: Wanted, with_all_keys: bool = False) -> Rows | None:
+        """Parse lines with Arrow, if it reads every one as the `json` module would.
+
+        `with_all_keys` parses the ignored columns too, and so gives up at a new key.
+        """
         data, count = chunk.data, wanted.optional_count
         if not self.has_objects or not self.types.keys() >= {*wanted.places}:
+            return None
+        if not re.match(rb"\s*\{", data):  # Arrow crashes if the first value is null
             return None
         if b"\\" in data and (b"\\ud" in data or b"\\uD" in data):
             return None
         if nesting.any_line_may_be_too_deep(data) or self._has_nulls(chunk, wanted).any():
             return None
         try:
-            fields = _fields({self.names[i]: self.types[i] for i in wanted.places})
+            places, others = (self.types, "error") if with_all_keys else (wanted.places, "ignore")
+            fields = _fields({self.names[i]: self.types[i] for i in places})
             table = pyarrow.json.read_json(
                 pa.BufferReader(data),
                 pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
-                pyarrow.json.ParseOptions(pa.schema(fields), unexpected_field_behavior="ignore"),
+                pyarrow.json.ParseOptions(pa.schema(fields), unexpected_field_behavior=others),
             )
             table = flattened(table)
             columns = {i: _trimmed(table[self.names[i]].combine_chunks()) for i in wanted.places}
@@ -175,6 +190,14 @@ def types_of(
         else:
             types[place] = pa.int64() if kinds == {json_values.Integer} else pa.string()
     return types
+
+
+def _without_schema(data: bytes) -> bytes:
+    """Lines less the schema that Kafka Connect repeats before each payload, and is most of them."""
+    start = re.match(rb'\{\s*"schema"\s*:.*?,\s*(?="payload"\s*:)', data)
+    if start is None or not json_values.records_in([f'{start[0].decode()}"payload": 0}}']):
+        return data
+    return b"{" + data[start.end() :].replace(b"\n" + start[0], b"\n{")
 
 
 def _has_dotted_key(value: Any) -> bool:

@@ -202,7 +202,9 @@ def test_records_that_change_no_row_are_passed_over(tmp_path):
     path, ring = tmp_path / "feed.jsonl", graph_after(RING)
     others = 'null\n{"op": "m", "message": {"prefix": "x"}}\n{"ts_ms": 5}\n'
     path.write_text(ce.lines(records(ce.debezium, RING)) + others)
-    assert read(path) == ring
+    assert read(path, where=["status!=x"]) == ring
+    path.write_text("null\n" + path.read_text())
+    assert read(path, where=["status!=x"]) == ring
     start = {"database": "net", "table": "links", "type": "bootstrap-start", "ts": 1, "data": {}}
     loaded = [record | {"type": "bootstrap-insert"} for record in records(ce.maxwell, RING)]
     altered = {"type": "table-alter", "table": "links", "old": {"columns": []}, "def": {"a": 1}}
