@@ -182,7 +182,9 @@ def after_reading(round_: Round, results: Sequence[ReadResult]) -> Step:
     state, tasks = round_.state, dict[int, Task]()
     if state.snapshot is not None:
         state = state.but(snapshot=max([state.snapshot, *(read.newest for read in round_.reads)]))
-    if not state.shown and any(read.states for read in round_.reads):
+    # One that began with --where and no keys has not counted what failed, so it cannot start now.
+    may_start = not (state.shown or state.settings.get("--where"))
+    if may_start and any(read.states for read in round_.reads):
         state = state.but(shown=[[]] * context.blocks, states=[[]] * context.blocks)
     moment = _moment(state, context)
     has_moved_on = state.expiry != NEVER or state.snapshot not in (None, state.shown_at)

@@ -129,7 +129,8 @@ def test_a_stream_keeps_a_state_for_each_id(run, files):
     edges = kcert.Certificate.load("out").edges
     assert ids(edges) == {"ab": ["c2"], "bc": ["c3"], "ad": ["c4"], "az": ["c0"], "yz": ["c5"]}
     assert edges["src_name"][0].as_py() == "Aachen"
-    run("stream", "in", "-k", 1, "--every", "1s", "-o", "o", *NAMED).refused("only with --latest")
+    with pytest.raises(kcert.InputError, match="only with --latest"):
+        Watcher("-k", 1, *NAMED, output="other").period()
 
 
 def test_a_checkpoint_of_version_3_resumes(run):

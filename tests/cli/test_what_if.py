@@ -212,3 +212,71 @@ def test_a_name_that_two_vertices_share_is_refused_with_their_labels(ask, run, w
     Path("s.csv").write_text("scenario,src,dst\nx,Bonn,a\n")
     result = run(*words.split(), "links.csv", "--vertices", "sites.csv", "--vertex-name", "town")
     result.refused(f'{place}: "Bonn" is the name of 2 vertices', '"b", "c"')
+
+
+def test_a_chain_listed_from_both_ends_is_not_taken_for_parallel_links(ask, run):
+    rows = (f"p{i}-up,s{i},s{i - 1}\np{i}-down,s{i - 1},s{i}\n" for i in range(1, 4))
+    Path("links.csv").write_text("port,src,dst\n" + "".join(rows))
+    flags = ["--edge-id", "port", "--fail", "p2-up", "--root", "s0"]
+    run("what-if", "links.csv", *flags).refused("--both-ways")
+    assert ask(*flags, "--both-ways")[0]["vertices"] == ["s2", "s3"]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "losses"),
+    [
+        pytest.param(
+            "id,src,dst,duct\nGi1,a,b,X\nGi7,b,a,X\nGi3,a,b,Q\nGi8,b,a,Q\n",
+            ["--both-ways", "--edge-id", "id"],
+            {"X": "", "Q": ""},
+            id="an id at each end",
+        ),
+        pytest.param(
+            "id,src,dst,duct,op\n1,a,b,,up\n2,b,c,,up\n4,c,d,W,up\n4,b,d,,up\n",
+            ["--latest", "--edge-id", "id"],
+            {"W": "d"},
+            id="a link that moves",
+        ),
+        pytest.param(
+            'src,dst,duct\na,b,"[""Z\\u00fcrich""]"\na,c,Zürich\nb,c,"[""Main St, north""]"\n',
+            [],
+            {"Zürich": "bc", "Main St, north": ""},
+            id="lists in JSON",
+        ),
+        pytest.param(
+            "src,dst,duct\na,b,X\na,b,Y\nb,c,Z\n",
+            ["--method", "greedy"],
+            {"X": "", "Y": "", "Z": "c"},
+            id="parallel links in a greedy sketch",
+        ),
+    ],
+)
+def test_a_shared_risk_takes_its_own_links_and_no_others(ask, text, flags, losses):
+    Path("links.csv").write_text(text)
+    assert dict(who(ask("--shared-risk", "duct", "--root", "a", *flags))) == losses
+
+
+def test_an_id_that_two_files_have_is_not_failed_in_silence(ask, run):
+    Path("more.csv").write_text("circuit,src,dst\nc4,e,f\n")
+    result = run("what-if", "links.csv", "more.csv", "--edge-id", "circuit", "--fail", "c4")
+    said = [line for line in (result.out + result.err).splitlines() if not line.startswith("Read")]
+    assert any("links.csv" in line and "more.csv" in line for line in said)
+
+
+def test_a_plan_that_calls_sites_by_name_is_remarked_on(ask, run):
+    Path("plan.csv").write_text("src,dst\nAachen,Essen\n")
+    flags = ["--vertices", "sites.csv", "--vertex-name", "town"]
+    result = run("certify", "links.csv", "plan.csv", "-k", 2, *flags)
+    assert any(
+        "Aachen" in line and "name" in line for line in (result.out + result.err).split("\n")
+    )
+
+
+def test_scenarios_are_read_as_any_table_is(ask, run):
+    Path("s.csv").write_text('scenario,vertex,owner\n"# 1 storm",d:Gi0/1,Ops\nquiet,b,Ops\n')
+    flags = ["--scenarios", "s.csv", "--label-before", ":", "--root", "a"]
+    assert who(ask(*flags))[0][0] == "# 1 storm" and "e" in who(ask(*flags))[0][1]
+    (line,) = [
+        line for line in run("what-if", "links.csv", *flags).out.split("\n") if "Read s.csv" in line
+    ]
+    assert "owner" in line

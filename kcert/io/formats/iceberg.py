@@ -66,6 +66,11 @@ class IcebergFile(lake.DataFile):
 def data_files(given: str) -> list[IcebergFile]:
     """The readers of the files of a table, from the oldest on, given its folder or metadata."""
     path = given if lakes.is_metadata_file(given) else _current_metadata(given)
+    # A table with no catalog commits by creating the next vN.metadata.json.
+    is_certain = path == given or files.split(path)[1].startswith("v")
+    caveat = (
+        "" if is_certain else " (the newest there; only its catalog knows if that was committed)"
+    )
     with lake.reporting(path, "pyiceberg"):
         with InputFile.at(path, path).open(whole=True) as stream:
             metadata = TableMetadataUtil.parse_raw(stream.read().decode())
@@ -80,7 +85,7 @@ def data_files(given: str) -> list[IcebergFile]:
         IcebergFile(
             lake.file_at(lake.path_of(task.file.file_path), task.file.file_size_in_bytes),
             names,
-            table=f"the Iceberg table of {path}",
+            table=f"the Iceberg table of {path}{caveat}",
             row_count=task.file.record_count,
             partition=_constants(metadata, task),
             metadata=lean,
@@ -92,17 +97,13 @@ def data_files(given: str) -> list[IcebergFile]:
 
 
 def _current_metadata(folder: str) -> str:
-    """The metadata file of a table's current version, if its folder is enough to tell.
-
-    A table with no catalog commits by creating the next vN.metadata.json. Any other commits in its
-    catalog after writing its file, so the newest may be of a commit that failed.
-    """
+    """The newest metadata file in a table's folder. A commit that failed may have left a rival."""
     place = files.join(folder, "metadata")
     with files.reporting(place, "list it"):
         found = [*filter(None, map(lakes.METADATA_FILE.fullmatch, files.names_in(place)))]
     highest = max(int(name[1] or name[2]) for name in found)
     newest = [files.join(place, name[0]) for name in found if int(name[1] or name[2]) == highest]
-    if len(newest) == 1 and (len(found) == 1 or all(name[1] for name in found)):
+    if len(newest) == 1:
         return newest[0]
     raise InputError(
         f"{folder}: only its catalog knows this Iceberg table's current version, as a commit that "

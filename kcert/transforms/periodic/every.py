@@ -8,11 +8,12 @@ from typing import Any, Unpack
 import apache_beam as beam
 import numpy as np
 from apache_beam.transforms.window import GlobalWindows
-from apache_beam.utils.timestamp import Timestamp
+from apache_beam.utils.timestamp import MIN_TIMESTAMP, Timestamp
 
 from kcert.certifier.certificate import Certificate
 from kcert.certifier.question import Keywords, Question, takes_question
 from kcert.core import times
+from kcert.core.errors import InputError
 from kcert.core.limits import MAX_BLOCKS
 from kcert.core.settings import DEFAULT_BLOCKS, DEFAULT_METHOD
 from kcert.core.updates import Updates
@@ -109,6 +110,15 @@ class CertifyEvery(beam.PTransform):
         )
 
 
+def _micros(timestamp: Timestamp) -> int:
+    if timestamp == MIN_TIMESTAMP:
+        raise InputError(
+            "CertifyEvery needs each update's time, and some have none. Give ReadEdges time=, or "
+            "give the elements timestamps."
+        )
+    return int(timestamp.micros)
+
+
 class _Collect(beam.DoFn):
     """Gives each update its time, and makes batches of a bundle's rows."""
 
@@ -122,13 +132,13 @@ class _Collect(beam.DoFn):
     def process(self, element: Any, timestamp: Any = beam.DoFn.TimestampParam) -> Iterator[Any]:
         if not batches.is_bulk(element):
             self._rows.append(element)
-            self._times.append(timestamp.micros)
+            self._times.append(_micros(timestamp))
             if len(self._rows) == _MOST_ROWS:
                 yield from self.finish_bundle()
             return
         for item in batches.items_of(element, self._parameters, timed=True):
             if isinstance(item, Updates) and item.time is None:
-                item = item._replace(time=np.full(len(item.delta), timestamp.micros))
+                item = item._replace(time=np.full(len(item.delta), _micros(timestamp)))
             yield Arrival(item)
 
     def finish_bundle(self) -> Iterator[Any]:

@@ -5,6 +5,7 @@ import json
 import pickle
 import random
 import shutil
+import uuid
 import struct
 import sys
 import uuid
@@ -333,10 +334,17 @@ def test_a_missing_extra_is_named(run, monkeypatch, kind, library):
     run("certify", table.folder).refused(f"install kcert[{kind.__name__.lower()}]")
 
 
-def test_an_iceberg_folder_is_enough_only_with_no_catalog(run):
+def test_an_iceberg_folder_is_enough_unless_two_files_are_the_newest(run):
     table = Iceberg(links([(1, 2)]))
     table.overwrite(links(RING))
-    run("certify", table.folder).refused("only its catalog knows", Path(table.given).name)
+    assert "only its catalog knows" in run("certify", table.folder, "-k", 2).out
+    assert read(table.folder) == triangle()
+    newest = max(Path(table.folder).glob("metadata/*.json"))
+    rival = shutil.copy(
+        newest, newest.with_name(newest.name[:6] + str(uuid.UUID(int=0)) + ".metadata.json")
+    )
+    run("certify", table.folder, "-k", 2).refused("only its catalog knows", newest.name)
+    rival.unlink()
     for number, path in enumerate(sorted(Path(table.folder).glob("metadata/*.json")), 8):
         shutil.move(path, path.with_name(f"v{number}.metadata.json"))
     Path(table.folder, "metadata/version-hint.text").write_text("9")  # it may lag
