@@ -235,18 +235,15 @@ def test_a_tables_events_and_tombstones_across_a_kill(run, broker):
         assert producer.flush(60) == 0
 
     def has_caught_up(some):
+        """The last period's folder, if its sketch has just the table's edges."""
         assert process.poll() is None
-        for row in (
-            timeline_store.read("out")[-1:] if os.path.exists("out/timeline.parquet") else ()
-        ):
-            folder = timeline_store.period_folder("out", times.parse(row["time"]))
-            stored = kcert.GraphSketch.load(f"{folder}/sketch").certify().skeleton.to_pylist()
-            edges = {"-".join(sorted((edge["src"], edge["dst"]))) for edge in stored}
-            return (
-                row["rejects"] == 0
-                and edges == change_events.graph_after(some)[1].keys()
-                and folder
-            )
+        if not (rows := timeline_store.read("out")):
+            return None
+        assert rows[-1]["rejects"] == 0
+        folder = timeline_store.period_folder("out", times.parse(rows[-1]["time"]))
+        skeleton = kcert.GraphSketch.load(f"{folder}/sketch").certify(weak_points=True).skeleton
+        edges = {"-".join(sorted((edge["src"], edge["dst"]))) for edge in skeleton.to_pylist()}
+        return edges == change_events.graph_after(some)[1].keys() and folder
 
     flags = ["--edge-id", "id", "--where", "status=live"]
     command = [sys.executable, "-m", "kcert", "stream", topic.url, "-k", 12, "--every", "1s"]

@@ -5,7 +5,6 @@ import json
 import pickle
 import random
 import shutil
-import uuid
 import struct
 import sys
 import uuid
