@@ -78,6 +78,7 @@ def test_python_examples(run, page):
         "commands",
         "weak-points",
         "input",
+        "change-events",
         "streaming",
         "queries",
         "papers",
@@ -111,6 +112,7 @@ def test_the_readme_shows_the_real_output(run):
 def test_the_guide_shows_the_real_output(run):
     """Its steps run in order in one folder, as a reader would take them."""
     shutil.copy(YORK, ".")
+    shutil.copytree(ROOT / "examples", "examples")
     steps = code_blocks(GUIDE, "console", "csv", "toml")
     names = iter(re.findall(r"in a file\s`(\w+\.\w+)`", GUIDE.read_text()))
     assert {language for language, _ in steps} == {"console", "csv", "toml"}

@@ -144,11 +144,21 @@ class EventConverter(Converter):
             has_image |= np.asarray(table[place].is_valid())
         return has_image
 
+    def _needs_old_image(self, table: Table) -> Array | bool:
+        """Mark the updates whose old image says more than the new one, which replaces its id's."""
+        events, ids = self._events, self._roles.tags.get("--edge-id")
+        is_tested = not self._roles.selections.keys().isdisjoint(events.own)
+        if not self._options.has_state_for_each_id or is_tested or ids is None:
+            return bool(events.dialect.old)
+        if (twin := events.own.get(ids)) is None:
+            return False
+        return np.asarray(pc.not_equal(*_alike(table[twin], table[ids])).fill_null(False))
+
     def _images(self, table: Table, kinds: Array) -> _Images:
         """The old images, and then the new ones."""
         events, is_update = self._events, kinds == Kind.UPDATE
         is_removal = (kinds == Kind.DELETE) | (kinds == Kind.BEFORE)
-        old = np.flatnonzero(is_removal | (is_update & bool(events.dialect.old)))
+        old = np.flatnonzero(is_removal | (is_update & self._needs_old_image(table)))
         new = np.flatnonzero(is_update | (kinds == Kind.INSERT) | (kinds == Kind.AFTER))
         event, images = np.concatenate([old, new]), {}
         for place in (*self._places, *([] if events.version is None else [events.version])):

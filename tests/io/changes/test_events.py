@@ -366,3 +366,13 @@ def test_a_tombstone_with_no_id_is_a_bad_row_unless_it_follows_its_deletion():
     dead = messages.Tombstone(b'{"id": 2}')
     _, rejected = messages.parse([sent[0], dead, sent[1], dead], str, ReadOptions())
     assert [(row.file, row.row) for row in rejected] == [("1", '{"id": 2}')]
+
+
+@pytest.mark.parametrize("dialect", [ce.debezium, ce.maxwell, ce.flink], ids=names)
+def test_an_update_may_change_the_id_or_leave_the_selection(tmp_path, dialect):
+    path = tmp_path / "feed.jsonl"
+    ce.saved(path, records(dialect, [*RING, MOVE._replace(new=link(9, "a", "c"))]))
+    assert read(path, edge_id="id")[1] == {"b-c": 1, "a-c": 2}
+    ce.saved(path, records(dialect, [*RING, MOVE._replace(new=link(1, "a", "b", "sold"))]))
+    for flags in ({}, {"edge_id": "id"}):
+        assert read(path, select=["status=live"], **flags)[1] == {"b-c": 1, "a-c": 1}
