@@ -298,6 +298,8 @@ def as_arrow(values: Any, column: str) -> pa.Array:
             values = pa.chunked_array(values) if is_stream else pa.array(values)
         except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
             values = _from_mixed(values, column)
+    if values.type == pa.string_view():  # few of Arrow's kernels take it
+        values = values.cast(TEXT)
     if isinstance(values, pa.ChunkedArray):
         if values.num_chunks == 1:
             return values.chunk(0)

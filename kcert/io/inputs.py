@@ -237,7 +237,7 @@ def _with_every_condition(sources: list[Source], options: ReadOptions) -> list[S
 
 def _no_column_error(flag: str, sources: Sequence[Source]) -> InputError:
     tables = [log.table for log in layouts(sources) if log.table]
-    titles = list(dict.fromkeys(title for table in tables for title in table.titles))
+    titles = list(dict.fromkeys(title for table in tables for title in table.listed_titles))
     columns = f" The columns are {', '.join(titles[:30])}." if titles else ""
     where = sources[0].name + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
     if stored_sketches(sources):

@@ -26,6 +26,7 @@ from kcert.io.changes.cells import (
 )
 from kcert.io.changes.conditions import Filter, folded
 from kcert.io.changes.doubt import Doubt, Proposal
+from kcert.io.changes.events import MARKS
 from kcert.io.changes.figures import NUMBER
 from kcert.io.changes.notes import Notes
 from kcert.io.changes.options import ReadOptions
@@ -275,7 +276,7 @@ class Converter:
         def fault(text: str) -> tuple[str, Severity]:
             if meanings.deletes_a_vertex(text):
                 return _DELETES_A_VERTEX, Severity.FATAL
-            is_meaningful = meanings.sense(text) != 0 or not text
+            is_meaningful = meanings.sense(text) != 0 or not text or text.lower() in MARKS
             severity = Severity.MEANINGFUL if is_meaningful else Severity.DAMAGED
             return vocabulary.fault(text, title), severity
 

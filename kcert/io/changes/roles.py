@@ -84,6 +84,12 @@ class Roles:
         return [*dict.fromkeys([*self.used, *(guard.place for guard in self.guards)])]
 
     @property
+    def listed_titles(self) -> list[str]:
+        """The titles of the columns that a flag can name, which those of an old image are not."""
+        old = () if self.events is None else self.events.own.values()
+        return [title for place, title in enumerate(self.titles) if place not in old]
+
+    @property
     def may_hide_deletions(self) -> bool:
         """Whether the rows are changes or events, some of which --where may pass over."""
         return bool(self.filters) and self.op not in (None, *self.filters)

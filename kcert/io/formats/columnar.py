@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from kcert.core.errors import InputError
-from kcert.core.updates import TEXT
+from kcert.core.updates import TEXT, as_arrow
 from kcert.io.changes.rows import Rows
 from kcert.io.formats.input_file import InputFile
 from kcert.io.formats.reader import Reader
@@ -81,7 +81,7 @@ def values_of(column: pa.ChunkedArray) -> pa.Array:
     """A column as one array, with UUIDs as their usual text."""
     if column.type == pa.uuid():
         return pa.array([value and str(value) for value in column.to_pylist()], TEXT)
-    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    return as_arrow(column, "a column")
 
 
 def rows_of(batch: pa.RecordBatch, names: dict[int, str], before: int) -> Rows:

@@ -72,6 +72,8 @@ class Document(Reader):
                     names, [self.column(first, names, i) for i in range(len(names))]
                 )
             columns = {i: pa.array(self.column(edges, names, i), TEXT) for i in wanted.places}
+            for i in wanted.sparse:
+                columns[i] = pa.array([own.get(names[i]) for _, _, own in edges], TEXT)
             yield Rows(columns, before + 1 + np.arange(len(edges)))
             before += len(edges)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from kcert.core.errors import InputError, shown
 from kcert.io.changes import names
+from kcert.io.changes.events import MARKS
 from kcert.io.changes.notes import Notes
 from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.rows import SAMPLE_ROWS, BadRow
@@ -185,6 +186,8 @@ def _record(member: Any) -> Record:
         member = {str(place): value for place, value in enumerate(member, 1)}
     if not isinstance(member, dict):
         return {"id": member}
+    if "table" in member and str(member.get("type")) in MARKS:  # Maxwell's "data" is an image
+        return dict(json_values.leaves(member))
     return {
         re.sub(r"^(data|properties)\.", "", key): value for key, value in json_values.leaves(member)
     }

@@ -62,7 +62,7 @@ class Rejects(NamedTuple):
             faults,
             texts,
             size,
-            roles.titles if roles else (),
+            roles.listed_titles if roles else (),
             read.origin,
         )
 

@@ -14,7 +14,7 @@ from kcert.io.sniff import ends, envelopes, presence
 from kcert.io.sniff.presence import SnapshotGuard
 from kcert.io.sniff.sample import Column, Sample, listing, named
 
-NEEDS_EVENTS = (
+_NEEDS_EVENTS = (
     "its rows are no change events. A stream cannot read its input again to look ids up, so for "
     "such rows it takes --edge-id only with --latest, which keeps a state for each."
 )
@@ -35,9 +35,10 @@ def choose(
     """
     if is_log and vertex is None and (events := envelopes.find(sample, options)):
         return choose_for_events(sample, options, events, delimiter)
-    if options.needs_events:
-        raise Halt(f"{sample.where}: {NEEDS_EVENTS}")
-    return _choose(sample, options, is_log, vertex, delimiter, None)
+    roles = _choose(sample, options, is_log, vertex, delimiter, None)
+    if options.needs_events and "--edge-id" in roles.tags:  # any other is only a bad row or file
+        raise Halt(f"{sample.where}: {_NEEDS_EVENTS}")
+    return roles
 
 
 def choose_for_events(
@@ -235,7 +236,7 @@ def _watching(
     )
     guards: list[ColumnGuard] = [*evidence.guards(where)]
     remarks = evidence.remarks(where) if roles.op is None and roles.until is None else {}
-    are_settled = options.snapshot_by is not None or roles.until is not None
+    are_settled = options.snapshot_by is not None or roles.until is not None or options.expire
     if are_settled or not evidence.could_be_snapshots(options.latest):
         timelike = []
     for column in (passing[place] for place in timelike):

@@ -28,7 +28,11 @@ def find(sample: Sample, options: ReadOptions) -> Events | None:
 
 def _has_marks(sample: Sample, column: Column, dialect: EventDialect, is_given: bool) -> bool:
     is_named = column.name.lower() == dialect.column
-    is_dms = is_given and not column.name and dialect.column == "op" and not dialect.new
+    # DMS writes no header by default: its mark comes first, and then a key and two ends at least.
+    is_first = not column.place and len(sample.columns) > 3 and {*column.values} <= {"I", "U", "D"}
+    is_dms = (
+        (is_given or is_first) and not column.name and dialect.column == "op" and not dialect.new
+    )
     if not (is_named or is_dms or not dialect.column):
         return False
     kinds = [dialect.kind_of(value) for value in column.filled]
@@ -78,7 +82,7 @@ def as_table(sample: Sample, events: Events) -> Sample:
         if old is not None:
             values = [a or b for a, b in zip(values, columns[old].values, strict=True)]
             aliases.append(columns[old].name)
-            columns[old] = Column(old, "", [""] * len(values))
+            columns[old] = Column(old, "", [""] * len(values), is_listed=False)
         columns[place] = Column(place, new.name.removeprefix(dialect.new), values, tuple(aliases))
     taken = {columns[place].name for place in events.own} - {""}
     for place, column in enumerate(columns):

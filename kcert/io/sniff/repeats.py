@@ -126,7 +126,7 @@ def advice(preview: Preview, options: ReadOptions) -> str | None:
 
 
 def _files_are_snapshots(preview: Preview, options: ReadOptions) -> bool:
-    is_possible = len(preview.sources) > 1 and not (options.snapshots or options.until)
+    is_possible = len(preview.sources) > 1 and not (options.needs_calendar or options.until)
     return is_possible and bool((preview.head.delta >= 0).all()) and _are_snapshots(preview.head)
 
 

@@ -48,6 +48,8 @@ class Column:
     values: Sequence[str]
     #: Other names that a flag may give it.
     aliases: tuple[str, ...] = ()
+    #: Whether messages list it among the table's columns.
+    is_listed: bool = True
 
     @property
     def title(self) -> str:
@@ -245,7 +247,7 @@ def named(names: Sequence[str], among: Iterable[Column]) -> list[Column]:
 
 def listing(columns: Iterable[Column], joint: str = ", ") -> str:
     """The columns' titles, joined for a message."""
-    return joint.join(column.title for column in columns)
+    return joint.join(column.title for column in columns if column.is_listed)
 
 
 def shape(label: str) -> str:

@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import apache_beam as beam
+import deltalake
 import igraph
 import pandas as pd
 import pyarrow as pa
@@ -268,7 +269,7 @@ def test_a_full_load_is_the_start_of_its_changes(tmp_path):
     assert read([load, changes], edge_id="id", **LIVE) == graph_after([*RING, MOVE, CUT])
     bare = tmp_path / "bare.csv"
     bare.write_text("I,1,a,b\nI,2,b,c\nI,3,c,a\nU,1,a,c\nD,2,,\n")
-    assert read(bare, op="1", edge_id="2", src="3", dst="4") == graph_after([*RING, MOVE, CUT])
+    assert read(bare, edge_id="2", src="3", dst="4") == graph_after([*RING, MOVE, CUT])
 
 
 @pytest.mark.parametrize("dialect", [ce.debezium, ce.maxwell, ce.flink, ce.delta], ids=names)
@@ -376,3 +377,28 @@ def test_an_update_may_change_the_id_or_leave_the_selection(tmp_path, dialect):
     ce.saved(path, records(dialect, [*RING, MOVE._replace(new=link(1, "a", "b", "sold"))]))
     for flags in ({}, {"edge_id": "id"}):
         assert read(path, select=["status=live"], **flags)[1] == {"b-c": 1, "a-c": 1}
+
+
+def test_a_message_that_is_no_row_does_not_stop_a_stream_of_events():
+    options = ReadOptions(edge_id="id", latest=True, needs_events=True)
+    junk = [b"not json", b"null", b'{"ts_ms": 5}', b"a,b", b'{"op": "c", "after": {"id"']
+    changes, rejected = messages.parse(junk, str, options)
+    assert (changes, len(rejected)) == ([], len(junk))
+
+
+@pytest.mark.parametrize("dialect", [ce.debezium, ce.maxwell, ce.flink], ids=names)
+def test_events_in_one_json_list(tmp_path, dialect):
+    (path := tmp_path / "feed.json").write_text(json.dumps(records(dialect, history(3)), indent=1))
+    assert read(path, **LIVE) == read(path, edge_id="id", **LIVE) == graph_after(history(3))
+
+
+def test_the_change_feed_that_deltalake_gives(tmp_path):
+    rows = pa.table({"id": [1, 2, 3, 4], "src": list("abcd"), "dst": list("bcda")})
+    deltalake.write_deltalake(tmp_path, rows, configuration={"delta.enableChangeDataFeed": "true"})
+    table = deltalake.DeltaTable(tmp_path)
+    table.update(predicate="id = 1", updates={"dst": "'c'"})
+    table.delete("id = 3")
+    feed = pa.table(table.load_cdf(starting_version=0).read_all())
+    assert total([*objects.read_table(feed)], ReadOptions()) == {"a-c": 1, "b-c": 1, "a-d": 1}
+    skeleton = kcert.certify(feed, k=2, edge_id="id", weak_points=True).skeleton.to_pylist()
+    assert {edge["src"] + edge["dst"] for edge in skeleton} == {"ac", "bc", "ad"}

@@ -115,3 +115,9 @@ def test_in_a_stream_links_run_out_by_the_clock(run, flags):
         row = watcher.period()
         assert (2 if row["k_connected"] else row["connectivity"], row["rejects"]) == (expected, 1)
         assert run("verify", watcher.folder(), "in/1.csv", *flags).status == 0
+
+
+def test_daily_sightings_are_not_taken_for_snapshots(tmp_path):
+    rows = [(f"2026-05-0{day}", *ends) for day in (1, 2, 3) for ends in ("ab", "bc", "cd", "da")]
+    path = saved(tmp_path, text(rows[:-1], "snapshot_date,src,dst"))
+    assert len(read(path, time="snapshot_date", expire=3600 * SECOND)[1]) == 3
