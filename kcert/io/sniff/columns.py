@@ -396,8 +396,10 @@ def _clocks(
     """The columns that seem to have the rows' times, unless --time is none."""
     if options.time is not None:
         return []
-    if events is not None and events.dialect.times:
-        return [] if events.time is None else [sample.columns[events.time]]
+    if events is not None and events.time is not None:
+        return [sample.columns[events.time]]
+    if events is not None and events.dialect.times:  # an old image's own time is an earlier one
+        free = [column for column in sample.columns if column.place not in events.own]
     return _named_as_time(options, _in_file(sample, free)) or _named_as_time(options, free)
 
 

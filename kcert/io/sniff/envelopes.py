@@ -21,9 +21,22 @@ def find(sample: Sample, options: ReadOptions) -> Events | None:
         # The user's own words cannot say what an update with two images does.
         if dialect.new or not options.has_words:
             for column in sample.columns if given is None else given:
-                if _has_marks(sample, column, dialect, is_given=given is not None):
+                has_marks = _has_marks(sample, column, dialect, is_given=given is not None)
+                if has_marks and not _has_outer_ends(sample, dialect, options):
                     return among(sample, dialect, column.place)
     return None
+
+
+def _has_outer_ends(sample: Sample, dialect: EventDialect, options: ReadOptions) -> bool:
+    """Whether the ends lie beside what would be the images, which are then mere attributes."""
+    sides = (dialect.new, dialect.old)
+    outer = [c.name for c in sample.columns if not f"{c.name}.".startswith(sides)]
+    if options.src is None or options.dst is None:
+        return bool(names.end_pairs([name for name in outer if "." not in name]))
+    inner = {column.name for column in sample.columns}
+    return all(
+        end in outer and dialect.new + end not in inner for end in (options.src, options.dst)
+    )
 
 
 def _has_marks(sample: Sample, column: Column, dialect: EventDialect, is_given: bool) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 from kcert.core.errors import InputError
 from kcert.io.changes import names
 from kcert.io.changes.cells import PADDING
+from kcert.io.changes.events import Events
 from kcert.io.changes.options import ReadOptions, position
 from kcert.io.changes.rows import SAMPLE_ROWS
 from kcert.io.formats import json_lines, json_values, lines
@@ -54,19 +55,12 @@ def inspect_json_lines(file: InputFile, head: Sequence[str], options: ReadOption
         sample = _sample(file, keys, values := json_values.first_values(records, keys))
         if vertex is None and (events := envelopes.find(sample, options)):
             dialect = events.dialect
-            wider = envelopes.in_order(dialect, keys, listed)
-            if not envelopes.has_new_rows(sample, events) and len(events.own) < 3:
-                wider, options = envelopes.with_any_ends(dialect, wider, options)
-            elif not envelopes.has_new_rows(sample, events):
-                wider = envelopes.with_columns(dialect, wider, options.tags.values())
-            known = [*wider, *(key.removeprefix(dialect.new) for key in wider)]
-            wider = envelopes.with_columns(dialect, wider, _late_keys(file, known, options))
+            keys = envelopes.in_order(dialect, keys, listed)
+            keys, options = _keys_of_events(file, sample, events, keys, options)
         else:  # a record may leave out a key
-            wider = [*dict.fromkeys([*listed, *keys, *_late_keys(file, keys, options)])]
-        if wider != keys:
-            sample = _sample(
-                file, keys := wider, values := json_values.first_values(records, wider)
-            )
+            keys = [*dict.fromkeys([*listed, *keys, *_late_keys(file, keys, options)])]
+        if keys != sample.column_names[: len(values)]:
+            sample = _sample(file, keys, values := json_values.first_values(records, keys))
     else:
         keys = [""] * max(map(len, objects))
         values = [[row[i] if i < len(row) else None for row in objects] for i in range(len(keys))]
@@ -75,6 +69,19 @@ def inspect_json_lines(file: InputFile, head: Sequence[str], options: ReadOption
     types = json_lines.types_of(objects, keys, values, dialect)
     reader = JsonLines(file, sample.names or tuple(keys), types, dialect)
     return Layout(reader, f"JSON Lines; {roles.describe(options)}", roles)
+
+
+def _keys_of_events(
+    file: InputFile, sample: Sample, events: Events, keys: list[str], options: ReadOptions
+) -> tuple[list[str], ReadOptions]:
+    """Complete the keys of change events. If the first all delete, they may have only ids."""
+    dialect = events.dialect
+    if not envelopes.has_new_rows(sample, events):
+        if len(events.own) < 3:
+            return envelopes.with_any_ends(dialect, keys, options)
+        keys = envelopes.with_columns(dialect, keys, options.tags.values())
+    known = [*keys, *(key.removeprefix(dialect.new) for key in keys)]
+    return envelopes.with_columns(dialect, keys, _late_keys(file, known, options)), options
 
 
 def _sample(file: InputFile, keys: Sequence[str], values: Sequence[Sequence[Any]]) -> Sample:

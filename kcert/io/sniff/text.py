@@ -51,10 +51,7 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> Layou
         options = dataclasses.replace(options, delimiter=options.delimiter or hint[1])
         head = ["", *head[1:]]
     head, listed = _without_metadata(head), options.columns
-    if listed is not None:  # the text has none of the path's columns, which come last
-        while listed and listed[-1] in dict(file.partition) and listed[-1] not in head[0]:
-            listed = listed[:-1]
-    listed, options = options.columns, dataclasses.replace(options, columns=listed)
+    options = dataclasses.replace(options, columns=_in_text(listed, file, head))
     konect = _KONECT.match(next(filter(None, head), ""))
     dialect = _dialect(file, head, options, WHITESPACE if konect else None)
     first = list(itertools.islice(dialect.first_records(head), SAMPLE_ROWS))
@@ -125,6 +122,18 @@ def inspect(file: InputFile, head: Sequence[str], options: ReadOptions) -> Layou
         format=variant or "",
         guesses=guesses,
     )
+
+
+def _in_text(
+    listed: tuple[str, ...] | None, file: InputFile, head: Sequence[str]
+) -> tuple[str, ...] | None:
+    """A config's columns, less the last ones if they come from the path and not from a header."""
+    while listed and listed[-1] in dict(file.partition):
+        fields = (re.split(r"[^\w.-]+", line) for line in head[: headers.MOST_TITLES + 1])
+        if any(listed[-1] in line and listed[0] in line for line in fields):
+            break
+        listed = listed[:-1]
+    return listed
 
 
 def describe(

@@ -402,3 +402,26 @@ def test_the_change_feed_that_deltalake_gives(tmp_path):
     assert total([*objects.read_table(feed)], ReadOptions()) == {"a-c": 1, "b-c": 1, "a-d": 1}
     skeleton = kcert.certify(feed, k=2, edge_id="id", weak_points=True).skeleton.to_pylist()
     assert {edge["src"] + edge["dst"] for edge in skeleton} == {"ac", "bc", "ad"}
+
+
+def test_logs_that_only_resemble_maxwells_keep_their_ends_and_times(tmp_path):
+    changes = [("insert", "a", "b"), ("insert", "b", "c"), ("delete", "a", "b")]
+    rows = [{"type": op, "src": u, "dst": v, "data": {"km": 5}} for op, u, v in changes]
+    path = ce.saved(tmp_path / "log.jsonl", rows)
+    assert read(path)[1] == read(path, src="src", dst="dst")[1] == {"b-c": 1}
+    rows = [
+        {"type": op, "time": ce.START - i, "data": {"src": u, "dst": v}}
+        for i, (op, u, v) in enumerate(changes)
+    ]
+    assert read(ce.saved(path, rows), latest=True)[1] == {"a-b": 1, "b-c": 1}
+
+
+def test_the_fields_that_connectors_add_are_not_taken_for_columns(tmp_path):
+    source = "version connector name ts_ms ts_us snapshot db sequence schema table txId lsn xmin"
+    source += " server_id file pos row start_scn commit_scn change_lsn commit_lsn"
+    more = {"source": dict.fromkeys(source.split(), "x"), "transaction": None, "ts_us": 1}
+    own = {"xid": 1, "xoffset": 0, "commit": True, "position": "m.1:4", "server_id": 1}
+    own |= {"thread_id": 2, "primary_key": [1], "primary_key_columns": ["id"]}
+    for dialect, fields in [(ce.debezium, more), (ce.maxwell, own)]:
+        rows = [record | fields for record in records(dialect, history(6))]
+        assert read(ce.saved(tmp_path / "feed.jsonl", rows), **LIVE) == graph_after(history(6))
