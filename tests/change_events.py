@@ -31,7 +31,7 @@ def history(seed, size=80, sites=7, label="s{}".format):
         new = {"id": own, "a_site": a, "z_site": z, "status": status}
         if old is not None:
             new = rng.choice([None, old | {"status": status}, old | {"z_site": z}, new])
-        if new != old:
+        if new != old and not (new and new["a_site"] == new["z_site"]):
             table[own] = new
             events.append(Event(second, old, new))
     return events

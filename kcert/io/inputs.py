@@ -182,6 +182,7 @@ def _sources(
         found = opened(everything)
     if any(match.lake for match in everything):
         _require_distinct(paths_of(found))
+    found = inventories.before_events(found)
     return [s.but(rank=rank) if isinstance(s, Layout) else s for rank, s in enumerate(found)]
 
 

@@ -173,7 +173,11 @@ def test_the_power_grid_and_facebook(run):
     said = run("certify", grid, "-k", 3, "--weak-points", "-o", "out").out
     assert "164 vertices  2 edges" in said
     assert table_in("out")["size"].to_pylist().count(1) == 1611
-    assert "Not checked: nothing." in run("verify", "out", grid).out
+    verified = run(
+        "verify", "out", grid
+    )  # its 22 M pairs of lines are past the budget for trying each
+    assert verified.status == 0 and "its worst failures; its table of weak points." in verified.out
+    assert "Not checked: that no failure of 2 is worse, which rests on" in verified.out
     assert run("report", "out").status == 0
     assert run("certify", grid, "-k", 2, "--vertex", "--json").json["cut_off"] == 105
     said = run("certify", SHARED_GRAPHS / "facebook_combined.txt", "-k", 2, "--vertex").out

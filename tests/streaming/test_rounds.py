@@ -260,7 +260,7 @@ def test_pushed_messages_go_through_beam_once(run):
         payloads = [b"1,2,up,1", b"1,2,up,2\n2,3,up,2", b"3,1,up,3", b"1,2,down,4", b"{"]
         _ = p | beam.Create(payloads) | pubsub.FillInbox(stream.feed)
     written = contents("out/checkpoint/inbox")
-    for _ in range(8):
+    for _ in range(100):  # until a period of the real clock has ended
         with beam.Pipeline("FnApiRunner") as p:
             _ = p | beam.Create([0]) | Rounds(stream)
         if len(periods := timeline_store.read("out")) and not contents("out/checkpoint/inbox"):

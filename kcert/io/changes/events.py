@@ -38,6 +38,8 @@ class EventDialect:
     metadata: tuple[str, ...] = ()
     #: Whether the old image lists only the columns that changed.
     is_sparse: bool = False
+    #: Whether a deletion may have 0 for each number that the database does not log.
+    has_fillers: bool = False
     #: The columns of the event's time, best first; of its table's name; and of its commit's number.
     times: tuple[str, ...] = ()
     table: str = ""
@@ -80,14 +82,27 @@ def _debezium(outer: str) -> EventDialect:
     op, new, old = (outer + name for name in ("op", "after.", "before."))
     times = outer + "ts_ms", outer + "source.ts_ms"
     return EventDialect(
-        "Debezium", op, _DEBEZIUM, new, old, times=times, table=outer + "source.table"
+        "Debezium",
+        op,
+        _DEBEZIUM,
+        new,
+        old,
+        has_fillers=True,
+        times=times,
+        table=outer + "source.table",
     )
 
 
 def _flattened(column: str, kinds: Mapping[str, Kind]) -> EventDialect:
     times = "__ts_ms", "__source_ts_ms"
     return EventDialect(
-        "flattened Debezium", column, kinds, metadata=("__",), times=times, table="__table"
+        "flattened Debezium",
+        column,
+        kinds,
+        metadata=("__",),
+        has_fillers=True,
+        times=times,
+        table="__table",
     )
 
 

@@ -217,7 +217,8 @@ class EventConverter(Converter):
             for end in (roles.src, roles.dst):
                 table[end] = table[end].take(pa.array(np.arange(len(is_old)), mask=is_old))
             return self._tested(table, numbers, noted, is_void | is_old)
-        _halt(is_old & (is_void | (_is_zero(src) & _is_zero(dst))), _NO_OLD_IMAGE)
+        is_filled = _is_zero(src) & _is_zero(dst) & self._events.dialect.has_fillers
+        _halt(is_old & (is_void | is_filled), _NO_OLD_IMAGE)
         is_doubtful = np.zeros(len(is_old), np.bool_)
         for place in roles.filters.keys() & self._events.own.keys():
             is_doubtful |= _may_be_filler(table[place])

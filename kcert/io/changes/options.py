@@ -60,7 +60,7 @@ class ReadOptions:
     tagged: bool = False
     #: Whether an insertion that fails --where is counted, for another file's rows to delete.
     counts_failed: bool = False
-    #: Whether rows that are no change events are refused, as only those imply --latest.
+    #: Whether a log of plain changes is refused, as only events make --edge-id imply --latest.
     needs_events: bool = False
 
     def __post_init__(self) -> None:

@@ -15,8 +15,9 @@ from kcert.io.sniff.presence import SnapshotGuard
 from kcert.io.sniff.sample import Column, Sample, listing, named
 
 _NEEDS_EVENTS = (
-    "its rows are no change events. A stream cannot read its input again to look ids up, so for "
-    "such rows it takes --edge-id only with --latest, which keeps a state for each."
+    "its rows have operations, and are no change events. A stream cannot read its input "
+    "again to look ids up, so for such rows it takes --edge-id only with --latest, which keeps a "
+    "state for each."
 )
 _STARTS = names.words("start begin from since onset first created creation")
 
@@ -36,7 +37,8 @@ def choose(
     if is_log and vertex is None and (events := envelopes.find(sample, options)):
         return choose_for_events(sample, options, events, delimiter)
     roles = _choose(sample, options, is_log, vertex, delimiter, None)
-    if options.needs_events and "--edge-id" in roles.tags:  # any other is only a bad row or file
+    # With no operation, the rows are a table's own. With no id, they are only bad.
+    if options.needs_events and roles.op is not None and "--edge-id" in roles.tags:
         raise Halt(f"{sample.where}: {_NEEDS_EVENTS}")
     return roles
 

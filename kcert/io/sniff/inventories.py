@@ -5,6 +5,7 @@ and --until name for the log. A file that may be a log with columns of other nam
 """
 
 import dataclasses
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -12,11 +13,14 @@ from typing import NamedTuple, TypeVar
 from kcert.core.errors import InputError, MissingColumn
 from kcert.io.changes import names
 from kcert.io.changes.options import ReadOptions, is_none, position
+from kcert.io.fs import files
 from kcert.io.sniff.layout import Layout
 from kcert.io.sniff.remote import Deferred
 
 #: A layout, or an input of another kind, which is passed through.
 Source = TypeVar("Source")
+#: AWS DMS names its changes by their dates, which sort before this.
+_DMS_LOAD = re.compile(r"LOAD[0-9A-F]{8}\.")
 _LOG_FLAGS = ("time", "op", "until")
 
 
@@ -62,6 +66,29 @@ def admitted(found: Sequence[Source | Inventory]) -> list[Source | Layout]:
         if isinstance(each, Inventory) and not has_log:
             raise each.error
     return [each.source if isinstance(each, Inventory) else each for each in found]
+
+
+def before_events(sources: Sequence[Source]) -> list[Source]:
+    """The sources in their order, except that the full load of a table comes before its events."""
+    logs = [source for source in sources if isinstance(source, Layout) and source.table]
+    if not any(log.has_events for log in logs):
+        return list(sources)
+    widths = {
+        len(log.table.titles): log for log in logs if log.table and log.table.titles[0] == "1"
+    }
+    if len(widths) > 1:
+        raise InputError(
+            f"{' and '.join(log.name for log in widths.values())}: they have no header, and their "
+            "columns differ, so a position would mean one thing in the events and another in the "
+            "load. Write them with headers, or with the events' marks in both."
+        )
+
+    def is_load(source: object) -> bool:
+        if not isinstance(source, Layout) or source.table is None:
+            return False
+        return source.table.op is None or bool(_DMS_LOAD.match(files.split(source.file.path)[1]))
+
+    return sorted(sources, key=lambda source: not is_load(source))
 
 
 def with_times(sources: Sequence[Source], flag: str) -> list[Source | Layout]:

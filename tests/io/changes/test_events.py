@@ -335,7 +335,7 @@ def test_a_stream_of_small_files(run, dialect, flags):
         ([], ce.lines(ce.debezium(CUT, keys_only=True)), "--edge-id"),
         ([], ce.lines(ce.flink(MOVE, keys_only=True)), "--edge-id"),
         ([], ce.lines(ce.debezium(MOVE._replace(new=link(1, "a", "b", "down")))), "--where"),
-        (["--edge-id", "id"], "id,src,dst\n1,a,b\n", "--latest"),
+        (["--edge-id", "id"], "id,src,dst,op\n1,a,b,add\n", "--latest"),
     ],
 )
 def test_a_stream_stops_sooner_than_miss_a_deletion(run, flags, text, advice):
@@ -425,3 +425,26 @@ def test_the_fields_that_connectors_add_are_not_taken_for_columns(tmp_path):
     for dialect, fields in [(ce.debezium, more), (ce.maxwell, own)]:
         rows = [record | fields for record in records(dialect, history(6))]
         assert read(ce.saved(tmp_path / "feed.jsonl", rows), **LIVE) == graph_after(history(6))
+
+
+def test_a_loop_at_vertex_0_is_no_filler_in_other_dialects(tmp_path):
+    loop = [Event(ce.START, None, link(9, 0, 0)), Event(ce.START, link(9, 0, 0), None)]
+    assert read(ce.saved(tmp_path / "feed.csv", records(ce.flink, loop))) == ({"0"}, {})
+
+
+@pytest.mark.parametrize("marks", [{}, {"Op": "I"}])
+def test_a_folder_of_dms_has_its_load_last_by_name(run, marks):
+    watcher, flags = Watcher("-k", 2, "--edge-id", "id"), {"edge_id": "id", **LIVE}
+    load = ce.saved(Path("LOAD00000001.csv"), [marks | event.new for event in RING])
+    changes = ce.saved(Path("20260302-0800.csv"), records(ce.dms, [MOVE, CUT], keys_only=True))
+    for path, expected in [(load, True), (changes, False)]:
+        watcher.write(path.name, path.read_text())
+        assert watcher.period()["k_connected"] is expected
+    assert read("in", **flags) == graph_after([*RING, MOVE, CUT])
+
+
+def test_with_no_headers_a_load_must_have_the_columns_of_its_events(tmp_path):
+    (tmp_path / "LOAD00000001.csv").write_text("1,a,b,x\n2,b,c,y\n3,c,a,z\n")
+    (tmp_path / "2026.csv").write_text("U,1,a,c,x\nD,2,b,c,y\n")
+    with pytest.raises(kcert.InputError, match="no header, and their columns differ"):
+        read(tmp_path, edge_id="2", src="3", dst="4", header=False)
