@@ -51,7 +51,7 @@ def test_an_iceberg_table(run, s3):
     table = Iceberg(links([(7, 8)]), warehouse="s3://data/lake", **keys, **{"s3.endpoint": s3.url})
     table.overwrite(links(RING))
     assert run("certify", table.given, "-k", 3, "--json").json["connectivity"] == 2
-    run("certify", "s3://data/lake/db/links", "-k", 1).refused(table.given)
+    assert table.given in run("certify", "s3://data/lake/db/links", "-k", 1).out
     run("certify", "s3://data/lake/db/links/data", "-k", 1).refused("the Iceberg table")
 
 
