@@ -179,10 +179,10 @@ def _one_by_one(
                     tables[id(roles)] = roles, RowCollector(roles.wanted(options).places)
                 tables[id(roles)][1].add(number, fields)
         except (BadRow, InputError, UnicodeError) as bad:
-            causes[number] = str(bad).removeprefix(
-                f"{lone_rows.WHERE}: " * getattr(bad, "halts", False)
-            )
-            halting_lines += [number] * getattr(bad, "halts", False)
+            causes[number] = str(bad)
+            if isinstance(bad, InputError) and bad.halts:
+                causes[number] = causes[number].removeprefix(f"{lone_rows.WHERE}: ")
+                halting_lines.append(number)
     alike = [(roles, rows.rows()) for roles, rows in tables.values()]
     faults = Faults.of([*causes], [*causes.values()])
     faults.severity[np.isin(faults.rows, halting_lines)] = Severity.HALTING

@@ -154,17 +154,10 @@ class JsonLines(Reader):
             raise BadRow(f"it has {len(record)} values, and earlier lines {width}.")
         else:
             values = dict(enumerate(record))
-        fields: list[str | None] = [""] * width
-        for i in wanted.places:
-            value = values.get(i, "1" if i == wanted.optional_count else None)
-            if i in wanted.sparse and i not in values:
-                fields[i] = None
-            elif i in wanted.labels:
-                title = shown(self.names[i]) if self.names[i] else str(i + 1)
-                fields[i] = json_values.as_label(title, value)
-            else:
-                fields[i] = json_values.as_text(value)
-        return fields
+        return json_values.as_fields(values, width, wanted, self._title)
+
+    def _title(self, place: int) -> str:
+        return shown(self.names[place]) if self.names[place] else str(place + 1)
 
 
 def types_of(

@@ -3,12 +3,12 @@
 import contextlib
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from kcert.core.errors import shown
 from kcert.io.changes.cells import PADDING, as_json
-from kcert.io.changes.rows import SAMPLE_ROWS, BadRow
+from kcert.io.changes.rows import SAMPLE_ROWS, BadRow, Wanted
 from kcert.io.formats import nesting
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -66,6 +66,22 @@ def as_label(title: str, value: Any) -> str:
     if value is not None and (not isinstance(value, str) or _SURROGATE.search(value)):
         raise BadRow(f"{title} is {shown(json.dumps(value))}: not an integer or a string.")
     return as_text(value)
+
+
+def as_fields(
+    values: Mapping[int, Any], width: int, wanted: Wanted, title: Callable[[int], str]
+) -> list[str | None]:
+    """A row's fields, from the values that a record has. `title` names a column in a message."""
+    fields: list[str | None] = [""] * width
+    for i in wanted.places:
+        value = values.get(i, "1" if i == wanted.optional_count else None)
+        if i in wanted.sparse and i not in values:
+            fields[i] = None
+        elif i in wanted.labels:
+            fields[i] = as_label(title(i), value)
+        else:
+            fields[i] = as_text(value)
+    return fields
 
 
 def keys_of(records: Iterable[Mapping[str, Any]]) -> list[str]:

@@ -101,15 +101,8 @@ def _of_event(
     record: Mapping[str, Any], events: tuple[EventDialect, int], options: ReadOptions
 ) -> tuple[Roles, list[Any]]:
     keys, roles, wanted = _columns_of_event(tuple(record), *events, options)
-    fields: list[str | None] = [""] * len(keys)
-    for i in wanted.places:
-        if i in wanted.sparse and keys[i] not in record:
-            fields[i] = None
-        elif i in wanted.labels:
-            fields[i] = json_values.as_label(roles.titles[i], record.get(keys[i]))
-        else:
-            fields[i] = json_values.as_text(record.get(keys[i]))
-    return roles, fields
+    values = {i: record[keys[i]] for i in wanted.places if keys[i] in record}
+    return roles, json_values.as_fields(values, len(keys), wanted, roles.titles.__getitem__)
 
 
 @lru_cache(256)

@@ -50,9 +50,6 @@ class Deferred(Layout):
     def has_states(self) -> bool:
         return self.options.keeps_states() or bool(self.options.where)
 
-    def has_tag(self, flag: str) -> bool:
-        return self.inspected().has_tag(flag)
-
     def splits(self) -> Sequence[Any]:
         source = self.inspected()
         source = source if self.check is None else self.check(source)
