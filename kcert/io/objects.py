@@ -12,7 +12,8 @@ import pyarrow as pa
 from kcert.core.arrays import Array
 from kcert.core.errors import InputError
 from kcert.core.updates import BATCH_ROWS, Updates
-from kcert.io.changes.events import DIALECTS
+from kcert.io.changes.cells import PADDING
+from kcert.io.changes.events import DIALECTS, MARKS
 from kcert.io.changes.options import ReadOptions
 from kcert.io.formats import json_values
 from kcert.io.sniff import lone_rows, typed_table
@@ -107,39 +108,59 @@ def read(graph: Any) -> tuple[Updates, Any]:
 def from_rows(rows: Sequence[Any], times: Array | None = None) -> Updates:
     """Read rows (src, dst) or (src, dst, delta), records with such fields, or change events."""
     fields = [_fields(row) for row in rows]
-    places = [i for i, own in enumerate(fields) if own is not None]
-    updates = Updates.of(*([own[i] for own in fields if own is not None] for i in range(3)))
-    if len(places) < len(rows):
-        events = np.setdiff1d(np.arange(len(rows)), places)
-        images, numbers = _images([_record(rows[i]) for i in events])
-        updates, places = Updates.concat([updates, images]), [*places, *events[numbers]]
+    if None not in fields:
+        return _updates(fields)._replace(time=times)
+    is_event = np.array([own is None for own in fields])
+    events = np.flatnonzero(is_event)
+    images, numbers = _images([_nested_record(rows[i]) for i in events.tolist()])
+    updates = Updates.concat([_updates([own for own in fields if own is not None]), images])
+    places = np.concatenate([np.flatnonzero(~is_event), events[numbers]])
     return updates if times is None else updates._replace(time=times[places])
+
+
+def _updates(fields: Sequence[Any]) -> Updates:
+    return Updates.of(*([own[i] for own in fields] for i in range(3)))
 
 
 def flat_record(record: Mapping[Any, Any]) -> dict[str, Any]:
     """A record's values by their dotted paths. An old value that was null is kept, as empty."""
     sparse = tuple(dialect.old for dialect in DIALECTS if dialect.is_sparse)
-    leaves = json_values.leaves(_record(record))
+    leaves = json_values.leaves(_nested_record(record))
     return {key: "" if value is None and key.startswith(sparse) else value for key, value in leaves}
 
 
 def _record(row: Any) -> Any:
-    """A row as a dict, with any rows in it, if it has named fields."""
+    """A row as a mapping, if it has named fields."""
+    if type(row) is dict:
+        return row
     record = row._asdict() if hasattr(row, "_asdict") else row
     has_fields = dataclasses.is_dataclass(record) or hasattr(record, "src")
-    record = vars(record) if has_fields and hasattr(record, "__dict__") else record
-    if not isinstance(record, Mapping):
+    return vars(record) if has_fields and hasattr(record, "__dict__") else record
+
+
+def _nested_record(row: Any) -> Any:
+    """A row as a dict, with any rows in it, if it has named fields."""
+    if not isinstance(record := _record(row), Mapping):
         return row
     return {
-        key: value if type(value) in _PLAIN else _record(value) for key, value in record.items()
+        key: value if type(value) in _PLAIN else _nested_record(value)
+        for key, value in record.items()
     }
+
+
+def _is_event(record: Mapping[Any, Any]) -> bool:
+    """Whether a record is a change event. One that is flat and has no mark is passed at once."""
+    for value in record.values():
+        kind = type(value)
+        if kind not in (int, float) and (kind is not str or value.strip(PADDING).lower() in MARKS):
+            return not record.keys() <= _OWN and lone_rows.is_event(_nested_record(record))
+    return False
 
 
 def _fields(row: Any) -> Sequence[Any] | None:
     """A row's src, dst and delta, or None if it is a change event."""
-    if type(row) not in (tuple, list) and isinstance(record := _record(row), dict):
-        is_event = not record.keys() <= _OWN and lone_rows.is_event(record)
-        return None if is_event else typed_table.fields_of(record)
+    if type(row) not in (tuple, list) and isinstance(record := _record(row), Mapping):
+        return None if _is_event(record) else typed_table.fields_of(record)
     if isinstance(row, tuple | list | np.ndarray) and len(row) in (2, 3):
         return row[0], row[1], row[2] if len(row) == 3 else 1
     raise InputError(f"{row!r:.200} is not a row. Give (src, dst) or (src, dst, delta).")
