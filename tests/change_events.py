@@ -6,8 +6,12 @@ import random
 from collections import Counter
 from typing import NamedTuple
 
+import igraph
 import pyarrow as pa
 import pyarrow.parquet as pq
+
+from kcert.io.changes.resolvers import Reduced
+from kcert.io.changes.states import States
 
 START = 1_780_000_000
 COLUMNS = ["id", "a_site", "z_site", "status"]
@@ -154,3 +158,40 @@ def saved(path, rows):
             table.writeheader()
             table.writerows(rows)
     return path
+
+
+LIVE = {"where": ["status=live"]}
+
+
+def names(value):
+    return getattr(value, "__name__", None)
+
+
+def link(own, a, z, status="live"):
+    return {"id": own, "a_site": a, "z_site": z, "status": status}
+
+
+RING = [Event(START + i, None, link(i + 1, *ends)) for i, ends in enumerate(["ab", "bc", "ca"])]
+MOVE = Event(START + 5, RING[0].new, link(1, "a", "c"))
+CUT = Event(START + 6, RING[1].new, None)
+
+
+def connectivity(graph):
+    vertices, edges = graph
+    whole = igraph.Graph()
+    whole.add_vertices(sorted(vertices))
+    whole.add_edges([edge.split("-") for edge in edges])
+    return whole.simplify().edge_connectivity()
+
+
+def total(changes, options):
+    """What some updates and states come to, as `read` gives the edges."""
+    states, sums = Reduced(options.resolver()), {}
+    for change in changes:
+        if isinstance(change, States):
+            states.add(change)
+    for rows in (*(c for c in changes if hasattr(c, "delta")), *states.updates()):
+        for *ends, delta in zip(*(column.tolist() for column in rows[:3]), strict=True):
+            edge = "-".join(sorted(map(str, ends)))
+            sums[edge] = sums.get(edge, 0) + delta
+    return {edge: count for edge, count in sums.items() if count}

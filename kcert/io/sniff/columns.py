@@ -1,17 +1,16 @@
 """Choosing the role of each column of a table: by the user's flags, else by the evidence."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from kcert.core.errors import Halt, InputError, MissingColumn, halting, shown
+from kcert.core.errors import Halt, InputError, MissingColumn, halting
 from kcert.io.changes import images, meanings, names, operations
 from kcert.io.changes.conditions import Condition, Filter
 from kcert.io.changes.doubt import Doubt, Proposal
 from kcert.io.changes.events import Events
-from kcert.io.changes.options import NO_COLUMN, ReadOptions, is_none
-from kcert.io.changes.roles import ColumnGuard, Roles
-from kcert.io.sniff import ends, envelopes, presence
-from kcert.io.sniff.presence import SnapshotGuard
+from kcert.io.changes.options import NO_COLUMN, ReadOptions
+from kcert.io.changes.roles import Roles
+from kcert.io.sniff import ends, envelopes, ignored_columns, pinned_columns
 from kcert.io.sniff.sample import Column, Sample, listing, named
 
 _NEEDS_EVENTS = (
@@ -66,9 +65,9 @@ def _choose(
     delimiter: str | None,
     events: Events | None,
 ) -> Roles:
-    listed = require_same(sample, options, events)
+    listed = pinned_columns.require_same(sample, options, events)
     selections = _tests(sample, options, "--select", delimiter)
-    sample = _passing(sample, selections)
+    sample = sample.passing(selections)
     if events is not None and events.table is not None and events.table not in selections:
         events = _of_one_table(sample, events, sample.columns[events.table])
     filters = _tests(sample, options, "--where", delimiter)
@@ -92,7 +91,7 @@ def _choose(
         is_named = names.end_pairs([column.name for column in free])
         evidence = sample.among([]) if is_named else evidence  # deletions may have only ids
     if options.op is None and (is_log or options.has_words):
-        op = _operation(sample, options, free, _passing(evidence, filters))
+        op = _operation(sample, options, free, evidence.passing(filters))
     free = [column for column in free if column is not op]
     untested = [column for column in free if column.place not in (*filters, *selections)]
     pair, by_name = _ends(
@@ -151,55 +150,8 @@ def _choose(
         columns=tuple(listed),
     )
     places = [column.place for column in watched]
-    return _watching(roles, sample, options, is_log, [c.place for c in ignored], places)
-
-
-def with_new(roles: Roles, sample: Sample, options: ReadOptions, is_log: bool) -> Roles:
-    """Extend roles to the last columns of a sample, which the file's first rows did not have.
-
-    They are watched as ignored columns are. Only a `delta` gets a role, as it may be left out.
-    """
-    if (events := roles.events) is not None:
-        own = envelopes.among(sample, events.dialect, events.marks).own
-        roles = dataclasses.replace(roles, events=(events := dataclasses.replace(events, own=own)))
-        sample = envelopes.as_table(sample, events)
-    require_same(sample, options, events)
-    new = sample.columns[len(roles.titles) :]
-    counts = named(["delta"], new) if is_log and roles.op is None and options.op is None else []
-    roles = dataclasses.replace(
-        roles,
-        titles=(*roles.titles, *(column.title for column in new)),
-        flags=(*roles.flags, *(column.flag for column in new)),
-        op=counts[0].place if counts else roles.op,
-    )
-    places = [column.place for column in new if column.place != roles.op]
-    ignored = [place for place in places if events is None or place in events.own]
-    sample = _passing(sample, roles.selections)
-    return _watching(roles, sample, options, is_log, ignored, [] if events else places)
-
-
-def require_same(sample: Sample, options: ReadOptions, events: Events | None = None) -> list[str]:
-    """A table's columns as a config lists them. Stops if there is one that lists others.
-
-    Of events with two images, only the columns of those count, as the others come and go.
-    """
-    own = sample.column_names
-    if events is not None and events.dialect.new:
-        own = [own[place] for place in events.own]
-    if options.columns is None or own == list(options.columns):
-        return own
-    differences = [
-        f"{verb} {', '.join(map(shown, some[:12]))}"
-        for verb, some in (
-            ("has", [name for name in own if name not in options.columns]),
-            ("lacks", [name for name in options.columns if name not in own]),
-        )
-        if some
-    ]
-    raise InputError(
-        f"{sample.where}: its columns are not those of the config: it "
-        f"{' and '.join(differences) or 'has them in another order'}. If that is as it should be, "
-        "run `kcert inspect` again."
+    return ignored_columns.watched(
+        roles, sample, options, is_log, [c.place for c in ignored], places
     )
 
 
@@ -212,51 +164,6 @@ def _of_one_table(sample: Sample, events: Events, column: Column) -> Events:
 def _in_file(sample: Sample, columns: Sequence[Column]) -> list[Column]:
     """Those of some columns that do not come from the path."""
     return [column for column in columns if column.place not in sample.constants]
-
-
-def _watching(
-    roles: Roles,
-    sample: Sample,
-    options: ReadOptions,
-    is_log: bool,
-    ignored: Sequence[int],
-    timelike: Sequence[int],
-) -> Roles:
-    """Stop at what the sample shows of ignored columns, and add guards for the rest of the file.
-
-    The columns at `timelike` might tell snapshots apart.
-    """
-    passing, where = _passing(sample, roles.filters).columns, sample.where
-    unused = [passing[place] for place in ignored if place != roles.time]
-    # The attributes of a finished graph, unlike a log's columns, are seldom operations.
-    suspects = [column for column in unused if is_log or meanings.is_of_presence(column.name)]
-    evidence = presence.Evidence(
-        [] if is_none(options.op) else suspects,
-        (passing[roles.src], passing[roles.dst]),
-        None if roles.op is None else passing[roles.op],
-        roles.is_by_position,
-    )
-    guards: list[ColumnGuard] = [*evidence.guards(where)]
-    remarks = evidence.remarks(where) if roles.op is None and roles.until is None else {}
-    are_settled = options.snapshot_by is not None or roles.until is not None or options.expire
-    if are_settled or not evidence.could_be_snapshots(options.latest):
-        timelike = []
-    for column in (passing[place] for place in timelike):
-        if meanings.is_snapshot(column.name):
-            guards.append(
-                guard := SnapshotGuard(column.place, column.name, frozenset(column.filled))
-            )
-            guard.check(where, ())
-            remarks[column.place] = guard.remark
-    if roles.snapshot is None:
-        remarks = evidence.remarks_on_pairs() | remarks
-    candidates = [place for place in timelike if presence.could_name_snapshots(passing[place])]
-    return dataclasses.replace(
-        roles,
-        guards=(*roles.guards, *guards),
-        remarks=(*roles.remarks, *remarks.values()),
-        snapshot_candidates=(*roles.snapshot_candidates, *candidates),
-    )
 
 
 def _place(column: Column | None) -> int | None:
@@ -337,14 +244,6 @@ def _tests(
         column.place: Filter(some, options.time_format, notation.shown_by(column.filled))
         for column, some in by_column.items()
     }
-
-
-def _passing(sample: Sample, tests: Mapping[int, Filter]) -> Sample:
-    """The sample with only the rows that pass some tests."""
-    if not tests:
-        return sample
-    outcomes = (map(test.passes, sample.columns[place].values) for place, test in tests.items())
-    return sample.among([i for i, row in enumerate(zip(*outcomes, strict=True)) if all(row)])
 
 
 def _operation(

@@ -21,7 +21,7 @@ from kcert.io.formats import room
 from kcert.io.formats.input_file import InputFile
 from kcert.io.formats.reader import Reader
 from kcert.io.formats.rejects import Rejects
-from kcert.io.sniff import columns
+from kcert.io.sniff import ignored_columns
 from kcert.io.sniff.sample import Sample
 
 #: What reading a file yields.
@@ -140,7 +140,7 @@ class Layout:
         def widen(names: Sequence[str], values: Sequence[Sequence[str]]) -> Wanted:
             nonlocal roles
             sample = Sample(self.name, names, values)
-            roles = columns.with_new(roles, sample, options, self.reader.is_table)
+            roles = ignored_columns.with_new(roles, sample, options, self.reader.is_table)
             return roles.wanted(options)._replace(widen=widen)
 
         is_watched = options.columns is not None or not is_none(options.op)

@@ -16,7 +16,7 @@ from kcert.io.changes.roles import Roles
 from kcert.io.changes.rows import BadRow, Wanted
 from kcert.io.formats import json_values
 from kcert.io.formats.dialect import WHITESPACE, Dialect, parse_delimiter
-from kcert.io.sniff import columns, envelopes
+from kcert.io.sniff import columns, envelopes, pinned_columns
 from kcert.io.sniff.sample import Sample
 
 _ROLES = ("src", "dst", "op", "time")
@@ -117,7 +117,7 @@ def _columns_of_event(
         sample = Sample(WHERE, listed, [[]] * len(listed))
         own = envelopes.among(sample, dialect, listed.index(given[marks]))
         with halting():
-            columns.require_same(envelopes.as_table(sample, own), options, own)
+            pinned_columns.require_same(envelopes.as_table(sample, own), options, own)
     keys, chosen = envelopes.with_any_ends(
         dialect, keys, dataclasses.replace(options, columns=None)
     )
@@ -133,7 +133,7 @@ def _columns_of(keys: tuple[str, ...], options: ReadOptions, op: str | None) -> 
         raise BadRow('it names no ends, such as "src" and "dst".')
     if options.columns is not None:  # a record may leave out a key
         known = [*dict.fromkeys(options.columns + keys)]
-        columns.require_same(Sample(WHERE, known, [[]] * len(known)), options)
+        pinned_columns.require_same(Sample(WHERE, known, [[]] * len(known)), options)
     sample = Sample(WHERE, keys, [[] for _ in keys])
     return _complete(
         columns.choose(sample, dataclasses.replace(options, op=op, columns=None)), options

@@ -6,11 +6,12 @@ import enum
 import itertools
 import re
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 from kcert.core.errors import InputError, MissingColumn, shown
 from kcert.io.changes import names as known
+from kcert.io.changes.conditions import Filter
 from kcert.io.changes.figures import NUMBER
 from kcert.io.changes.options import is_none, position
 
@@ -193,6 +194,13 @@ class Sample:
         return self.with_columns(
             dataclasses.replace(c, values=[c.values[row] for row in rows]) for c in self.columns
         )
+
+    def passing(self, tests: Mapping[int, Filter]) -> "Sample":
+        """The sample with only the rows that pass some tests, which are given by column."""
+        if not tests:
+            return self
+        outcomes = (map(test.passes, self.columns[place].values) for place, test in tests.items())
+        return self.among([i for i, row in enumerate(zip(*outcomes, strict=True)) if all(row)])
 
     def matching(self, given: str) -> list[Column]:
         """The columns that a name or a number could mean."""

@@ -13,7 +13,7 @@ from kcert.core.times import SECOND
 from kcert.io import messages
 from kcert.io.changes.options import ReadOptions
 from tests import change_events as ce
-from tests.io.changes.test_events import connectivity
+from tests.change_events import connectivity
 from tests.reading import read, saved
 from tests.streams import Watcher
 
