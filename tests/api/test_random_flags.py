@@ -28,7 +28,10 @@ class Case:
     def __init__(self, seed):
         self.rng = rng = random.Random(seed)
         self.mode, self.form = MODES[seed % len(MODES)], rng.choice(FORMS)
-        self.sites = [f"s{i}" for i in range(rng.randint(4, 7))]
+        #: The flags that say how the file is written.
+        self.spelling = self._spelling(random.Random(-seed))
+        prefix = "" if "drop_decimals" in self.spelling else "s"
+        self.sites = [f"{prefix}{i}" for i in range(rng.randint(4, 7))]
         self.flags, self.rows, self.must_stop = {}, [], False
         self.is_tested = rng.random() < 0.6
         if self.is_tested:
@@ -38,7 +41,23 @@ class Case:
         getattr(self, "_" + self.mode.replace(" ", "_"))()
         self.vertices = {row[end] for row in self.rows for end in ("src", "dst")}
         self.links = {own: row for own, row in self.links.items() if self._passes(row)}
+        self._respell()
         self._add_what_changes_nothing()
+
+    def _spelling(self, rng):
+        flags = {"decimal_mark": ","}
+        if self.form not in ("jsonl", "parquet"):
+            flags |= {"quote": "'", "skip_rows": 1, "drop_decimals": True}
+        return {name: value for name, value in flags.items() if rng.random() < 0.3}
+
+    def _respell(self):
+        self.flags |= self.spelling
+        if "decimal_mark" in self.spelling:
+            where = self.flags.get("where", [])
+            self.flags["where"] = [*([where] if isinstance(where, str) else where), "km>1000"]
+            self.rows = [row | {"km": "1.900"} for row in self.rows]
+        if "drop_decimals" in self.spelling:
+            self.rows = [row | {"dst": row["dst"] + ".0"} for row in self.rows]
 
     def _passes(self, row):
         return not self.is_tested or row["tier"] == "gold"
@@ -204,8 +223,10 @@ class Case:
                 return path
             delimiter = {"csv": ",", "csv;": ";", "tsv": "\t"}[self.form]
             file.write(self.rng.choice(["", "Links of the network\n\n", "# exported\n"]))
-            table = csv.DictWriter(file, list(rows[0]), delimiter=delimiter)
+            quoting = {"quotechar": "'", "quoting": csv.QUOTE_ALL} if "quote" in self.flags else {}
+            table = csv.DictWriter(file, list(rows[0]), delimiter=delimiter, **quoting)
             table.writeheader()
+            table.writerows([dict.fromkeys(rows[0], "text")] * self.flags.get("skip_rows", 0))
             table.writerows(rows)
         return path
 
@@ -217,7 +238,7 @@ def pair(link):
 def graph_of(vertices, links, multigraph=True):
     graph = igraph.Graph()
     graph.add_vertices(sorted(vertices))
-    graph.add_edges([(link["src"], link["dst"]) for link in links])
+    graph.add_edges([(str(link["src"]), str(link["dst"])) for link in links])
     return graph if multigraph else graph.simplify()
 
 
@@ -252,7 +273,7 @@ def check(seed):
     before = reached(case.vertices, links, root)
     for row in kcert.what_if(path, shared_risk="duct", roots=[root], **flags).to_pylist():
         left = [link for link in links if link["duct"] != row["scenario"]]
-        assert set(row["vertices"]) == before - reached(case.vertices, left, root), row
+        assert set(map(str, row["vertices"])) == before - reached(case.vertices, left, root), row
 
     new = kcert.mend(path, **sketching, **question).links.to_pylist()
     assert graph_of(case.vertices, [*links, *new], multigraph).edge_connectivity() >= k
