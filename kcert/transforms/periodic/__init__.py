@@ -1,9 +1,16 @@
 """The stages of `CertifyEvery`, which certifies an unbounded PCollection period after period.
 
-    gate (one key)  ->  running sketch (keyed by block)  ->  certifier (keyed by period)
+    spread  ->  gate  ->  running sketch (keyed by block)  ->  certifier (keyed by period)
 
-Only the gate sees the watermark and the clock. It gives each update one period for both of its
-ends, and when it closes a period it tells every block how many parcels to expect. A block passes
-its sum on once it has them all, and tells the certifier how many pieces to expect. So a period's
-sketch is consistent in whatever order a runner delivers, and includes the blocks that got nothing.
+A *lot* is the updates of one batch and period. Its parcels go to their blocks under its id, and
+only a small *receipt* goes to the gate's one key.
+
+Only the gate sees the watermark and the clock. It gives each lot one period in all blocks, and
+when it closes a period it tells every block how many parcels to expect. A block passes its sum on
+once it has them all, and tells the certifier how many pieces to expect. So a period's sketch is
+consistent in whatever order a runner delivers, and includes the blocks that got nothing.
+
+Dataflow finds a step's saved state by the step's label, and Flink by the label of the step before
+it. So the stateful steps keep both, and nothing may come between them, not even a `Flatten`. That
+is why parcels cross the gate's step too, untouched and under a key for each block.
 """

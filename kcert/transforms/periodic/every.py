@@ -26,10 +26,13 @@ from kcert.transforms.periodic.certifier import CertifyPeriod
 from kcert.transforms.periodic.gate import Gate
 from kcert.transforms.periodic.messages import Arrival
 from kcert.transforms.periodic.running import RunningSketch
+from kcert.transforms.periodic.spread import Spread
 
 Duration = str | float | dt.timedelta
 _KEYED = tuple[int, Any]
 _MOST_ROWS = 2**16
+#: The label that earlier releases' step had in this place. Flink finds the gate's state by it.
+_SPREAD = "OneKey/Map(<lambda at util.py:1194>)"
 
 
 @beam.typehints.with_output_types(Certificate)
@@ -47,9 +50,12 @@ class CertifyEvery(beam.PTransform):
     drain certifies none that is still to come.
 
     An update that the sketch cannot take is logged, and counted in `rejects`: a deletion under the
-    greedy method, or a delta past the limit on their total. The whole sketch lies in Beam state,
-    which suits one of up to a gigabyte or so. `kcert stream` keeps a larger one in files. A job
-    that is restored with other `blocks`, `every` or sketch settings raises `InputError`.
+    greedy method, or a delta past the limit on their total.
+
+    Updates are spread over `blocks` keys, except that the greedy method has one block. The whole
+    sketch lies in Beam state, and one worker gathers it for each period, which suits one of up to a
+    gigabyte or so. `kcert stream` keeps a larger one in files. A job that is restored with other
+    `blocks`, `every` or sketch settings raises `InputError`.
 
     Metrics, in the namespace "kcert": `updates`, `self_loops`, `late`, `rejects`, `certificates`
     and `undecided`.
@@ -97,12 +103,13 @@ class CertifyEvery(beam.PTransform):
 
     def expand(self, updates: beam.PCollection[Any]) -> beam.PCollection[Certificate]:
         parameters, blocks = self._parameters, self._blocks
+        spread = Spread(parameters, blocks, self._schedule)
         gate = Gate(parameters, blocks, self._schedule, self._start, not updates.is_bounded)
         return (
             updates
             | "Global" >> beam.WindowInto(GlobalWindows())
             | "Collect" >> beam.ParDo(_Collect(parameters))
-            | "OneKey" >> beam.WithKeys(0).with_output_types(_KEYED)
+            | _SPREAD >> beam.ParDo(spread).with_output_types(_KEYED)
             | "Gate" >> beam.ParDo(gate).with_output_types(_KEYED)
             | "RunningSketch" >> beam.ParDo(RunningSketch(parameters)).with_output_types(_KEYED)
             | "Certify"

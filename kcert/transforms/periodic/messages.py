@@ -1,24 +1,75 @@
 """The elements that the stages of `CertifyEvery` send one another."""
 
 import dataclasses
-from typing import Any
+import zlib
+from typing import Any, NamedTuple
 
 from apache_beam import coders
 
+from kcert.sketch.parameters import Parameters
+from kcert.streaming.periods import Schedule
+
 #: For state that holds these messages.
 CODER = coders.PickleCoder()
+#: The key that has the gate's state. Parcels pass it by under the keys above.
+GATE_KEY = 0
+
+
+class SavedState:
+    """A stage's state, as a dataclass. A field that an earlier release lacked gets its default."""
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(vars(type(self)()) | saved)
 
 
 @dataclasses.dataclass(frozen=True)
 class Arrival:
-    """An input for the gate: updates, declared vertices, or a block."""
+    """An input: updates with their times, declared vertices, or a block."""
 
     content: Any
 
 
+class Lot(NamedTuple):
+    """What the gate needs to know of the parcels that share an id."""
+
+    id: bytes
+    #: The period of its updates, or None for declared vertices and for a block.
+    period: int | None
+    updates: int
+    weight: int
+    #: The blocks that get a parcel.
+    blocks: list[int]
+
+
+#: A `fingerprint`, and the fields of each `Lot` of one arrival. Beam encodes plain tuples in a few
+#: bytes, where a class would be pickled with its name.
+Receipt = tuple[int, list[tuple[Any, ...]]]
+
+
+def fingerprint(parameters: Parameters, blocks: int, schedule: Schedule) -> int:
+    """A checksum of the settings by which updates are cut into lots and parcels."""
+    return zlib.crc32(f"{parameters.method} {parameters.seed} {blocks} {schedule.every}".encode())
+
+
+@dataclasses.dataclass(frozen=True)
+class LotParcel:
+    """A parcel whose period the gate has still to decide."""
+
+    lot: bytes
+    block: int
+    content: Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Decisions:
+    """Tells a block the period of some lots, by their ids. A refused lot has None."""
+
+    periods: dict[bytes, int | None]
+
+
 @dataclasses.dataclass(frozen=True)
 class PeriodParcel:
-    """A parcel that the gate sends to a block, with the period that it belongs to."""
+    """A parcel with the period that it belongs to."""
 
     period: int
     content: Any

@@ -12,7 +12,15 @@ from kcert.sketch.ingest.parcels import PIECE_BYTES
 from kcert.sketch.ingest.shards import accumulator_for
 from kcert.sketch.parameters import Parameters
 from kcert.transforms.periodic.gate import BEFORE_FIRST
-from kcert.transforms.periodic.messages import CODER, ClosePeriod, PeriodParcel, PiecesSent
+from kcert.transforms.periodic.messages import (
+    CODER,
+    ClosePeriod,
+    Decisions,
+    LotParcel,
+    PeriodParcel,
+    PiecesSent,
+    SavedState,
+)
 
 #: A block's buffer is compacted once it exceeds twice its last compacted size by this much.
 BUFFER_BYTES = 4 * 2**20
@@ -21,17 +29,20 @@ _PARCEL_BYTES = 4096
 
 
 @dataclasses.dataclass
-class _BlockState:
+class _BlockState(SavedState):
     """What `RunningSketch` keeps in Beam state for a block, beside its sum and its buffer."""
 
     #: The next period to pass on, once the first is known.
     open: int = BEFORE_FIRST
-    #: By period: how many parcels have come, and the gate's word that it is closed.
+    #: By period: how many decided parcels have come, and the gate's word that it is closed.
     received: Counter[int] = dataclasses.field(default_factory=Counter)
     closes: dict[int, ClosePeriod] = dataclasses.field(default_factory=dict)
     #: The size of the buffer now, and when it was last compacted.
     buffer_bytes: int = 0
     compacted_bytes: int = 0
+    #: The lots of which only the parcel has come, and those of which only the decision has.
+    undecided: set[bytes] = dataclasses.field(default_factory=set)
+    awaited: dict[bytes, int | None] = dataclasses.field(default_factory=dict)
 
 
 class RunningSketch(beam.DoFn):
@@ -44,7 +55,7 @@ class RunningSketch(beam.DoFn):
     STATE = userstate.ReadModifyWriteStateSpec("ledger", CODER)
     #: The sum of all closed periods, in pieces.
     SKETCH = userstate.BagStateSpec("sketch", CODER)
-    #: The parcels of the other periods.
+    #: All other parcels, and the decisions that came after theirs.
     BUFFER = userstate.BagStateSpec("inbox", CODER)
 
     def __init__(self, parameters: Parameters) -> None:
@@ -52,7 +63,7 @@ class RunningSketch(beam.DoFn):
 
     def process(
         self,
-        element: tuple[int, PeriodParcel | ClosePeriod],
+        element: tuple[int, LotParcel | Decisions | PeriodParcel | ClosePeriod],
         stored: Any = beam.DoFn.StateParam(STATE),
         sketch: Any = beam.DoFn.StateParam(SKETCH),
         buffer: Any = beam.DoFn.StateParam(BUFFER),
@@ -61,9 +72,10 @@ class RunningSketch(beam.DoFn):
         if isinstance(message, ClosePeriod):
             state.closes[message.period] = message
             state.open = message.period if message.is_first else state.open
+        elif isinstance(message, Decisions):
+            _receive_decisions(buffer, state, message)
         else:
-            state.received[message.period] += 1
-            _put(buffer, state, message)
+            _receive_parcel(buffer, state, message)
         while (close := state.closes.get(state.open)) and (
             state.received[close.period] + state.received[BEFORE_FIRST] == close.parcels
         ):
@@ -90,7 +102,7 @@ class RunningSketch(beam.DoFn):
         total = accumulator_for(self._parameters)
         for piece in sketch.read():
             total.add(piece)
-        for parcel in _take_all(buffer, state):
+        for parcel in _take_decided(buffer, state):
             if parcel.period > close.period:
                 _put(buffer, state, parcel)
             else:
@@ -105,7 +117,7 @@ class RunningSketch(beam.DoFn):
     def _compact(self, state: _BlockState, buffer: Any) -> None:
         """Replace each open period's parcels by their sum."""
         totals: dict[int, Any] = {}
-        for parcel in _take_all(buffer, state):
+        for parcel in _take_decided(buffer, state):
             totals.setdefault(parcel.period, accumulator_for(self._parameters)).add(parcel.content)
         for period, total in totals.items():
             for piece in total.total().pieces(PIECE_BYTES):
@@ -113,13 +125,58 @@ class RunningSketch(beam.DoFn):
         state.compacted_bytes = state.buffer_bytes
 
 
-def _put(buffer: Any, state: _BlockState, parcel: PeriodParcel) -> None:
+def _receive_parcel(buffer: Any, state: _BlockState, parcel: LotParcel | PeriodParcel) -> None:
+    """Keep a parcel unless it was refused, and count it if its period is known."""
+    if isinstance(parcel, LotParcel):
+        if parcel.lot not in state.awaited:
+            state.undecided.add(parcel.lot)
+            _put(buffer, state, parcel)
+            return
+        if (period := state.awaited.pop(parcel.lot)) is None:
+            return
+        parcel = PeriodParcel(period, parcel.content)
+    state.received[parcel.period] += 1
+    _put(buffer, state, parcel)
+
+
+def _receive_decisions(buffer: Any, state: _BlockState, decisions: Decisions) -> None:
+    """Count the parcels that waited for these decisions, and await the others.
+
+    The buffer is not read for this. A decision lies there beside its parcel until it next is.
+    """
+    matched = {}
+    for lot, period in decisions.periods.items():
+        if lot not in state.undecided:
+            state.awaited[lot] = period
+            continue
+        state.undecided.remove(lot)
+        matched[lot] = period
+        if period is not None:
+            state.received[period] += 1
+    if matched:
+        buffer.add(Decisions(matched))
+
+
+def _put(buffer: Any, state: _BlockState, parcel: LotParcel | PeriodParcel) -> None:
     buffer.add(parcel)
     state.buffer_bytes += _PARCEL_BYTES + getattr(parcel.content, "nbytes", 0)
 
 
-def _take_all(buffer: Any, state: _BlockState) -> list[PeriodParcel]:
-    parcels = list(buffer.read())
+def _take_decided(buffer: Any, state: _BlockState) -> list[PeriodParcel]:
+    """Leave only the undecided parcels in the buffer, and return those that have a period."""
+    held = list(buffer.read())
     buffer.clear()
     state.buffer_bytes = 0
+    periods: dict[bytes, int | None] = {}
+    for item in held:
+        if isinstance(item, Decisions):
+            periods |= item.periods
+    parcels = [item for item in held if isinstance(item, PeriodParcel)]
+    for item in held:
+        if not isinstance(item, LotParcel):
+            continue
+        if item.lot in state.undecided:
+            _put(buffer, state, item)
+        elif (period := periods[item.lot]) is not None:
+            parcels.append(PeriodParcel(period, item.content))
     return parcels
