@@ -81,3 +81,11 @@ def test_the_names_by_which_runners_find_state_are_those_of_0a5578b():
         ("Gate", "RunningSketch", {"ledger", "sketch", "inbox"}),
         ("RunningSketch", "Certify", {"ledger", "pieces"}),
     ]
+
+
+def test_transforms_are_numbered_as_in_0a5578b():
+    """Flink saves a timer under its transform's id. The user's later steps may have timers too."""
+    pipeline = beam.Pipeline()
+    _ = pipeline | beam.Impulse() | CertifyEvery(2, 10) | "Next" >> beam.Map(print)
+    ids = pipeline.to_runner_api().components.transforms.keys()
+    assert {"ref_AppliedPTransform_CertifyEvery-Gate_8", "ref_AppliedPTransform_Next_11"} <= ids

@@ -10,7 +10,8 @@ when it closes a period it tells every block how many parcels to expect. A block
 once it has them all, and tells the certifier how many pieces to expect. So a period's sketch is
 consistent in whatever order a runner delivers, and includes the blocks that got nothing.
 
-Dataflow finds a step's saved state by the step's label, and Flink by the label of the step before
-it. So the stateful steps keep both, and nothing may come between them, not even a `Flatten`. That
-is why parcels cross the gate's step too, untouched and under a key for each block.
+Dataflow finds a step's saved state by the step's label. Flink finds it by the label of the step
+before, and finds a timer by the number of transforms before it in the pipeline. So a job can be
+restored only if no transform is added or renamed, not even a `Flatten`. That is why parcels cross
+the gate's step too, untouched and under a key for each block.
 """

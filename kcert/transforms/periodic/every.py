@@ -31,8 +31,6 @@ from kcert.transforms.periodic.spread import Spread
 Duration = str | float | dt.timedelta
 _KEYED = tuple[int, Any]
 _MOST_ROWS = 2**16
-#: The label that earlier releases' step had in this place. Flink finds the gate's state by it.
-_SPREAD = "OneKey/Map(<lambda at util.py:1194>)"
 
 
 @beam.typehints.with_output_types(Certificate)
@@ -109,12 +107,27 @@ class CertifyEvery(beam.PTransform):
             updates
             | "Global" >> beam.WindowInto(GlobalWindows())
             | "Collect" >> beam.ParDo(_Collect(parameters))
-            | _SPREAD >> beam.ParDo(spread).with_output_types(_KEYED)
+            | "OneKey" >> _AsWithKeys(spread)
             | "Gate" >> beam.ParDo(gate).with_output_types(_KEYED)
             | "RunningSketch" >> beam.ParDo(RunningSketch(parameters)).with_output_types(_KEYED)
             | "Certify"
             >> beam.ParDo(CertifyPeriod(parameters, blocks, self._schedule, self._question))
         )
+
+
+class _AsWithKeys(beam.PTransform):
+    """A step with the nesting and label of the `WithKeys` that earlier releases had in its place.
+
+    Flink needs both to restore the gate from their state.
+    """
+
+    def __init__(self, keying: beam.DoFn) -> None:
+        super().__init__()
+        self._keying = keying
+
+    def expand(self, arrivals: beam.PCollection[Arrival]) -> beam.PCollection[Any]:
+        step = beam.ParDo(self._keying).with_output_types(_KEYED)
+        return arrivals | "Map(<lambda at util.py:1194>)" >> step
 
 
 def _micros(timestamp: Timestamp) -> int:
