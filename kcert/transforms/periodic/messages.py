@@ -57,7 +57,8 @@ class LotParcel:
 
     lot: bytes
     block: int
-    content: Any
+    #: The parcel as `CODER` encodes it. The steps and the state on its way then only copy it.
+    encoded: bytes
 
 
 @dataclasses.dataclass(frozen=True)

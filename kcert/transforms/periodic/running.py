@@ -55,7 +55,7 @@ class RunningSketch(beam.DoFn):
     STATE = userstate.ReadModifyWriteStateSpec("ledger", CODER)
     #: The sum of all closed periods, in pieces.
     SKETCH = userstate.BagStateSpec("sketch", CODER)
-    #: All other parcels, and the decisions that came after theirs.
+    #: All other parcels, and the decisions on their lots.
     BUFFER = userstate.BagStateSpec("inbox", CODER)
 
     def __init__(self, parameters: Parameters) -> None:
@@ -126,17 +126,14 @@ class RunningSketch(beam.DoFn):
 
 
 def _receive_parcel(buffer: Any, state: _BlockState, parcel: LotParcel | PeriodParcel) -> None:
-    """Keep a parcel unless it was refused, and count it if its period is known."""
-    if isinstance(parcel, LotParcel):
-        if parcel.lot not in state.awaited:
-            state.undecided.add(parcel.lot)
-            _put(buffer, state, parcel)
-            return
-        if (period := state.awaited.pop(parcel.lot)) is None:
-            return
-        parcel = PeriodParcel(period, parcel.content)
-    state.received[parcel.period] += 1
+    """Keep a parcel, and count it if its period is known."""
     _put(buffer, state, parcel)
+    if isinstance(parcel, PeriodParcel):
+        state.received[parcel.period] += 1
+        return
+    state.undecided.add(parcel.lot)
+    if parcel.lot in state.awaited:
+        _receive_decisions(buffer, state, Decisions({parcel.lot: state.awaited.pop(parcel.lot)}))
 
 
 def _receive_decisions(buffer: Any, state: _BlockState, decisions: Decisions) -> None:
@@ -159,7 +156,10 @@ def _receive_decisions(buffer: Any, state: _BlockState, decisions: Decisions) ->
 
 def _put(buffer: Any, state: _BlockState, parcel: LotParcel | PeriodParcel) -> None:
     buffer.add(parcel)
-    state.buffer_bytes += _PARCEL_BYTES + getattr(parcel.content, "nbytes", 0)
+    if isinstance(parcel, LotParcel):
+        state.buffer_bytes += _PARCEL_BYTES + len(parcel.encoded)
+    else:
+        state.buffer_bytes += _PARCEL_BYTES + getattr(parcel.content, "nbytes", 0)
 
 
 def _take_decided(buffer: Any, state: _BlockState) -> list[PeriodParcel]:
@@ -178,5 +178,5 @@ def _take_decided(buffer: Any, state: _BlockState) -> list[PeriodParcel]:
         if item.lot in state.undecided:
             _put(buffer, state, item)
         elif (period := periods[item.lot]) is not None:
-            parcels.append(PeriodParcel(period, item.content))
+            parcels.append(PeriodParcel(period, CODER.decode(item.encoded)))
     return parcels

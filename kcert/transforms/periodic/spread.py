@@ -12,7 +12,7 @@ from kcert.sketch.ingest import admission
 from kcert.sketch.parameters import Parameters
 from kcert.streaming.periods import Schedule
 from kcert.transforms.keying import parcels_of
-from kcert.transforms.periodic.messages import GATE_KEY, Arrival, Lot, LotParcel, fingerprint
+from kcert.transforms.periodic.messages import CODER, GATE_KEY, Arrival, Lot, LotParcel, fingerprint
 
 #: A heavier batch goes to the gate whole. The sketch has room for only 4,096 such batches.
 _HEAVY = admission.MOST_WEIGHT // 4096
@@ -40,7 +40,7 @@ class Spread(beam.DoFn):
         for lot, some in self._lots_of(content):
             for block, part in parcels_of(some, self._parameters, self._blocks):
                 lot.blocks.append(block)
-                yield GATE_KEY + 1 + block, LotParcel(lot.id, block, part)
+                yield GATE_KEY + 1 + block, LotParcel(lot.id, block, CODER.encode(part))
             lots.append(tuple(lot))
         yield GATE_KEY, (self._fingerprint, lots)
 
