@@ -1,6 +1,7 @@
 """A local S3 server whose requests a test can count and disturb."""
 
 import contextlib
+import gzip
 import logging
 import socket
 import threading
@@ -12,18 +13,36 @@ from werkzeug import Request, Response
 from werkzeug.serving import make_server
 
 KEYS = {"aws_access_key_id": "test", "aws_secret_access_key": "test"}
+#: An Authorization header that moto accepts.
+SIGNED = "AWS4-HMAC-SHA256 Credential=a/1/us-east-1/s3/aws4_request"
 
 
-class Server:
-    """It has the bucket "data". `hook(request, serve)` gives the answer to each request."""
+class Hooked:
+    """A server of a WSGI application. `hook(request, serve)` gives the answer to each request."""
 
-    def __init__(self):
+    def __init__(self, app):
         logging.getLogger("werkzeug").setLevel(logging.ERROR)
-        self._app = DomainDispatcherApplication(create_backend_app)
-        self._server = make_server("127.0.0.1", 0, self._answer, threaded=True)
+        self._app, self._server = app, make_server("127.0.0.1", 0, self._answer, threaded=True)
         self.url, self.requests, self.hook = f"http://127.0.0.1:{self._server.port}", [], None
         self._turn = threading.Lock()
         threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
+
+    def _answer(self, environment, start):
+        request = Request(environment, populate_request=False)
+
+        def serve():
+            with self._turn:  # moto does not check a condition and write in one step
+                return Response.from_app(self._app, environment, buffered=True)
+
+        self.requests.append((request.method, request.path))
+        return (self.hook(request, serve) if self.hook else serve())(environment, start)
+
+
+class Server(Hooked):
+    """moto, with the bucket "data"."""
+
+    def __init__(self):
+        super().__init__(DomainDispatcherApplication(create_backend_app))
         self.client = boto3.client("s3", "us-east-1", endpoint_url=self.url, **KEYS)
         self.client.create_bucket(Bucket="data")
 
@@ -46,16 +65,6 @@ class Server:
             self.client.delete_object(Bucket="data", Key=key)
         self._server.shutdown()
 
-    def _answer(self, environment, start):
-        request = Request(environment, populate_request=False)
-
-        def serve():
-            with self._turn:  # moto does not check a condition and write in one step
-                return Response.from_app(self._app, environment, buffered=True)
-
-        self.requests.append((request.method, request.path))
-        return (self.hook(request, serve) if self.hook else serve())(environment, start)
-
 
 def refusal(request, status, code="Fault"):
     request.get_data()
@@ -68,8 +77,19 @@ def hang_up(request):
     return Response()
 
 
+def without_length(data, answer):
+    """An answer in chunks, with the time of another."""
+    chunked = Response(iter([data]), headers={"Last-Modified": answer.headers["Last-Modified"]})
+    chunked.automatically_set_content_length = False
+    return chunked
+
+
 def as_cloud_storage():
-    """A hook that speaks Cloud Storage's XML API, which is S3's with generations for versions."""
+    """A hook that speaks Cloud Storage's XML API, which is S3's with generations for versions.
+
+    As Google documents, it unpacks an object with Content-Encoding: gzip for a client that does not
+    accept gzip, ignoring any range and giving no length.
+    """
     generations = {}
 
     def hook(request, serve):
@@ -79,10 +99,12 @@ def as_cloud_storage():
             return refusal(request, 412)
         if source := request.headers.get("x-goog-copy-source"):
             environment["HTTP_X_AMZ_COPY_SOURCE"] = source
-        environment["HTTP_AUTHORIZATION"] = (
-            "AWS4-HMAC-SHA256 Credential=a/1/us-east-1/s3/aws4_request"
-        )
+        environment["HTTP_AUTHORIZATION"] = SIGNED
         answer = serve()
+        is_packed = answer.headers.get("Content-Encoding") == "gzip"
+        if is_packed and "gzip" not in request.headers.get("Accept-Encoding", ""):
+            environment.pop("HTTP_RANGE", None)
+            answer = without_length(gzip.decompress(serve().data), answer)
         if request.method == "PUT":
             generations[path] = str(uuid.uuid4().int % 2**60)
         elif request.method == "DELETE":

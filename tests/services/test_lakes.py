@@ -3,19 +3,21 @@
 from pathlib import Path
 
 import pytest
+from pyiceberg.io.pyarrow import PyArrowFileIO
 
 from kcert.io.fs import ranges
 from kcert.io.sniff import remote
 from tests.io.formats.test_columnar import as_avro, as_orc, log
-from tests.io.sniff.test_lake_tables import RING, Delta, Iceberg, links
+from tests.io.sniff.test_lake_tables import RING, Delta, Iceberg, links, with_a_deletion_vector
 from tests.reading import read, triangle
-from tests.services.s3 import as_cloud_storage, refusal
+from tests.services.azurite import SPELLINGS
+from tests.services.s3 import refusal
 
 
-def upload(s3, folder):
+def upload(server, folder):
     for path in Path(folder).rglob("*"):
         if path.is_file():
-            s3.put(path.as_posix(), path.read_bytes())
+            server.put(path.as_posix(), path.read_bytes())
 
 
 @pytest.mark.parametrize("write", [as_avro, as_orc])
@@ -30,20 +32,51 @@ def test_a_file_in_a_partition(run, s3, monkeypatch, write, sample_bytes):
     assert ("GET", "/data/log/zone=b/part") not in s3.requests
 
 
-@pytest.mark.parametrize("scheme", ["s3", "gs"])
-def test_a_delta_table(run, s3, monkeypatch, scheme):
+@pytest.mark.parametrize("store", ["s3", "gs", "azfs", "az", "abfss"], indirect=True)
+def test_a_delta_table(run, store):
+    server, bucket = store
     table = Delta(links([(7, 8)], zone="a b"), by="zone")
     table.overwrite(links(RING, zone="a b"))
-    upload(s3, "lake")
-    if scheme == "gs":
-        monkeypatch.setenv("STORAGE_EMULATOR_HOST", s3.url)
-        s3.hook = as_cloud_storage()
-    top = f"{scheme}://data/lake"
+    upload(server, "lake")
+    top = f"{bucket}/lake"
     assert run("certify", f"{top}/db/links/", "-k", 3, "--json").json["connectivity"] == 2
     for given in (top, f"{top}/db/links/zone=a%20b", f"{top}/**.parquet", f"{top}/db/links/*/*"):
-        run("certify", given, "-k", 1).refused(f"own folder, {top}/db/links,")
+        run("certify", given, "-k", 1).refused("own folder, ", "/lake/db/links,")
     for watched in (top, f"{top}/db/links/zone=a%20b"):
         run("stream", watched, "-k", 1, "--every", "1s", "-o", "out").refused("cannot follow")
+
+
+@pytest.mark.parametrize("store", ["s3", "azfs", "az"], indirect=True)
+def test_a_deletion_vector(run, store):
+    server, bucket = store
+    table = with_a_deletion_vector()
+    upload(server, "lake")
+    assert read(f"{bucket}/{table.given}") == triangle()
+
+
+def test_a_delta_table_in_a_public_bucket(run, s3, public):
+    table = Delta(links(RING))
+    upload(s3, "lake")
+    public(may_list=True)
+    assert read(f"s3://data/{table.given}") == triangle()
+
+
+class OnDisk(PyArrowFileIO):
+    """pyiceberg's way to files, which keeps those of a container in the working folder."""
+
+    @staticmethod
+    def parse_location(location, properties=None):
+        return "file", "", location.replace(SPELLINGS["abfss"], str(Path.cwd()))
+
+
+def test_an_iceberg_table_in_azure(run, azure):
+    """Its metadata names each file by Hadoop's URL."""
+    on_disk = {"py-io-impl": f"{__name__}.OnDisk"}
+    table = Iceberg(links([(7, 8)]), warehouse=f"{SPELLINGS['abfss']}/lake", **on_disk)
+    table.overwrite(links(RING))
+    upload(azure, "lake")
+    for given in (table.given, "az://data/lake/db/links"):
+        assert read(given) == triangle()
 
 
 def test_an_iceberg_table(run, s3):

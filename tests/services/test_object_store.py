@@ -17,13 +17,16 @@ from google.auth import exceptions
 from kcert.core.errors import StorageError
 from kcert.io import ReadEdges
 from kcert.io.formats import lines
-from kcert.io.fs import commit, conditional, files, spill
+from kcert.io.fs import commit, conditional, files, object_stores, ranges, spill
+from kcert.io.fs.clouds import amazon
 from kcert.io.stores import checkpoint
 from tests import faults, graphs
 from tests.conftest import EXAMPLE, write_log
 from tests.services.conftest import free_port
-from tests.services.s3 import as_cloud_storage, hang_up, refusal
+from tests.services.s3 import as_cloud_storage, hang_up, refusal, without_length
 from tests.streams import Watcher, rows
+
+each_store = pytest.mark.parametrize("store", ["s3", "azfs"], indirect=True)
 
 
 def test_everything_in_a_bucket(run, s3, monkeypatch):
@@ -103,28 +106,68 @@ print(loaded.certify().k_connected, "apache_beam" in sys.modules)
     assert done.stdout.split() == ["True", "False"], done.stderr
 
 
-def test_what_cannot_be_reached_is_named(run, s3, monkeypatch, tmp_path):
+def test_what_cannot_be_reached_is_named(run, s3):
     run("certify", "s3://absent/a.csv", "-k", 1).refused("s3://absent/a.csv", "no such bucket")
     s3.hook = lambda request, serve: refusal(request, 403, "AccessDenied")
     run("certify", "s3://data/a.csv", "-k", 1).refused("s3://data/a.csv", "403 Forbidden")
-    monkeypatch.setenv("HOME", str(tmp_path))
-    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
-    run("certify", "s3://data/a.csv", "-k", 1).refused("s3://data", "no credentials")
 
 
-def test_listing_agrees_with_the_keys(s3):
+@pytest.mark.parametrize("may_list", [True, False])
+def test_a_public_bucket_is_read_with_no_credentials(run, s3, public, may_list):
+    s3.put("logs/a.csv", Path(EXAMPLE).read_bytes())
+    public(may_list)
+    for given in ["s3://data/logs/a.csv", *["s3://data/logs", "s3://data/*/*.csv"] * may_list]:
+        assert run("certify", given, "-k", 3, "--json").json["connectivity"] == 2
+    refused = run("certify", "s3://data/logs/a.csv", "-k", 3, "-o", "s3://data/out")
+    refused.refused("s3://data/out", "403 Forbidden", "no credentials", "AWS_PROFILE")
+
+
+def test_credentials_that_come_late_are_used(s3, public, monkeypatch):
+    monkeypatch.setattr(amazon, "_UNSIGNED_SECONDS", 0)
+    public(may_list=True)
+    with pytest.raises(StorageError, match="no credentials"):
+        files.write_bytes("s3://data/a", b"a")
+    Path(os.environ["AWS_SHARED_CREDENTIALS_FILE"]).write_text(
+        "[default]\naws_access_key_id = test\naws_secret_access_key = test\n"
+    )
+    s3.hook = lambda request, serve: serve() if request.authorization else refusal(request, 403)
+    files.write_bytes("s3://data/a", b"a")
+    assert s3.names() == ["a"]
+
+
+def test_an_object_with_content_encoding_gzip_is_read_or_the_cause_is_named(run, s3, monkeypatch):
+    run("generate", "regular", "-n", 5000, "--churn", 0, "--output", "log.csv")
+    packed = gzip.compress(Path("log.csv").read_bytes())
+    assert len(packed) > 2 * ranges.LEAST_FETCH
+    s3.client.put_object(Bucket="data", Key="logs/log.csv", Body=packed, ContentEncoding="gzip")
+    monkeypatch.setenv("STORAGE_EMULATOR_HOST", s3.url)
+    s3.hook, expected = as_cloud_storage(), run("certify", "log.csv", "-k", 2, "--json").json
+    for given in ("gs://data/logs/log.csv", "gs://data/logs"):
+        found = run("certify", given, "-k", 2, "--json").json
+        assert (found["updates"], found["vertices"]) == (expected["updates"], 5000)
+
+    def in_chunks(request, serve):  # as Google is reported to send a large one
+        answer = hook(request, serve)
+        return without_length(packed, answer) if request.path.endswith(".csv") else answer
+
+    hook, s3.hook = s3.hook, in_chunks
+    for given in ("gs://data/logs/log.csv", "gs://data/logs"):
+        run("certify", given, "-k", 2).refused("logs/log.csv", "Content-Encoding: gzip")
+
+
+@each_store
+def test_listing_agrees_with_the_keys(store):
     """A key that ends in a slash marks a folder, and is no file."""
+    server, bucket = store
     names = ["a", "log", "log 1+%20é.csv", "log/b", "log/empty", "logs/c/d", "z"]
     for key in [*names, "log/", "log/void/", "logs/c/"]:
-        s3.put(key, b"" if key.endswith(("/", "empty")) else key.encode())
+        server.put(key, b"" if key.endswith(("/", "empty")) else key.encode())
     for prefix in ("", "l", "log", "log/", "logs/c", "q"):
-        assert list(files.listing("s3://data", prefix)) == [
-            n for n in names if n.startswith(prefix)
-        ]
+        assert list(files.listing(bucket, prefix)) == [n for n in names if n.startswith(prefix)]
     for name in names:
-        with files.open_bytes(f"s3://data/{name}") as stream:
+        with files.open_bytes(f"{bucket}/{name}") as stream:
             assert stream.read() == (b"" if name.endswith("empty") else name.encode())
-    assert files.expand("s3://data/log*/*") == ["s3://data/log/b", "s3://data/log/empty"]
+    assert files.expand(f"{bucket}/log*/*") == [f"{bucket}/log/b", f"{bucket}/log/empty"]
 
 
 def test_409_is_a_reason_to_retry_and_412_is_a_lost_race(s3):
@@ -190,14 +233,24 @@ def lose_the_answer(server, request, serve):
     return hang_up(request)
 
 
-@pytest.mark.parametrize("kind", [faults.Sketches, faults.Certificates, faults.Timelines])
+@pytest.mark.parametrize(
+    ("store", "kind"),
+    [
+        *itertools.product(["s3", "azfs"], [faults.Sketches, faults.Certificates]),
+        ("s3", faults.Timelines),
+    ],
+    indirect=["store"],
+)
 @pytest.mark.parametrize("fault", [kill, fail, lose_the_answer, "race"])
-def test_a_writer_that_is_disturbed_at_any_step_leaves_a_whole_result(s3, monkeypatch, kind, fault):
+def test_a_writer_that_is_disturbed_at_any_step_leaves_a_whole_result(
+    store, monkeypatch, kind, fault
+):
     monkeypatch.setattr(commit, "_SWAPPING", contextlib.nullcontext())  # rivals are threads here
-    store, seen = kind("s3://data/out", 2), []
+    server, bucket = store
+    stored, seen = kind(f"{bucket}/out", 2), []
 
     def race(server, request, serve):
-        outcomes[2] = faults.attempt(store, 2)
+        outcomes[2] = faults.attempt(stored, 2)
         return serve()
 
     # All of a timeline's steps take six minutes, so each fault has its own sixth of them.
@@ -205,16 +258,16 @@ def test_a_writer_that_is_disturbed_at_any_step_leaves_a_whole_result(s3, monkey
     for step in itertools.count(
         [kill, fail, lose_the_answer, "race"].index(fault) % stride, stride
     ):
-        store.reset()
-        assert len(s3.names()) == store.expected_files() + (not store.adds)
+        stored.reset()
+        assert len(server.names()) == stored.expected_files() + (not stored.adds)
         outcomes = {1: None}
-        steps = disturb(s3, step, race if fault == "race" else fault)
-        outcomes[1] = faults.attempt(store, 1)
-        s3.hook = None
+        steps = disturb(server, step, race if fault == "race" else fault)
+        outcomes[1] = faults.attempt(stored, 1)
+        server.hook = None
         if fault is kill:  # it could not learn what became of its write
             outcomes[1] = outcomes[1] or None
         assert fault is not lose_the_answer or outcomes[1]
-        seen.append(faults.check_outcome(store, outcomes))
+        seen.append(faults.check_outcome(stored, outcomes))
         assert fault != "race" or any(outcomes.values())
         if next(steps) <= step:
             break
@@ -222,18 +275,17 @@ def test_a_writer_that_is_disturbed_at_any_step_leaves_a_whole_result(s3, monkey
     assert len({*map(frozenset, seen)}) > 1 or fault is lose_the_answer
 
 
-@pytest.mark.parametrize("scheme", ["s3", "gs"])
-def test_a_stream_from_a_bucket_to_a_bucket(run, s3, monkeypatch, scheme):
+@pytest.mark.parametrize("store", ["s3", "gs", "azfs"], indirect=True)
+def test_a_stream_from_a_bucket_to_a_bucket(run, store, monkeypatch):
     monkeypatch.setattr(checkpoint, "REWRITE_SECONDS", 0)
-    monkeypatch.setenv("STORAGE_EMULATOR_HOST", s3.url)
-    s3.hook, bucket = as_cloud_storage() if scheme == "gs" else None, f"{scheme}://data"
+    server, bucket = store
     places = {"source": f"{bucket}/in", "output": f"{bucket}/out"}
     watcher = Watcher("-k", 1, "--blocks", 2, "--keep", 2, "--snapshots", 1, **places)
     for name, text, updates in [("a", rows(0), 3), ("a", rows(0, 5), 5), ("b", rows(5), 8)]:
-        s3.put(f"in/{name}", text)
+        server.put(f"in/{name}", text)
         assert (watcher.counts(), watcher.rows[-1]["k_connected"]) == ((updates, 0), True)
     assert watcher.counts() == (8, 0)
-    assert sum(key.endswith("summary.parquet") for key in s3.names()) == 2
+    assert sum(key.endswith("summary.parquet") for key in server.names()) == 2
     last = f"{bucket}/out/periods/{watcher.folder().name}"
     assert run("verify", last, f"{bucket}/in").status == 0
     latest = json.loads(files.read_bytes(f"{bucket}/out/latest.json"))
@@ -301,12 +353,33 @@ def test_the_submitter_reads_a_small_sample_of_each_file(run, s3, monkeypatch):
     )
 
 
-def test_an_object_is_read_in_one_version_or_not_at_all(s3):
-    s3.put("empty", b"")
-    assert files.open_bytes("s3://data/empty").read() == b""
-    s3.put("log", b"a" * 2**20)
-    with files.open_bytes("s3://data/log") as stream:
+@each_store
+def test_an_object_is_read_in_one_version_or_not_at_all(store):
+    server, bucket = store
+    server.put("empty", b"")
+    assert files.open_bytes(f"{bucket}/empty").read() == b""
+    server.put("log", b"a" * 2**20)
+    with files.open_bytes(f"{bucket}/log") as stream:
         assert stream.read(1) == b"a"
-        s3.put("log", b"b" * 2**20)
-        with pytest.raises(OSError, match="412"):
+        server.put("log", b"b" * 2**20)
+        with pytest.raises(OSError, match="another writer has changed it"):
             stream.read()
+
+
+@pytest.mark.parametrize("store", ["s3", "gs", "azfs"], indirect=True)
+def test_an_object_changes_only_from_the_expected_version(store):
+    path, bucket = f"{store[1]}/a b%20é", object_stores.of(store[1])
+    assert bucket.replace(path, b"first", None)
+    first = bucket.version(path)
+    assert bucket.replace(path, b"second", first)
+    for data, expected in [(b"third", None), (b"third", first), (None, first)]:
+        assert not bucket.replace(path, data, expected)
+    assert files.read_bytes(path) == b"second"
+    second = bucket.version(path)
+    assert bucket.replace(path, None, second)
+    assert not bucket.replace(path, b"third", second)
+    assert not files.exists(path)
+    files.write_bytes(path, b"first")
+    bucket.copy(path, f"{path}2")
+    bucket.remove([f"{store[1]}/absent", path])
+    assert {name: file.size for name, file in files.listing(store[1]).items()} == {"a b%20é2": 5}

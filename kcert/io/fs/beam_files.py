@@ -34,7 +34,10 @@ class BeamBackend(Backend):
         try:
             self._system = FileSystems.get_filesystem(path)
         except ValueError:
-            raise InputError(f"{path}: Beam has no file system for this URL.") from None
+            raise InputError(
+                f"{path}: Beam has no file system for this URL. A bucket's starts with s3://, "
+                "gs://, or for Azure azfs://, abfss:// or az://."
+            ) from None
 
     def status(self, path: str) -> FileInfo | None:
         if not self._system.exists(path):

@@ -1,4 +1,4 @@
-"""`Bucket`: a bucket of S3 or Cloud Storage, through obstore, which retries what fails."""
+"""`Bucket`: a bucket in any cloud, through obstore, which retries what fails."""
 
 import contextlib
 import errno
@@ -11,22 +11,22 @@ from obstore import exceptions
 
 from kcert.io.fs import ranges
 from kcert.io.fs.backend import Backend, FileInfo, Versioned
-from kcert.io.fs.bucket_clients import Connect
+from kcert.io.fs.clouds.access import Access
 
 #: A larger object is uploaded in parts.
 _MOST_PUT_BYTES, PART_BYTES = 2**28, 2**26
 #: A conditional write that fails is tried again so many times, at doubling intervals.
 _RETRIES, _FIRST_PAUSE_SECONDS = 6, 0.05
+_DENIALS = (exceptions.PermissionDeniedError, exceptions.UnauthenticatedError)
+_UNSIZED = re.compile("(Content-Length|ETag) Header missing|non-partial response")
 
 
 class Bucket(Backend):
     """The bucket at a URL such as "s3://name". A version is an ETag, or Google's generation."""
 
-    def __init__(self, url: str, connect: Connect) -> None:
-        self._url, self._connect, self._client = f"{url}/", connect, connect({})
-        is_s3 = url.startswith("s3:")
-        self._version_key = "e_tag" if is_s3 else "version"
-        self._version_header = "If-Match" if is_s3 else "x-goog-if-generation-match"
+    def __init__(self, url: str, access: Access) -> None:
+        self.access, self._url, self._client = access, f"{url}/", access.client
+        self._version_key = access.version_key
         self._has_conditions = True
 
     def status(self, path: str) -> FileInfo | None:
@@ -36,12 +36,12 @@ class Bucket(Backend):
         start = self._key(prefix)
         folder, _, name = start.rpartition("/")
         found: dict[str, FileInfo] = {}
-        with _as_os_errors():
+        with self._as_os_errors():
             # obstore lists whole folders. The names that start alike lie together in one.
             for page in self._client.list(folder or None, offset=start[:-1] if name[1:] else None):
                 for file in (file for file in page if file["path"].startswith(start)):
                     found.setdefault(file["path"], _listed(file))
-                if name and page[-1]["path"][: len(start)] > start:
+                if name and _is_past(page[-1]["path"], start):
                     break
         folders = {key[: slash.start()] for key in found for slash in re.finditer("/", key)}
         # A console marks a folder with an empty object "name/", which obstore lists as "name".
@@ -81,19 +81,22 @@ class Bucket(Backend):
 
     def write(self, path: str, data: bytes) -> None:
         in_parts = len(data) > _MOST_PUT_BYTES
-        with _as_os_errors():
+        with self._as_os_errors():
             self._client.put(self._key(path), data, use_multipart=in_parts, chunk_size=PART_BYTES)
 
     def copy(self, path: str, target: str) -> None:
-        with _as_os_errors():
+        if not self.access.copies_at_once:
+            super().copy(path, target)
+            return
+        with self._as_os_errors():
             self._client.copy(self._key(path), self._key(target))
 
     def remove(self, paths: Sequence[str]) -> None:
         keys = [self._key(path) for path in paths]
-        with _as_os_errors():
+        with self._as_os_errors():
             try:
                 self._client.delete(keys)
-            except FileNotFoundError:  # Cloud Storage stops at one that is absent
+            except FileNotFoundError:  # Cloud Storage and Azure stop at one that is absent
                 for key in keys:
                     with contextlib.suppress(FileNotFoundError):
                         self._client.delete(key)
@@ -106,7 +109,7 @@ class Bucket(Backend):
         pauses = [_FIRST_PAUSE_SECONDS * 2**i for i in range(_RETRIES)]
         while self._has_conditions:
             try:
-                with _as_os_errors():
+                with self._as_os_errors():
                     self._change(self._key(path), data, expected)
                 return True
             except OSError as error:
@@ -121,53 +124,74 @@ class Bucket(Backend):
         return super().replace(path, data, expected)
 
     def _change(self, key: str, data: bytes | None, expected: str | None) -> None:
-        if data is None:  # obstore's `delete` takes no condition, but a client takes headers
-            self._connect({self._version_header: expected or ""}).delete(key)
+        if data is None:
+            self.access.remove_version(key, expected or "")
         else:
             mode: Any = "create" if expected is None else {self._version_key: expected}
             self._client.put(key, data, mode=mode, use_multipart=False)
 
     def _get(self, path: str, **options: Any) -> tuple[bytes, Any]:
-        with _as_os_errors():
+        with self._as_os_errors():
             answer = self._client.get(self._key(path), options=options)
             found = answer.meta
             return bytes(answer.bytes()), found
 
     def _head(self, path: str) -> Any:
         key = self._key(path)
-        with contextlib.suppress(FileNotFoundError), _as_os_errors():
+        with contextlib.suppress(FileNotFoundError), self._as_os_errors():
             return self._client.head(key) if key and not key.endswith("/") else None
         return None
 
     def _key(self, path: str) -> str:
         return path[len(self._url) :]
 
+    @contextlib.contextmanager
+    def _as_os_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except PermissionError:
+            raise
+        except (exceptions.BaseError, OSError, ValueError) as error:
+            raise _os_error(error, self.access.advice) from error
+
 
 def _listed(found: Any) -> FileInfo:
     return FileInfo(found["size"], found["last_modified"].timestamp())
 
 
-@contextlib.contextmanager
-def _as_os_errors() -> Iterator[None]:
-    """Give obstore's errors the system's types, and messages of one line.
+def _is_past(key: str, start: str) -> bool:
+    """Whether a listing that has reached a key has no more names that start so.
 
-    It has no field for a server's status or code, so this is the one place that reads its text.
+    Azure's hierarchical accounts sort a slash before every other character.
     """
-    try:
-        yield
-    except (exceptions.BaseError, OSError, ValueError) as error:
-        text = str(error).partition("\n\nDebug source")[0]
-        if "NoSuchBucket" in text:
-            raise ConnectionError("there is no such bucket") from error
-        if isinstance(error, FileNotFoundError):
-            raise FileNotFoundError(errno.ENOENT, text) from error
-        status = re.search(r"status code: (\d{3}[\w ]*)", text)
-        if status and status[1].startswith("501"):
-            raise OSError(errno.ENOSYS, status[1]) from error
-        said = re.search(r"<Message>(.*?)</Message>", text)
-        cause = ": ".join(found[1] for found in (status, said) if found) or " ".join(text.split())
-        is_denied = isinstance(
-            error, exceptions.PermissionDeniedError | exceptions.UnauthenticatedError
+    head = key[: len(start)]
+    return head > start and head.replace("/", "\0") > start.replace("/", "\0")
+
+
+def _os_error(error: Exception, advice: str) -> OSError:
+    """One of obstore's errors with the system's type, and a message of one line.
+
+    Its type decides, where that tells. A server's own code and words are only in its text, and so
+    is the status of a listing, a batch or any `GenericError`.
+    """
+    text = str(error).partition("\n\nDebug source")[0]
+    if missing := re.search("NoSuchBucket|ContainerNotFound", text):
+        kind = "bucket" if missing[0] == "NoSuchBucket" else "container"
+        return ConnectionError(f"there is no such {kind}")
+    if isinstance(error, FileNotFoundError):
+        return FileNotFoundError(errno.ENOENT, text)
+    if isinstance(error, exceptions.PreconditionError):
+        return ConnectionError("another writer has changed it meanwhile")
+    if _UNSIZED.search(text):
+        return ConnectionError(
+            "the server gives no size or no range of it, as Cloud Storage may for an object with "
+            "Content-Encoding: gzip. Store it without that header: kcert tells gzip by its content"
         )
-        is_denied |= bool(status and status[1].startswith("403"))  # a listing's has no such type
-        raise (PermissionError if is_denied else ConnectionError)(cause) from error
+    status = found[1] if (found := re.search(r"status code: (\d{3}[\w ]*)", text)) else ""
+    if status.startswith("501"):
+        return OSError(errno.ENOSYS, status)
+    said = found[1] if (found := re.search(r"<Message>([^<\n]*)", text)) else ""
+    cause = ": ".join(filter(None, (status, said))) or " ".join(text.split())
+    if isinstance(error, _DENIALS) or status.startswith(("401", "403")):
+        return PermissionError(f"{cause.rstrip('.')}. {advice}".strip())
+    return ConnectionError(cause)

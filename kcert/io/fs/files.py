@@ -17,7 +17,7 @@ from kcert.io.fs import object_stores
 from kcert.io.fs.backend import FileInfo
 
 #: The libraries that find credentials raise errors of their own, which are no `OSError`.
-_CLIENTS = ("google.", "botocore.", "urllib3.", "requests.")
+_CLIENTS = ("google.", "botocore.", "azure.", "urllib3.", "requests.")
 
 
 def is_remote(path: str) -> bool:
@@ -51,7 +51,7 @@ def absolute(path: str) -> str:
 
 def real(path: str) -> str:
     """One spelling for all the names of a file or folder."""
-    return path.rstrip("/") if is_remote(path) else os.path.realpath(path)
+    return object_stores.canonical(path.rstrip("/")) if is_remote(path) else os.path.realpath(path)
 
 
 @contextlib.contextmanager
@@ -264,7 +264,7 @@ def remove(path: str) -> None:
 def duplicate(path: str, target: str) -> None:
     """Give a file a second name: a hard link where there can be one, and else a copy."""
     with reporting(target, f"copy {path} there"):
-        if is_remote(path) and path.split("/")[:3] == target.split("/")[:3]:  # one bucket
+        if object_stores.is_one_bucket(path, target):
             object_stores.of(path).copy(path, target)
             return
         with contextlib.suppress(OSError):

@@ -18,8 +18,8 @@ _MARKS = {
     HUDI: (".hoodie", ".+"),
     ICEBERG: ("metadata", METADATA_FILE.pattern),
 }
-#: A URL with no folder above it. Azure's has an account before its container.
-_BUCKET = re.compile(r"azfs://[^/]*/[^/]*|[^/]*://[^/]*")
+#: A URL with no folder above it.
+_BUCKET = re.compile(r"[^/]*://[^/]*")
 
 
 class Lake(NamedTuple):

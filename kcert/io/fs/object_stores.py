@@ -1,53 +1,96 @@
-"""The store behind a URL: a bucket of S3 or Cloud Storage, or another of Beam's file systems."""
+"""The store behind a URL: a bucket in one of three clouds, or another of Beam's file systems.
+
+Azure's containers are buckets here too.
+"""
 
 import os
 import sys
 import threading
-from typing import Any
+import time
+from typing import TYPE_CHECKING, Any
 
+from kcert.core.errors import InputError
 from kcert.io.fs.backend import Backend
+from kcert.io.fs.clouds.access import Access
 
+if TYPE_CHECKING:
+    from kcert.io.fs.buckets import Bucket
+
+#: The extra that each scheme needs.
+_EXTRAS = {"s3": "aws", "gs": "gcp"} | dict.fromkeys(
+    ("azfs", "az", "abfs", "abfss", "wasb", "wasbs"), "azure"
+)
+_VARIABLES = ("AWS_", "AZURE_", "GOOGLE_", "STORAGE_")
 _MOST_KEPT = 16
 #: Each bucket's store by all that its settings come from. The options are kept for their id.
-_BUCKETS: dict[tuple[Any, ...], tuple[Backend, Any]] = {}
+_BUCKETS: dict[tuple[Any, ...], tuple["Bucket", Any]] = {}
 _LOCK = threading.Lock()
 
 
 def of(path: str) -> Backend:
     """The backend for a URL. A bucket's is kept, with its connections."""
-    scheme, _, rest = path.partition("://")
-    if not is_bucket(path):
-        from kcert.io.fs.beam_files import BeamBackend
+    if is_bucket(path):
+        return _bucket(path)
+    from kcert.io.fs.beam_files import BeamBackend
 
-        return BeamBackend(path)
-    from kcert.io.fs import bucket_clients, buckets
-
-    name, options = rest.partition("/")[0], _beam_options()
-    variables = (v for v in os.environ.items() if v[0].startswith(("AWS_", "GOOGLE_", "STORAGE_")))
-    key = scheme, name, id(options), *variables
-    with _LOCK:
-        if key not in _BUCKETS:
-            if len(_BUCKETS) == _MOST_KEPT:
-                del _BUCKETS[next(iter(_BUCKETS))]
-            clients = bucket_clients.s3 if scheme == "s3" else bucket_clients.cloud_storage
-            _BUCKETS[key] = buckets.Bucket(f"{scheme}://{name}", clients(name, options)), options
-        return _BUCKETS[key][0]
-
-
-def storage_options(path: str) -> dict[str, str]:
-    """The settings with which `deltalake` reaches a path as kcert does."""
-    if not is_bucket(path):
-        return {}
-    from kcert.io.fs import bucket_clients
-
-    name, options = path.split("/")[2], _beam_options()
-    if path.startswith("s3:"):
-        return bucket_clients.s3_storage_options(name, options)
-    return bucket_clients.cloud_storage_options(name, options)
+    return BeamBackend(path)
 
 
 def is_bucket(path: str) -> bool:
-    return path.startswith(("s3://", "gs://"))
+    scheme, is_url, _ = path.partition("://")
+    return bool(is_url) and scheme in _EXTRAS
+
+
+def is_one_bucket(path: str, other: str) -> bool:
+    return is_bucket(path) and _root(path) == _root(other)
+
+
+def canonical(path: str) -> str:
+    """One spelling for all the URLs of an object. Only Azure has several."""
+    if _EXTRAS.get(path.partition("://")[0]) != "azure":
+        return path
+    return _bucket(path).access.url + path.removeprefix(_root(path))
+
+
+def storage_options(path: str) -> dict[str, str]:
+    """The settings with which `deltalake` reaches a canonical path as kcert does."""
+    return _bucket(path).access.storage_options() if is_bucket(path) else {}
+
+
+def _root(path: str) -> str:
+    """The URL of a path's bucket. Beam's spelling for Azure has the account before it."""
+    return "/".join(path.split("/")[: 4 if path.startswith("azfs:") else 3])
+
+
+def _bucket(path: str) -> "Bucket":
+    from kcert.io.fs.buckets import Bucket
+
+    url, options = _root(path), _beam_options()
+    key = url, id(options), *(v for v in os.environ.items() if v[0].startswith(_VARIABLES))
+    with _LOCK:
+        if key not in _BUCKETS or _BUCKETS[key][0].access.expires < time.monotonic():
+            if len(_BUCKETS) == _MOST_KEPT:
+                del _BUCKETS[next(iter(_BUCKETS))]
+            _BUCKETS[key] = Bucket(url, _access(url, options)), options
+        return _BUCKETS[key][0]
+
+
+def _access(url: str, options: Any) -> Access:
+    extra = _EXTRAS[url.partition("://")[0]]
+    try:
+        if extra == "aws":
+            from kcert.io.fs.clouds.amazon import S3
+
+            return S3(url, options)
+        if extra == "gcp":
+            from kcert.io.fs.clouds.google import CloudStorage
+
+            return CloudStorage(url, options)
+        from kcert.io.fs.clouds.azure import BlobStorage
+
+        return BlobStorage(url, options)
+    except ImportError:
+        raise InputError(f"{url}: install kcert[{extra}] to reach it.") from None
 
 
 def _beam_options() -> Any:

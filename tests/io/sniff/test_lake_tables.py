@@ -199,7 +199,8 @@ def test_delta_columns_that_swap_names():
     assert read(table.given, select=["zone=x", "place.ring=1"])[1] == {"1-9": 1, "2-9": 1, "3-9": 1}
 
 
-def test_a_deletion_vector():
+def with_a_deletion_vector():
+    """A Delta table in which only a ring of three is left."""
     rows = links([(1, 2), (1, 4), (2, 3), (2, 4), (3, 1)], zone="a/b %41")
     table = Delta(rows, by="zone", configuration={"delta.enableDeletionVectors": "true"})
     bitmap = struct.pack("<I", 1681511377) + pyroaring.BitMap64([1, 3]).serialize()
@@ -211,6 +212,11 @@ def test_a_deletion_vector():
         remove={"path": added["path"], "dataChange": True, "deletionTimestamp": 1},
         add=added | {"deletionVector": vector | {"sizeInBytes": len(bitmap)}},
     )
+    return table
+
+
+def test_a_deletion_vector():
+    table = with_a_deletion_vector()
     assert pa.table(deltalake.DeltaTable(table.folder).scan())["dst"].to_pylist() == [*"231"]
     assert read(table.given) == triangle()
 
