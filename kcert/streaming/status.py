@@ -35,15 +35,17 @@ def write(output: str, folder: str, summary: Mapping[str, Any]) -> None:
     files.write_bytes(files.join(output, LATEST), f"{json.dumps(latest)}\n".encode())
     end = (times.parse(summary["time"]) or 0) / times.SECOND
     values = {**summary, "end": end, "lag": round(max(time.time() - end, 0), 3)}
-    files.write_bytes(files.join(output, METRICS), _exposition(values).encode())
+    files.write_bytes(files.join(output, METRICS), _exposition(values, output).encode())
 
 
-def _exposition(values: Mapping[str, Any]) -> str:
-    """The metrics in Prometheus's text format."""
+def _exposition(values: Mapping[str, Any], output: str) -> str:
+    """The metrics in Prometheus's text format. The output labels them, as no stream shares it."""
+    text = output.encode(errors="backslashreplace").decode()  # a path need not be UTF-8
+    label = text.rstrip("/").replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
     lines = []
     for name, (kind, key, meaning) in _METRICS.items():
         value = values.get(key)
         figure = "NaN" if value is None else int(value) if isinstance(value, bool) else value
         lines += [f"# HELP kcert_{name} {meaning}", f"# TYPE kcert_{name} {kind}"]
-        lines.append(f"kcert_{name} {figure}")
+        lines.append(f'kcert_{name}{{output="{label}"}} {figure}')
     return "\n".join([*lines, ""])

@@ -13,6 +13,7 @@ import pytest
 import kcert
 from kcert.io.fs import files
 from kcert.io.stores import checkpoint, sketch_store, stream_sketch
+from kcert.streaming import status
 from kcert.streaming.tasks.layers import read_blocks
 from tests import graphs, twin
 from tests.conftest import counting_fresh_answers, write_log
@@ -155,7 +156,8 @@ def test_a_ring_in_another_order_has_changed(run):
 
 def metrics():
     text = Path("out/metrics.prom").read_text()
-    samples = dict(line.split() for line in text.splitlines() if not line.startswith("#"))
+    lines = [line for line in text.splitlines() if not line.startswith("#")]
+    samples = dict(line.split(f'{{output="{Path("out").absolute()}"}} ') for line in lines)
     assert all(f"# TYPE {name} " in text for name in samples) and text.endswith("\n")
     return {name.removeprefix("kcert_"): float(value) for name, value in samples.items()}
 
@@ -174,6 +176,17 @@ def test_the_status_files(run):
     assert metrics()["lag_seconds"] > 10**9
     period(watcher, "", "ac")
     assert math.isnan(metrics()["connectivity"])
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [("Köln", "Köln"), ('a"} 1\nup{b="\\n', r"a\"} 1\nup{b=\"\\n"), ("\udcff", r"\\udcff")],
+)
+def test_any_output_is_one_label_of_each_series(run, name, label):
+    status.write(name, "folder", {"time": "2026-03-02T09:00:00Z", "k": 3})
+    lines = Path(name, "metrics.prom").read_text().splitlines()
+    assert f'kcert_k{{output="{label}"}} 3' in lines
+    assert all(line.startswith("# ") or f'{{output="{label}"}} ' in line for line in lines)
 
 
 def test_a_stream_is_an_input(run):
