@@ -37,7 +37,7 @@ class Watermarks(beam.PTransform):
         super().__init__()
         self._seconds = seconds
 
-    def expand(self, inputs: tuple[Any, Any]) -> beam.PCollection[Watermark]:
+    def expand(self, inputs: Any) -> beam.PCollection[Watermark]:
         ticks, written = inputs
         return (
             (ticks | "Pulse" >> beam.Map(lambda _: 0), written | "File" >> beam.Map(lambda _: 0))
@@ -61,7 +61,10 @@ def subscription(source: str) -> beam.PTransform:
     if set(properties := dict(urllib.parse.parse_qsl(found[3] or ""))) - {"id"}:
         raise InputError(f"{source}: Pub/Sub takes only ?id=ATTRIBUTE.")
     name = f"projects/{found[1]}/subscriptions/{found[2]}"
-    return beam.io.ReadFromPubSub(subscription=name, id_label=properties.get("id"))
+    try:
+        return beam.io.ReadFromPubSub(subscription=name, id_label=properties.get("id"))
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 class FillInbox(beam.PTransform):
