@@ -79,7 +79,8 @@ def run(
     runner_name = runners.connect(options, [source])
     job, is_resumed = stream_of(source, options)
     name = source.partition("?")[0]
-    if source.startswith("pubsub://") and "dataflow" not in runner_name:
+    is_pubsub = source.startswith("pubsub://")
+    if is_pubsub and "dataflow" not in runner_name:
         raise InputError(f"{name}: Beam's Python reader for Pub/Sub runs only on Dataflow.")
     verb = "Resuming" if is_resumed else "Certifying"
     notice = f"{verb} {name} every {options['every']} into {options['output']}."
@@ -93,7 +94,9 @@ def run(
     from kcert.pipelines import cluster_stream, runner
 
     beam_options = runner.streaming(runner.pipeline_options(options["beam_options"]))
-    with _following_periods(job, on_period), runner.running(beam_options) as pipeline:
+    # Cancelling would lose the messages that Pub/Sub has handed over, and the inbox lacks.
+    running = runner.running(beam_options, shared=job.output, may_cancel=not is_pubsub)
+    with _following_periods(job, on_period), running as pipeline:
         cluster_stream.build(pipeline, job, source)
         if getattr(job.feed, "shows_secrets", False):
             LOG.warning("%s: %s", name, _SECRETS_IN_GRAPH)

@@ -16,7 +16,7 @@ from kcert.core.errors import printable
 
 @contextlib.contextmanager
 def messages() -> Iterator[None]:
-    """Show kcert's own notices, and progress if there is a terminal to show it on."""
+    """Show kcert's notices and a cluster's job, and local progress if there is a terminal."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -25,6 +25,7 @@ def messages() -> Iterator[None]:
     logger.addHandler(handler)
     logger.setLevel(logging.DEBUG if sys.stderr.isatty() else logging.WARNING)
     logger.propagate = False
+    (job := logging.getLogger("kcert.job")).setLevel(logging.INFO)
     try:
         with quiet():
             yield
@@ -32,6 +33,7 @@ def messages() -> Iterator[None]:
         clear_progress()
         logger.removeHandler(handler)
         logger.setLevel(before[0])
+        job.setLevel(logging.NOTSET)
         logger.propagate = before[1]
 
 
@@ -48,6 +50,10 @@ class _Terminal(logging.Handler):
         if record.name == "kcert":
             clear_progress()
             print(printable(record.getMessage()), file=sys.stderr, flush=True)
+        elif record.name == "kcert.job":  # a runner's message may have several lines
+            clear_progress()
+            lines = record.getMessage().expandtabs().splitlines()
+            print(*map(printable, lines), sep="\n", file=sys.stderr, flush=True)
         elif record.name == "kcert.progress":
             self._updates += getattr(record, "updates", 0)
             now = time.monotonic()

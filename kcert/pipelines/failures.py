@@ -15,7 +15,7 @@ import apache_beam as beam
 from apache_beam.pipeline import PipelineVisitor
 
 from kcert.core import errors
-from kcert.core.errors import InputError, UndecidedError
+from kcert.core.errors import Conflict, InputError, StorageError, UndecidedError
 from kcert.io.fs import files, ownership
 
 _EXPECTED = (InputError, UndecidedError, MemoryError)
@@ -29,7 +29,9 @@ _METHODS = {
     beam.DoFn: ("setup", "start_bundle", "process", "finish_bundle"),
     beam.CombineFn: ("add_input", "merge_accumulators", "compact", "extract_output"),
 }
-_FILE = "error.json"
+#: The errors that a runner's retry may get past. They have a file apart, so they hide no other.
+_TRANSIENT = (StorageError, Conflict, MemoryError)
+_LASTING_FILE, _TRANSIENT_FILE = "error.json", "transient.json"
 
 
 def raised_here(error: Exception) -> Exception | None:
@@ -45,9 +47,18 @@ def store_in(folder: str, pipeline: beam.Pipeline) -> None:
 
 
 def stored(folder: str) -> Exception | None:
-    """The last error that a step stored, if any."""
+    """The last error that a step stored, if any. A lasting one comes first."""
+    return lasting(folder) or _read(files.join(folder, _TRANSIENT_FILE))
+
+
+def lasting(folder: str) -> Exception | None:
+    """The last stored error that every retry would meet again, if any."""
+    return _read(files.join(folder, _LASTING_FILE))
+
+
+def _read(path: str) -> Exception | None:
     with files.tidying():
-        record = json.loads(files.read_bytes(files.join(folder, _FILE)))
+        record = json.loads(files.read_bytes(path))
         return _TYPES.get(record["type"], InputError)(record["message"])
     return None
 
@@ -102,7 +113,8 @@ def _storing(folder: str) -> Iterator[None]:
     except _EXPECTED as error:
         name = next(kind.__name__ for kind in type(error).__mro__ if kind in _TYPES.values())
         record = json.dumps({"type": name, "message": str(error)})
+        file = _TRANSIENT_FILE if isinstance(error, _TRANSIENT) else _LASTING_FILE
         with files.tidying():
             ownership.mark_scratch(folder)
-            files.write_bytes(files.join(folder, _FILE), record.encode(), durable=False)
+            files.write_bytes(files.join(folder, file), record.encode(), durable=False)
         raise

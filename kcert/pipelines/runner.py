@@ -5,8 +5,10 @@ import contextlib
 import difflib
 import logging
 import tempfile
+import time
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from secrets import token_hex
 from typing import Any
 
 import apache_beam as beam
@@ -17,7 +19,7 @@ from apache_beam.runners.runner import PipelineState
 from kcert.core.errors import InputError, NotRun
 from kcert.core.limits import local_workers
 from kcert.io.fs import files, ownership, scratch
-from kcert.pipelines import failures
+from kcert.pipelines import failures, services, watching
 
 _LOCAL_RUNNERS = ("", "direct", "directrunner", "fnapirunner", "switchingdirectrunner")
 #: A stream is stopped by draining it, or is replaced by its update.
@@ -110,7 +112,8 @@ def scratch_folder(options: beam_options.PipelineOptions, local: str) -> Iterato
     try:
         yield folder
     except BaseException as error:
-        if isinstance(error, _LostTouch | KeyboardInterrupt) and not is_local(options):
+        is_left = any(isinstance(each, watching.LeftRunning) for each in (error, error.__cause__))
+        if (is_left or isinstance(error, KeyboardInterrupt)) and not is_local(options):
             logging.getLogger("kcert").warning(
                 "The job may still be running, so its scratch folder %s stays. Cancel it on its "
                 "runner. A later job removes the folder after a week.",
@@ -123,61 +126,91 @@ def scratch_folder(options: beam_options.PipelineOptions, local: str) -> Iterato
 
 
 @contextlib.contextmanager
-def running(options: beam_options.PipelineOptions) -> Iterator[beam.Pipeline]:
-    """A pipeline that runs to its end when the block does. Workers' errors come out unwrapped."""
-    with _quiet(is_local(options)):
+def running(
+    options: beam_options.PipelineOptions, shared: str | None = None, may_cancel: bool = True
+) -> Iterator[beam.Pipeline]:
+    """A pipeline that runs to its end when the block does. Workers' errors come out unwrapped.
+
+    They come back through --temp_location, or else through `shared`, a folder that workers reach.
+    An input error cancels a cluster's job, if it `may_cancel`.
+    """
+    relay = watching.Relay()
+    # A local run reports its own errors, so Beam need not log them too.
+    with _logging_to(logging.NullHandler() if is_local(options) else relay):
         try:
             pipeline = beam.Pipeline(options=options)
         except ValueError as error:
             raise InputError(f"Beam refuses its options: {error}") from None
         yield pipeline
-        state = _run(pipeline, options)
+        if (errors := _folder_for_errors(options, shared)) is not None:
+            failures.store_in(errors, pipeline)
+        if is_local(options):
+            _run_here(pipeline, errors)
+        else:
+            _run_on_cluster(pipeline, errors, relay, may_cancel)
+
+
+def _run_here(pipeline: beam.Pipeline, errors: str | None) -> None:
+    try:
+        pipeline.run().wait_until_finish()
+    except Exception as error:
+        if cause := failures.raised_here(error) or (errors and failures.stored(errors)):
+            raise cause from None
+        raise
+    finally:
+        _remove(errors)
+
+
+def _run_on_cluster(
+    pipeline: beam.Pipeline, errors: str | None, relay: watching.Relay, may_cancel: bool
+) -> None:
+    options = pipeline.options
+    cloud = options.view_as(beam_options.GoogleCloudOptions)
+    if not cloud.job_name:
+        cloud.job_name = f"kcert-{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{token_hex(3)}"
     if _is_dry(options):
+        _submit(pipeline)
         raise NotRun
+    service = services.of(name_of(options), options)
+    watch = watching.Watch(_submit(pipeline), service, errors, relay)
+    watching.LOG.info("Submitted the job %s.", cloud.job_name)
+    is_stream = options.view_as(beam_options.StandardOptions).streaming  # its periods are printed
+    state = watch.until_end(shows_progress=not is_stream, may_cancel=may_cancel)
+    cause = failures.stored(errors) if errors and state not in _GOOD_ENDS else None
+    _remove(errors)
+    if cause is not None:
+        raise cause
+    if state == PipelineState.FAILED and watch.complaint is not None:
+        raise _failure(watch.complaint)
     if state not in _GOOD_ENDS:
         raise InputError(f"The job did not finish: its state is {state}.")
 
 
-def _run(pipeline: beam.Pipeline, options: beam_options.PipelineOptions) -> Any:
-    """Run a pipeline, and return its last state."""
-    local, result = is_local(options), None
-    if (folder := _folder_for_errors(options)) is not None:
-        failures.store_in(folder, pipeline)
+def _submit(pipeline: beam.Pipeline) -> Any:
     try:
-        result = pipeline.run()
-        return result.wait_until_finish()
+        return pipeline.run()
     except Exception as error:
-        if not (local or result is None or _has_ended(result)):
-            raise _LostTouch(f"The runner no longer answers: {error}") from None
-        if cause := failures.raised_here(error) or (folder and failures.stored(folder)):
-            raise cause from None
-        if local:
-            raise
-        raise InputError(f"The job failed on its runner. {type(error).__name__}: {error}") from None
-    finally:
-        if folder is not None and (local or _has_ended(result)):
-            with files.tidying():
-                ownership.remove_scratch(folder)
+        raise failures.raised_here(error) or _failure(error) from None
 
 
-def _folder_for_errors(options: beam_options.PipelineOptions) -> str | None:
+def _failure(error: BaseException) -> InputError:
+    return InputError(f"The job failed on its runner. {type(error).__name__}: {error}")
+
+
+def _folder_for_errors(options: beam_options.PipelineOptions, shared: str | None) -> str | None:
     """A name for a folder that workers and this process can reach, if their errors need one."""
     mode = options.view_as(beam_options.DirectOptions).direct_running_mode
     if _is_dry(options) or (is_local(options) and mode == "in_memory"):
         return None
-    if parent := options.view_as(beam_options.GoogleCloudOptions).temp_location:
-        return scratch.new_shared(parent)
-    return scratch.new_shared(tempfile.gettempdir()) if _works_on_this_machine(options) else None
+    here = tempfile.gettempdir() if _works_on_this_machine(options) else None
+    parent = options.view_as(beam_options.GoogleCloudOptions).temp_location or here or shared
+    return scratch.new_shared(parent) if parent else None
 
 
-class _LostTouch(InputError):
-    """The wait for a job has failed, and the job may not have."""
-
-
-def _has_ended(result: Any) -> bool:
-    with contextlib.suppress(Exception):
-        return bool(PipelineState.is_terminal(result.state))
-    return False
+def _remove(errors: str | None) -> None:
+    if errors is not None:
+        with files.tidying():
+            ownership.remove_scratch(errors)
 
 
 def streaming(options: beam_options.PipelineOptions) -> beam_options.PipelineOptions:
@@ -197,12 +230,8 @@ def _is_dry(options: beam_options.PipelineOptions) -> bool:
 
 
 @contextlib.contextmanager
-def _quiet(local: bool) -> Iterator[None]:
-    """A local run reports its own errors, so Beam need not log them too."""
-    handler = logging.NullHandler() if local else logging.StreamHandler()
-    handler.setLevel(logging.WARNING)
-    # Beam says this of a runner's own options, and then passes them on all the same.
-    handler.addFilter(lambda record: not str(record.msg).startswith("Unparseable argument"))
+def _logging_to(handler: logging.Handler) -> Iterator[None]:
+    """Give Beam's log to a handler, and ignore its Python warnings."""
     logging.getLogger().addHandler(handler)
     try:
         with warnings.catch_warnings():

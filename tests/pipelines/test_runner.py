@@ -1,4 +1,4 @@
-"""How a job on another machine ends, and what becomes of its scratch folder."""
+"""A job's options, and how its steps' errors come back."""
 
 import os
 import subprocess
@@ -16,45 +16,6 @@ from kcert.io.changes.doubt import Doubt
 from kcert.pipelines import runner
 from kcert.transforms import CertifyEvery
 from tests.conftest import EXAMPLE
-
-
-class Result:
-    def __init__(self, state, error):
-        self.state, self.error = state, error
-
-    def wait_until_finish(self):
-        if self.error:
-            raise self.error
-        return self.state
-
-
-def run_with(monkeypatch, state, error=None):
-    monkeypatch.setattr(beam.Pipeline, "run", lambda _: Result(state, error))
-    options = runner.pipeline_options(["--runner=PortableRunner", "--temp_location=temp"])
-    with runner.scratch_folder(options, ""), runner.running(options):
-        pass
-
-
-@pytest.mark.parametrize(
-    ("state", "error", "raised", "stays"),
-    [
-        ("RUNNING", KeyboardInterrupt(), KeyboardInterrupt, True),
-        ("RUNNING", ConnectionError("reset"), InputError, True),
-        ("FAILED", RuntimeError("a worker died"), InputError, False),
-        ("CANCELLED", None, InputError, False),
-    ],
-)
-def test_scratch_stays_while_the_job_may_go_on(run, monkeypatch, state, error, raised, stays):
-    with pytest.raises(raised):
-        run_with(monkeypatch, state, error)
-    assert any(Path("temp").iterdir()) == stays
-
-
-def test_a_drained_stream_has_ended_well(run, monkeypatch):
-    monkeypatch.setattr(beam.Pipeline, "run", lambda _: Result("DRAINED", None))
-    os.mkdir("in")
-    command = "stream", "in", "-k", 1, "--every", "1s", "-o", "out", "--runner=PortableRunner"
-    assert run(*command).status == 0
 
 
 def test_this_numba_has_the_options_that_make_kernels_fast():

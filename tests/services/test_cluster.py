@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import shlex
 import signal
 import subprocess
@@ -66,6 +67,7 @@ def test_a_taskmanager_is_killed_in_a_job_from_bucket_to_bucket(run, s3, cluster
     job += ["--blocks", str(blocks), *cluster.flags, *s3.flags]
     done = subprocess.run([*KCERT, *job], capture_output=True, text=True, timeout=400)
     assert done.returncode == 0, done.stderr
+    assert re.search(r"^After 0:\d\d:\d\d, \d+ of \d+ tasks finished", done.stderr, re.MULTILINE)
     faults = cluster.faults()  # a second comes if Flink restarts before it misses the TaskManager
     assert s3.hook is None and len(faults) in (1, 2)
     assert not any("Traceback" in fault["stacktrace"] for fault in faults)
@@ -77,6 +79,38 @@ def test_a_taskmanager_is_killed_in_a_job_from_bucket_to_bucket(run, s3, cluster
     assert blocks <= len(stored) <= 2 * blocks  # the finished blocks alone, some of them twice
     assert s3.names("temp") == []
     assert run("verify", "s3://data/out", "s3://data/log.parquet").status == 0
+
+
+def test_an_input_error_ends_a_job_once_with_one_line(run, s3, cluster):
+    s3.put("log.csv", "src,dst,op\n" + "a,b,add\n" * 30_000 + "a,b,remvoe\n")
+    job = ["certify", "s3://data/log.csv", "-k", "1", *s3.flags]
+    done = subprocess.run(
+        [*KCERT, *job, *cluster.flags], capture_output=True, text=True, timeout=400
+    )
+    flink, lines = cluster.last_job(), done.stderr.splitlines()
+    assert (done.returncode, flink["state"]) == (2, "CANCELED"), done.stderr
+    assert len(cluster.faults()) <= 1
+    assert flink["name"].startswith("kcert-")
+    assert [line for line in lines if not line.startswith("After 0:")] == [
+        f"Submitted the job {flink['name']}.",
+        f"Its id is {flink['jid']}: {cluster.url}/#/job/running/{flink['jid']}/overview",
+        run(*job).err.removesuffix("\n"),
+    ]
+    assert '"remvoe"' in lines[-1] and s3.names() == ["log.csv"]
+
+
+def test_a_streams_input_error_comes_back_through_its_output(run, s3, cluster):
+    s3.put("in/log.csv", "src,dst,op,time\na,b,add,1000\na,b,remove,1001\n")
+    job = ["stream", "s3://data/in", "-k", "1", "--every", "5s", "--expire", "1h", *s3.flags]
+    flags = [flag for flag in cluster.flags if not flag.startswith("--temp_location")]
+    command = [*KCERT, *job, "-o", "s3://data/out", *flags, "--max_bundle_time_mills=50"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=400)
+    assert (done.returncode, cluster.last_job()["state"]) == (2, "CANCELED"), done.stderr
+    assert len(cluster.faults()) <= 1
+    local = run(*job, "-o", "out")
+    assert "--expire" in local.err
+    assert done.stderr.splitlines()[3:] == local.err.splitlines()[1:]
+    assert s3.names("out/kcert-") == []
 
 
 def test_a_stream_loses_nothing_when_one_request_in_twenty_fails(run, s3, cluster):
