@@ -1,5 +1,5 @@
 # A Beam worker image with kcert installed and its kernels compiled. See docs/clusters.md.
-# The Beam and Python versions must be those of the machine that submits the job.
+# The Beam and Python versions must be the submitter's: the command there passes them.
 ARG BEAM_VERSION=2.78.0
 ARG PYTHON_VERSION=3.11
 FROM --platform=linux/amd64 apache/beam_python${PYTHON_VERSION}_sdk:${BEAM_VERSION}
