@@ -181,6 +181,7 @@ def _run_on_cluster(
     if cause is not None:
         raise cause
     if state == PipelineState.FAILED and watch.complaint is not None:
+        watch.pass_on_messages()
         raise _failure(watch.complaint)
     if state not in _GOOD_ENDS:
         raise InputError(f"The job did not finish: its state is {state}.")

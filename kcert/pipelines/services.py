@@ -105,7 +105,7 @@ def of(runner: str, options: PipelineOptions) -> Service:
     if master not in ("[auto]", "[local]"):
         try:
             return Flink(master, options.view_as(GoogleCloudOptions).job_name)
-        except (OSError, ValueError) as error:  # the job server may reach it all the same
+        except Exception as error:  # the job server may reach it all the same
             logging.getLogger("kcert").warning(
                 "%s: kcert cannot reach Flink there, to follow or cancel the job: %s", master, error
             )

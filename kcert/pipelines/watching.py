@@ -81,7 +81,7 @@ class Watch:
                     self.complaint = None if has_given_up else waiting.exception()
                     return state
                 has_given_up = True  # as Dataflow's does, a minute into a drain
-            error = self._pass_on_messages()
+            error = self.pass_on_messages()
             self._locate()
             if error is None and shows_progress:
                 self._show_progress()
@@ -98,7 +98,7 @@ class Watch:
         except Exception as error:
             raise LeftRunning(f"The runner no longer answers: {error}") from None
 
-    def _pass_on_messages(self) -> Exception | None:
+    def pass_on_messages(self) -> Exception | None:
         """Log what the runner has said, unless a step has stored a lasting error: return that."""
         records = self._relay.take()  # first, as a step stores its error before Beam reports it
         if self._errors and (error := failures.lasting(self._errors)):

@@ -123,6 +123,13 @@ def test_a_fault_of_the_storage_is_left_to_the_runners_retry(run, monkeypatch, c
     assert capfd.readouterr() == ("", "")
 
 
+def test_an_unexpected_error_keeps_its_traceback(run, monkeypatch, caplog):
+    job = Job(monkeypatch, lambda job: (job.fail(), job.end("FAILED")))
+    with pytest.raises(InputError, match="failed on its runner"):
+        job.run(KeyError("bug"))
+    assert ("kcert.job", logging.WARNING, "Traceback\n'bug'") in caplog.record_tuples
+
+
 @pytest.fixture
 def flink(monkeypatch):
     """A server that lists its `jobs` as Flink does, and keeps the paths that were `cancelled`."""

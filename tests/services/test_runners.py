@@ -51,6 +51,7 @@ def test_a_workers_error_comes_back_from_flink_as_it_was_raised(run, tmp_path):
     local = run(*job)
     assert (done.returncode, local.status) == (2, 2)
     assert "deleted more often" in local.err and done.stderr.endswith(local.err), done.stderr
+    assert "java.lang" not in done.stderr  # Flink's copy of the worker's traceback
 
 
 def on_prism(**options):
