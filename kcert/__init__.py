@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from kcert.api.diff import Diff, diff
     from kcert.api.generate import generate
     from kcert.api.graph_sketch import GraphSketch
+    from kcert.api.groups import Groups
     from kcert.api.inspect import Config, inspect
     from kcert.api.mend import mend
     from kcert.api.plan import Plan, plan
@@ -33,6 +34,7 @@ else:  # a type checker would take any misspelt name for one of these
         Config="kcert.api.inspect",
         Diff="kcert.api.diff",
         GraphSketch="kcert.api.graph_sketch",
+        Groups="kcert.api.groups",
         Plan="kcert.api.plan",
         Repair="kcert.repairs.repair",
         SketchSummary="kcert.api.sketch",
@@ -58,6 +60,7 @@ __all__ = [
     "Config",
     "Diff",
     "GraphSketch",
+    "Groups",
     "InputError",
     "Plan",
     "Repair",

@@ -1,4 +1,4 @@
-"""`certify`: answer the question for a log, or for each of its periods."""
+"""`certify`: answer the question for a log, or for each of its periods or groups."""
 
 import dataclasses
 from typing import TYPE_CHECKING, Any, Unpack, overload
@@ -6,18 +6,22 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 import pyarrow as pa
 
 from kcert.api import in_memory, jobs, reading, runners
-from kcert.api.keywords import CertifyKeywords, ReplayKeywords
+from kcert.api.groups import Groups
+from kcert.api.keywords import AnyCertifyKeywords, CertifyKeywords, GroupKeywords, ReplayKeywords
 from kcert.api.notes import Noted
-from kcert.api.options import Options, of_keywords, public
+from kcert.api.options import ONE_GRAPH, Options, of_keywords, public
 from kcert.api.values import Inputs
 from kcert.certifier.certificate import Certificate
 from kcert.core import times
 from kcert.core.errors import InputError
 from kcert.core.memory import Size
+from kcert.io.fs.stored_names import GROUPS
 from kcert.io.stores import certificate_store
+from kcert.io.stores.group_store import StoredGroups
 
 if TYPE_CHECKING:
     from kcert.pipelines.batch import Certified
+    from kcert.pipelines.groups import CertifiedGroups
 
 _ONLY_ENDS = "A change that is undone within its period is not seen. --events finds every one."
 
@@ -36,8 +40,10 @@ class Timeline:
 def certify(inputs: Inputs, **keywords: Unpack[CertifyKeywords]) -> Certificate: ...
 @overload
 def certify(inputs: Inputs, **keywords: Unpack[ReplayKeywords]) -> Timeline: ...
-@public(ReplayKeywords)
-def certify(inputs: Inputs, **keywords: Any) -> Certificate | Timeline:
+@overload
+def certify(inputs: Inputs, **keywords: Unpack[GroupKeywords]) -> Groups: ...
+@public(AnyCertifyKeywords)
+def certify(inputs: Inputs, **keywords: Any) -> Certificate | Timeline | Groups:
     """Decide whether a graph survives any k-1 failures, with evidence, by a Beam job.
 
     >>> import kcert
@@ -52,21 +58,29 @@ def certify(inputs: Inputs, **keywords: Any) -> Certificate | Timeline:
 
     Returns:
         A `Certificate`, whose `k_connected` is None if it is undecided. With `every`, a `Timeline`.
+        With `by`, `Groups`: a mapping from each group to its certificate.
     """
-    options = of_keywords("certify", ReplayKeywords, keywords)
+    options = of_keywords("certify", AnyCertifyKeywords, keywords)
     certified = run(inputs, options, returns_certificate=True).logged()
     assert certified.certificate is not None
+    if isinstance(certified.certificate, StoredGroups):
+        return Groups(certified.certificate)
     if options["every"] is None:
         return certified.certificate
     return Timeline(certificate_store.summaries(certified.summaries), certified.certificate)
 
 
-def run(inputs: Inputs, options: Options, returns_certificate: bool) -> "Noted[Certified]":
+def run(
+    inputs: Inputs, options: Options, returns_certificate: bool
+) -> "Noted[Certified | CertifiedGroups]":
     """Run the job. The certificate grows with the graph, so it comes back only if it is wanted."""
-    output, events = options["output"], options["events"]
+    output, events, by = options["output"], options["events"], options["by"]
     every = None if options["every"] is None else times.duration(options["every"], "--every")
     is_timed = every is not None or events
     in_passes = _takes_passes(options)
+    if by is not None and (is_timed or in_passes):
+        flag = "--method deterministic" if in_passes else "--events" if events else "--every"
+        raise InputError(f"{flag} cannot go with --by. {ONE_GRAPH}")
     with in_memory.spooling() as spool:
         opened = reading.open_input(
             inputs,
@@ -80,7 +94,7 @@ def run(inputs: Inputs, options: Options, returns_certificate: bool) -> "Noted[C
         if is_timed:
             opened = opened.with_times("--events" if every is None else "--every")
         remarks = opened.remarks()
-        job = jobs.job(options, opened, spool.folder, certifies=True)
+        job = jobs.job(options, opened, spool.folder, certifies=by is None)
         job = dataclasses.replace(job, returns_certificate=returns_certificate)
         question = jobs.question(options, opened.sites)
         if not in_passes:
@@ -90,11 +104,16 @@ def run(inputs: Inputs, options: Options, returns_certificate: bool) -> "Noted[C
         elif stored := opened.stored:
             raise InputError(f"{stored[0].name}: the deterministic method needs the log itself.")
         if output is not None and runners.may_look_at(options, output):
-            certificate_store.require_writable(output, opened.paths, every is not None)
+            more = [] if by is None else [GROUPS]
+            certificate_store.require_writable(output, opened.paths, every is not None, more)
 
-        from kcert.pipelines import batch, deterministic  # only now: bad input is refused at once
+        # Beam is loaded only now, so that bad input is refused at once.
+        from kcert.pipelines import batch, deterministic, groups
 
-        if every is not None:
+        certified: Certified | CertifiedGroups
+        if by is not None:
+            certified = groups.certify(job, parameters, question, by)
+        elif every is not None:
             certified = batch.replay(job, parameters, question, every, events)
             remarks += [] if events else [_ONLY_ENDS]
         elif in_passes:

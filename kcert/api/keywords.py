@@ -58,6 +58,7 @@ _CONFIG = "a TOML file of options by their long flags; any that is given here ov
 _K = "does the graph survive any K-1 failures?"
 _OWN_K = "(a stored sketch's own by default)"
 _ALL_METHODS = (*METHODS, "deterministic")
+_BY = _column("each value there is a graph of its own, such as a tenant")
 
 
 class ConfigKeywords(TypedDict, total=False):
@@ -230,22 +231,32 @@ class ReplayKeywords(CertifyKeywords):
     every: Annotated[v.Duration, Flag("replay the log: certify each 1h, 5m, ...", "DURATION")]
 
 
+class GroupKeywords(CertifyKeywords):
+    by: Annotated[v.Column, _BY]
+
+
+class AnyCertifyKeywords(ReplayKeywords, GroupKeywords):
+    pass
+
+
 class InspectKeywords(CommonKeywords, ReaderKeywords, total=False):
     pass
 
 
 class ReadEdgesKeywords(ConfigKeywords, BoundedInputKeywords, total=False):
-    pass
+    by: Annotated[v.Column, _BY]
 
 
 class VerifyKeywords(CommonKeywords, QuestionKeywords, BoundedInputKeywords, total=False):
     vertex: Annotated[v.Switch, Flag("vertices fail, and not edges")]
+    by: Annotated[v.Column, _BY]
 
 
 class ReportKeywords(CommonKeywords, total=False):
     output: Annotated[
         v.Place, _output(".html, .csv, .xlsx or .geojson (default: DIR/report.html)", "FILE")
     ]
+    group: Annotated[v.Column, Flag("the group to report on, if it was certified --by", "VALUE")]
 
 
 class FailureKeywords(TypedDict, total=False):
@@ -366,7 +377,7 @@ def _command(keywords: type, check: str | None = None, json: bool = True) -> dic
 
 
 COMMANDS = {
-    "certify": _command(ReplayKeywords, check="on a no, or on any event"),
+    "certify": _command(AnyCertifyKeywords, check="on a no, or on any event"),
     "inspect": _command(InspectKeywords, json=False),
     "verify": _command(VerifyKeywords),
     "report": _command(ReportKeywords, json=False),

@@ -15,6 +15,7 @@ from kcert.certifier.certificate import Certificate
 from kcert.core import times
 from kcert.core.updates import Updates
 from kcert.io.changes import link_ids
+from kcert.io.fs.stored_names import LINKS
 from kcert.io.stores import certificate_store
 from kcert.repairs.repair import Mending, Offer, Repair, Unmendable
 
@@ -58,7 +59,7 @@ def run(inputs: Inputs, options: Options) -> Noted[Certificate | Unmended]:
         table = offers.read_candidates(options, opened, spool)
         if output is not None:
             paths = [*opened.paths, *filter(is_path, [options["candidates"]])]
-            certificate_store.require_writable(output, paths, has_links=True)
+            certificate_store.require_writable(output, paths, more=[LINKS])
         question = dataclasses.replace(jobs.question(options, opened.sites), weak_points=True)
         parameters = jobs.choose_parameters(options, opened)
         question.failure_model(parameters)

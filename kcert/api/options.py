@@ -18,6 +18,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: The library's keywords, and the flags of a config file that each takes the place of.
 _REPLACES = {"roots": "root", "terminals": "terminal", "weights": "vertex_weight"}
+#: For a command that is given --by, and does not take it.
+ONE_GRAPH = "It works on one graph. Choose one with --select 'COL=VALUE' as the log is read."
+
+_ADVICE = {"by": ONE_GRAPH, **dict.fromkeys(["json", "check"], "The result has the answer.")}
 
 
 class UnknownKeyword(InputError, TypeError):
@@ -40,7 +44,7 @@ def of_keywords(
     given = {keyword_of(name): value for name, value in given.items()}
     for name in given:
         if name not in known:
-            advice = "The result has the answer." if name in ("json", "check") else None
+            advice = _ADVICE.get(name)
             raise UnknownKeyword(
                 f"{function}() takes no keyword {name!r}. {advice or _nearest(name, known)}"
             )
@@ -72,14 +76,15 @@ def _merged(
 
             runner.pipeline_options(given["beam_options"])  # they may say how to reach the file
         wanted = {name: known[name] for name in known.keys() - given.keys() - {*replaced}}
-        options |= _from_file(given["config"], wanted)
+        refuses_groups = "select" in known and "by" not in known
+        options |= _from_file(given["config"], wanted, refuses_groups)
     options |= given
     if missing := [n for n in known if known[n].flag.required and options[n] is None]:
         raise InputError(f"Give {' and '.join(map(spelling, missing))}.")
     return options
 
 
-def _from_file(path: str, wanted: Mapping[str, Option]) -> dict[str, Any]:
+def _from_file(path: str, wanted: Mapping[str, Option], refuses_groups: bool) -> dict[str, Any]:
     """The wanted options of a config file. Each other key must be right for some command."""
     found, seen = {}, set()
     for key, value in _read_toml(path).items():
@@ -92,6 +97,8 @@ def _from_file(path: str, wanted: Mapping[str, Option]) -> dict[str, Any]:
         if name in seen:
             raise InputError(f"{place} is given twice, with - and with _.")
         seen.add(name)
+        if name == "by" and refuses_groups:  # to pass it over would merge them
+            raise InputError(f"{place} is not for this command. {ONE_GRAPH}")
         if name in wanted:
             found[name] = _from_toml(value, wanted[name].kind, place)
             continue

@@ -13,7 +13,7 @@ from kcert.core.errors import InputError
 from kcert.io import inputs
 from kcert.io.changes.options import is_none
 from kcert.io.fs import ownership
-from kcert.io.sniff import vertex_lists
+from kcert.io.sniff import typed_table, vertex_lists
 from kcert.io.sniff.layout import Layout
 from kcert.transforms.read import ReadSources, log_notes
 
@@ -26,9 +26,12 @@ class ReadEdges(ReadSources):
     the transform is constructed, and large ones are split among workers.
 
     The keywords are the reader flags, as `kcert.certify` takes them, and `config`. A bad row raises
-    `InputError`, unless `rejects` names a CSV file to set such rows aside in. With `time`, `until`
-    or `time_format`, batches also have a `time` for `CertifyEvery`, unless `latest`, `both_ways` or
-    `snapshot_by` is given. Where each `edge_id` has a state, they have an `id` and no time.
+    `InputError`, unless `rejects` names a CSV file to set such rows aside in, or you use
+    `with_exception_handling`, whose rows have that file's `file`, `line`, `cause` and `row`.
+
+    With `time`, `until` or `time_format`, batches also have a `time` for `CertifyEvery`, unless
+    `latest`, `both_ways` or `snapshot_by` is given. Where each `edge_id` has a state, they have an
+    `id` and no time. With `by`, they keep that column: give the next transform the same `by`.
     """
 
     is_public = True
@@ -37,6 +40,12 @@ class ReadEdges(ReadSources):
         options = of_keywords("ReadEdges", ReadEdgesKeywords, keywords)
         if options["vertices"] is not None and not is_path(options["vertices"]):
             raise InputError("ReadEdges(): vertices must be a path, which the workers can read.")
+        self._by = options["by"]
+        if self._by in (*typed_table.OWN, "vertex"):
+            raise InputError(
+                f"ReadEdges(): its batches have a column {self._by!r} of their own. Give by as a "
+                "position, here and in the next transform."
+            )
         has_time = options["time"] is not None and not is_none(options["time"])
         wants_times = has_time or bool(options["until"] or options["time_format"])
         is_summed = read_options(options, timed=False).whole_input_flag in (None, "--expire")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import PurePath
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 from kcert.api import runners, stored
 from kcert.api.keywords import ReportKeywords
@@ -12,13 +12,20 @@ from kcert.api.values import Path, is_path
 from kcert.core import outputs
 from kcert.core.errors import InputError
 from kcert.io.fs import files, ownership, stored_names
-from kcert.io.stores import scenario_store, timeline_store
+from kcert.io.stores import group_store, scenario_store, timeline_store
 from kcert.reports import flat, geojson, lead, page, spreadsheets
 from kcert.reports.drawn_graph import DrawnGraph
 from kcert.reports.flat import FlatTable
 
 #: Names that promise another format, which HTML under them would belie.
 _OTHERS = ".parquet .pdf .xls .xlsm .ods .doc .docx .pptx .json .tsv .png .jpg .svg .kml .shp .gpkg"
+
+
+class _Source(NamedTuple):
+    """The folder to report on, and which of its groups."""
+
+    folder: str
+    group: str | None
 
 
 @public(ReportKeywords)
@@ -33,8 +40,8 @@ def report(result: Saved, output: Path | None = None, /, **keywords: Unpack[Repo
     'out.html'
 
     Args:
-        result: A `Certificate` or a `Repair`, or the `output` folder of `certify`, `mend`,
-            `what_if` or `stream`.
+        result: A `Certificate`, a `Repair` or `Groups`, or the `output` folder of `certify`,
+            `mend`, `what_if` or `stream`.
     """
     options = of_keywords("report", ReportKeywords, keywords, output)
     if options["output"] is None and not is_path(result):
@@ -49,22 +56,23 @@ def run(folder: str, options: Options) -> str:
     if (suffix := PurePath(path).suffix.lower()) in _OTHERS.split():
         raise InputError(f"{path}: a report is .html, .csv, .xlsx or .geojson. Name it so.")
     ownership.require_output_file(path, stored_names.REPORT)
-    files.write_bytes(path, _WRITERS.get(suffix, _page)(folder))
+    source = _Source(folder, options["group"])
+    files.write_bytes(path, _WRITERS.get(suffix, _page)(source))
     return path
 
 
-def _page(folder: str) -> bytes:
-    if not (periods := timeline_store.read(folder)):
-        return page.of_certificate(_network(folder)).encode()
-    last = None if periods[-1]["k_connected"] is None else _network(folder)
+def _page(source: _Source) -> bytes:
+    if source.group is not None or not (periods := timeline_store.read(source.folder)):
+        return page.of_certificate(_network(source)).encode()
+    last = None if periods[-1]["k_connected"] is None else _network(source)
     return page.of_timeline(periods, last).encode()
 
 
-def _sheets(folder: str) -> dict[str, FlatTable]:
+def _sheets(source: _Source) -> dict[str, FlatTable]:
     """The flat tables of a certificate, the failures first, or else of `kcert what-if`."""
-    if _has_only_scenarios(folder):
-        return {"Scenarios": flat.of_table(scenario_store.read(folder))}
-    network = _network(folder)
+    if source.group is None and _has_only_scenarios(source.folder):
+        return {"Scenarios": flat.of_table(scenario_store.read(source.folder))}
+    network = _network(source)
     others = (table for table in outputs.tables_of(network.summary) if table.sheet)
     return {
         "Failures": flat.failures(network),
@@ -73,10 +81,10 @@ def _sheets(folder: str) -> dict[str, FlatTable]:
     }
 
 
-def _layer(folder: str) -> bytes:
-    if (degrees := (network := _network(folder)).positions) is None:
+def _layer(source: _Source) -> bytes:
+    if (degrees := (network := _network(source)).positions) is None:
         raise InputError(
-            f"{folder}: its vertices have no positions. Certify with --vertices FILE "
+            f"{source.folder}: its vertices have no positions. Certify with --vertices FILE "
             "--vertex-position LON LAT."
         )
     return geojson.document(network, degrees)
@@ -87,7 +95,10 @@ def _has_only_scenarios(folder: str) -> bool:
     return not has_certificate and scenario_store.is_in(folder)
 
 
-def _network(folder: str) -> DrawnGraph:
+def _network(source: _Source) -> DrawnGraph:
+    folder, group = source
+    if group is not None:
+        return DrawnGraph.of(group_store.read_one(folder, group), folder)
     if _has_only_scenarios(folder) and not timeline_store.written_periods(folder):
         raise InputError(
             f"{folder}: it holds the scenarios of `kcert what-if`, which make a spreadsheet and no "
@@ -96,8 +107,8 @@ def _network(folder: str) -> DrawnGraph:
     return DrawnGraph.of(timeline_store.read_last(folder), folder)
 
 
-_WRITERS: dict[str, Callable[[str], bytes]] = {
-    ".csv": lambda folder: spreadsheets.as_csv(next(iter(_sheets(folder).values()))),
-    ".xlsx": lambda folder: spreadsheets.as_xlsx(_sheets(folder)),
+_WRITERS: dict[str, Callable[[_Source], bytes]] = {
+    ".csv": lambda source: spreadsheets.as_csv(next(iter(_sheets(source).values()))),
+    ".xlsx": lambda source: spreadsheets.as_xlsx(_sheets(source)),
     ".geojson": _layer,
 }

@@ -131,7 +131,7 @@ def _flags(question: Question, parameters: Parameters, reading: ReadOptions) -> 
     named |= {"vertex_weight": question.weights and question.weights.name}
     del named["weights"]  # the digest of --vertices stands for their values
     del named["timed"], named["tagged"], named["shared_risk"], named["columns"]
-    del named["counts_failed"], named["needs_events"]
+    del named["counts_failed"], named["needs_events"], named["by"]
     # Giving these as none only silences a stop, and a checkpoint lists them only if they are given.
     named |= {"snapshot_by": reading.snapshots, "label_before": reading.separator}
     named |= {"only_vertices": reading.only_vertices is not None}

@@ -1,28 +1,24 @@
 """`verify`: check a certificate against the input, without sketches."""
 
 import dataclasses
-from typing import Unpack
+from collections.abc import Mapping
+from typing import Any, Unpack
 
-import pyarrow.compute as pc
-
-from kcert.api import in_memory, reading, runners, stored
+from kcert.api import in_memory, proving, reading, runners, stored
 from kcert.api.keywords import VerifyKeywords
 from kcert.api.notes import Noted
 from kcert.api.options import Options, of_keywords, public
-from kcert.api.sites import Sites
 from kcert.api.stored import Saved
 from kcert.api.values import Inputs
-from kcert.certifier.question import SWITCHES
-from kcert.certifier.vertex_weights import VertexWeights
-from kcert.core import outputs, times
+from kcert.core import times
 from kcert.core.errors import InputError
 from kcert.io.fs import files, stored_names
 from kcert.io.local_input import LocalInput
-from kcert.io.stores import certificate_store
+from kcert.io.stores import certificate_store, group_store
 from kcert.io.stores.certificate_store import StoredCertificate
+from kcert.io.stores.group_store import StoredGroups
 from kcert.reports.sentences import count
 from kcert.verifier import Proof, Rejected
-from kcert.verifier import verify as check
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,7 +58,7 @@ def verify(certificate: Saved, inputs: Inputs, **keywords: Unpack[VerifyKeywords
     False
 
     Args:
-        certificate: A `Certificate` or a `Repair`, or its folder.
+        certificate: A `Certificate`, a `Repair` or, with `by`, `Groups`; or its folder.
         inputs: As for `certify`, but no sketch.
     """
     options = of_keywords("verify", VerifyKeywords, keywords)
@@ -72,28 +68,27 @@ def verify(certificate: Saved, inputs: Inputs, **keywords: Unpack[VerifyKeywords
 
 def run(folder: str, inputs: Inputs, options: Options) -> Noted[Verification]:
     runners.connect(options)
-    certificate = certificate_store.read(folder)
-    until = times.parse(certificate.summary.get("time", ""))
+    claimed: StoredCertificate | StoredGroups
+    if options["by"] is None:
+        summary = (claimed := certificate_store.read(folder)).summary
+    else:
+        summary = group_store.totals((claimed := group_store.read(folder)).summaries)
+    until = times.parse(summary.get("time", ""))
     with in_memory.spooling() as spool:
         opened = reading.open_input(inputs, options, spool, timed=until is not None, result=folder)
         if sketches := opened.sketch_names:
             raise InputError(f"{sketches[0]}: verify needs the log itself, not its sketch.")
         is_ongoing = until is not None and options["expire"] is not None and _is_of_stream(folder)
-        log, sites = opened.logs(options["rejects"], spool.folder, until, is_ongoing), opened.sites
+        log = opened.logs(options["rejects"], spool.folder, until, is_ongoing)
         try:
-            _require_question(options, sites, certificate)
-            proof = check(certificate, log.read, bool(opened.reading.whole_input_flag))
+            if isinstance(claimed, StoredGroups):
+                proof = proving.prove_each(claimed, log.read, options, opened, spool.folder)
+            else:
+                proof = proving.prove(claimed, log.read, options, opened, opened.sites)
             valid = True
         except Rejected as rejection:
             proof = Proof(str(rejection), [], ["whatever follows the first fault"])
             valid = False
-    left_out = _left_out(log)
-    if certificate.summary["ignore_isolated"]:
-        left_out.append("vertices with no edge (--ignore-isolated)")
-    if outputs.WEIGHTS.name in certificate.tables and sites.weights is None:
-        proof.not_checked.append("its weights, which it takes as given: add --vertex-weight")
-    if outputs.EVENTS.name in certificate.tables:
-        proof.not_checked.append("its events, which come from the log itself and from no sketch")
     if files.exists(files.join(folder, stored_names.TIMELINE)):
         proof.not_checked.append("the timeline: verify each folder under periods by itself")
     verification = Verification(
@@ -101,8 +96,8 @@ def run(folder: str, inputs: Inputs, options: Options) -> Noted[Verification]:
         reason=proof.text,
         checked=proof.checked,
         not_checked=proof.not_checked,
-        left_out=left_out,
-        time=certificate.summary.get("time"),
+        left_out=_left_out(log, summary),
+        time=summary.get("time"),
         rejects=log.bad,
     )
     return Noted(verification, opened.sources, reading.notes_of(log))
@@ -116,45 +111,7 @@ def _is_of_stream(period: str) -> bool:
     )
 
 
-def _require_question(options: Options, sites: Sites, certificate: StoredCertificate) -> None:
-    """Reject a certificate that answers less than the flags ask."""
-    summary, roles = certificate.summary, certificate.tables.get(outputs.ROLES.name)
-    made = {
-        **summary,
-        "vertex": summary["kind"] == "vertex",
-        # Parallel edges make no difference when vertices fail, so such a summary has it off.
-        "multigraph": summary["multigraph"] or summary["kind"] == "vertex",
-        **dict.fromkeys(certificate.tables, True),
-    }
-    for flag in ("vertex", *SWITCHES):
-        if options[flag] and not made.get(flag):
-            raise Rejected(f"It was not made with --{flag.replace('_', '-')}.")
-    for role, asked in (("root", sites.roots), ("terminal", sites.terminals)):
-        rows = (
-            []
-            if roles is None
-            else roles.filter(pc.field("role").cast("string") == role)["vertex"].to_pylist()
-        )
-        if asked and set(asked) != set(map(str, rows)):
-            raise Rejected(f"It was not made for exactly these {role}s.")
-    if sites.weights is not None:
-        _require_weights(sites.weights, certificate)
-
-
-def _require_weights(given: VertexWeights, certificate: StoredCertificate) -> None:
-    """Reject a certificate in which some vertex has another weight than the given one."""
-    if (table := certificate.tables.get(outputs.WEIGHTS.name)) is None:
-        raise Rejected("It was not made with --vertex-weight.")
-    own = dict(zip(map(str, table["vertex"].to_pylist()), table["weight"].to_pylist(), strict=True))
-    true = dict(zip(given.labels.to_pylist(), given.values.tolist(), strict=True))
-    for label in map(str, certificate.vertices["vertex"].to_pylist()):
-        if (weight := own.get(label, 0.0)) != true.get(label, 0.0):
-            raise Rejected(
-                f'It gives "{label}" a weight of {weight}, and not {true.get(label, 0.0)}.'
-            )
-
-
-def _left_out(log: LocalInput) -> list[str]:
+def _left_out(log: LocalInput, summary: Mapping[str, Any]) -> list[str]:
     """Describe the rows of the input that did not count."""
     parts = []
     if log.until is not None:
@@ -165,4 +122,6 @@ def _left_out(log: LocalInput) -> list[str]:
         parts.append(f"{count(log.bad, 'bad row')} set aside{where} (--rejects)")
     if failed := reading.rows_failing_where(log):
         parts.append(f"{count(failed, 'row')} that failed --where")
+    if summary["ignore_isolated"]:
+        parts.append("vertices with no edge (--ignore-isolated)")
     return parts

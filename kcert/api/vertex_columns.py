@@ -6,7 +6,8 @@ import pyarrow as pa
 
 from kcert.certifier.vertex_details import Position
 from kcert.certifier.vertex_weights import VertexWeights, fault, first_repeat
-from kcert.core.errors import InputError, shown
+from kcert.core.errors import InputError
+from kcert.core.groups import shown_label
 from kcert.core.updates import TEXT, as_text
 from kcert.io.changes import figures
 from kcert.io.sniff.sample import Column
@@ -26,8 +27,8 @@ def weights(source: VertexList, given: str) -> VertexWeights:
     labels = as_text(pa.array([cell.label for cell in cells], TEXT))
     if (twice := first_repeat(labels)) is not None:
         raise InputError(
-            f"{source.place_of(cells[twice])}: {shown(cells[twice].label)} has a weight already. "
-            "Give each vertex one row, with its total."
+            f"{source.place_of(cells[twice])}: {shown_label(cells[twice].label)} has a weight "
+            "already. Give each vertex one row, with its total."
         )
     return VertexWeights(labels, values, column.name or f"column {column.title}")
 
@@ -43,7 +44,9 @@ def positions(source: VertexList, given: Sequence[str]) -> dict[str, Position]:
     both = [_coordinates(source, title, *axis) for title, axis in zip(given, AXES, strict=True)]
     for own, other, (axis, _) in zip(both, both[::-1], AXES, strict=True):
         for label in (label for label in own if label not in other):
-            raise InputError(f"{source.place_of(own[label][0])}: {shown(label)} has only a {axis}.")
+            raise InputError(
+                f"{source.place_of(own[label][0])}: {shown_label(label)} has only a {axis}."
+            )
     return {label: (both[0][label][1], both[1][label][1]) for label in both[0]}
 
 
@@ -78,6 +81,6 @@ def _by_label(source: VertexList, cells: Sequence[Cell], what: str) -> dict[str,
     for cell in cells:
         if first.setdefault(cell.label, cell).text != cell.text:
             raise InputError(
-                f"{source.place_of(cell)}: {shown(cell.label)} has another {what} already."
+                f"{source.place_of(cell)}: {shown_label(cell.label)} has another {what} already."
             )
     return first

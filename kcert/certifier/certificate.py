@@ -45,6 +45,8 @@ class Certificate:
     time: dt.datetime | None = None
     #: For a period's certificate: how many of its new updates belong to earlier periods.
     late: int = 0
+    #: With `by`: the group whose graph this is.
+    group: int | str | None = None
 
     #: How many vertices the cut parts from the largest part; with roots, how many terminals.
     cut_off: int | None = None
@@ -116,6 +118,8 @@ class Certificate:
         period = {"time": fields.pop("time"), "late": fields.pop("late")}
         if self.time is not None:
             fields = period | {"time": times.iso(times.from_datetime(self.time))} | fields
+        group = {"group": fields.pop("group")}
+        fields = fields if self.group is None else group | fields
         return {name: v for name, v in fields.items() if v is not None or name not in OPTIONAL_KEYS}
 
 

@@ -1,6 +1,7 @@
 """The certifier: gather a sketch's blocks, run its method, and label what it finds."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import pyarrow as pa
 
@@ -18,10 +19,12 @@ from kcert.certifier.labels import Labels
 from kcert.certifier.methods import method_for
 from kcert.certifier.question import Question
 from kcert.core.arrays import Array
-from kcert.core.errors import EMPTY_INPUT, TWO_NEEDED, InputError, TooFewVertices
-from kcert.core.memory import Size, give_back
+from kcert.core.errors import EMPTY_INPUT, TWO_NEEDED, InputError, StorageError, TooFewVertices
+from kcert.core.memory import Budget, Size, give_back
+from kcert.io.fs import overflow
 from kcert.sketch.block import Piece
 from kcert.sketch.gathered import LARGE_BYTES, Gathered
+from kcert.sketch.ingest.shards import are_in_order, in_order
 
 COLLISION = "Two labels have the same hash. Sketch the graph again with another --seed."
 
@@ -80,7 +83,36 @@ def certify(
             findings = of_verdict(sketch.n, method.verdict(sketch, model))
         certificate = assemble(findings, labels, question, model, facts, method.why_undecided)
         return parallel_edges.with_remarks(certificate, findings, sketch, labels)
+    except StorageError:  # that says nothing of the graph
+        raise
     except tolerate as error:
-        texts = [piece.load(lists=False, cells=False).labels for piece in pieces]
-        labels = Labels(texts[0][:0] if question.ignore_isolated else pa.concat_arrays(texts))
-        return assemble(Findings(), labels, question, model, facts, str(error))
+        return undecided(pieces, question, str(error))
+
+
+def certify_within(
+    budget: Budget,
+    pieces: list[Piece],
+    question: Question,
+    tolerate: tuple[type[InputError], ...] = (),
+    for_terminal: bool = False,
+) -> Certificate:
+    """`certify` for pieces that are in any order and may overlap, within a worker's memory."""
+    # A sketch of many tables would be read from its files once for each.
+    is_read_often = len(pieces[0].parameters.layout.width) > 1
+    if not are_in_order(pieces) or (
+        is_read_often and sum(piece.nbytes for piece in pieces) < budget.total // 2
+    ):
+        pieces = [*in_order([piece.load() for piece in pieces])]
+
+    def room_for(size: Size) -> Callable[[int], Array]:
+        return partial(overflow.zeros, budget.require(size) // 2)
+
+    return certify(pieces, question, tolerate, room_for, for_terminal)
+
+
+def undecided(pieces: Sequence[Piece], question: Question, reason: str) -> Certificate:
+    """The certificate of a sketch that has no answer, for this reason."""
+    model, facts = question.failure_model(pieces[0].parameters), SketchFacts.of(pieces)
+    texts = [piece.load(lists=False, cells=False).labels for piece in pieces]
+    labels = Labels(texts[0][:0] if question.ignore_isolated else pa.concat_arrays(texts).unique())
+    return assemble(Findings(), labels, question, model, facts, reason)

@@ -9,7 +9,7 @@ from kcert.api import keywords, options
 from kcert.api.keywords import Option
 from kcert.api.options import Options
 from kcert.api.values import SWITCH, ValueKind
-from kcert.core.errors import printable
+from kcert.core.errors import InputError, printable
 from kcert.core.settings import FAMILIES, VERSION
 
 
@@ -114,6 +114,11 @@ def parse(argv: list[str]) -> Call:
     words = rest[: rest.index("--")] if "--" in rest else rest
     flags = {word.partition("=")[0] for word in words if word.startswith("--")}
     parser, ours = command_parser(name, has_config="--config" in flags)
+    if "--by" in flags and "--by" not in ours:
+        advice = "Give --group VALUE, or certify one group with --select."
+        raise InputError(
+            f"`kcert {name}` takes no --by. {advice if name == 'report' else options.ONE_GRAPH}"
+        )
     given = {}
     if "beam_options" in keywords.COMMANDS[name] and not flags <= {*ours}:
         from kcert.pipelines import runner

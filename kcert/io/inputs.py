@@ -110,7 +110,9 @@ class Opener:
         if options.latest:
             _require_times_last(sources)
         for flag, column in options.tags.items():
-            if not any(log.has_tag(flag) for log in layouts(sources)):
+            if flag == "--by":
+                _require_groups(sources, column)
+            elif not any(log.has_tag(flag) for log in layouts(sources)):
                 raise _no_column_error(f"{flag} {column}", sources)
         sources = _with_id_spaces(_with_every_condition(sources, options))
         repeats.check(preview := Preview(sources), options, multigraph)
@@ -234,6 +236,15 @@ def _with_every_condition(sources: list[Source], options: ReadOptions) -> list[S
     if missing := lacking():
         raise _no_column_error(f"{missing[0].flag} {missing[0].column}", sources)
     return sources
+
+
+def _require_groups(sources: Sequence[Source], column: str) -> None:
+    """Refuse an input whose edges are in no group. The workers check a file that they inspect."""
+    for source in sources:
+        if isinstance(source, remote.Deferred):
+            continue
+        if not isinstance(source, Layout) or (source.has_edges and not source.has_tag("--by")):
+            raise _no_column_error(f"--by {column}", [source])
 
 
 def _no_column_error(flag: str, sources: Sequence[Source]) -> InputError:

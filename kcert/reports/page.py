@@ -65,7 +65,8 @@ def for_notebook(certificate: Certificate) -> str:
 
 
 def _title(summary: Mapping[str, Any]) -> str:
-    return f"{'Yes:' if summary['k_connected'] else 'No: not'} {sentences.property_of(summary)}"
+    answer = f"{'Yes:' if summary['k_connected'] else 'No: not'} {sentences.property_of(summary)}"
+    return f"Group {summary['group']}. {answer}" if "group" in summary else answer
 
 
 def _opening(network: DrawnGraph) -> Iterator[Markup]:

@@ -8,7 +8,7 @@ edges of all thinner levels as a list. Segments, lists and cells all lie in vert
 import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +18,10 @@ from kcert.core.arrays import Array, offsets, plain
 from kcert.core.errors import SAME_SKETCH, TOO_HEAVY, InputError
 from kcert.core.limits import MAX_TOTAL_WEIGHT
 from kcert.core.updates import TEXT
+from kcert.sketch.group_counts import GroupCounts
 from kcert.sketch.parameters import Parameters
+
+Item = TypeVar("Item")
 
 
 class Tally(NamedTuple):
@@ -36,6 +39,8 @@ class Tally(NamedTuple):
     origins: tuple[str, ...] = ()
     #: The folders that those were read from. This is not stored.
     folders: tuple[str, ...] = ()
+    #: If the labels are qualified, the counts of some groups. Such a sketch is never stored.
+    groups: GroupCounts | None = None
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -45,9 +50,12 @@ class Tally(NamedTuple):
     @classmethod
     def total(cls, tallies: Sequence["Tally"]) -> "Tally":
         """The tally of a sum. A sketch that occurs twice, or too much weight, is an input error."""
-        *counts, origins, folders = zip(*tallies, strict=True)
+        *counts, origins, folders, groups = zip(*tallies, strict=True)
         names = (tuple(itertools.chain(*some)) for some in (origins, folders))
-        total = cls._make([*map(sum, counts), *names])
+        counted = [each for each in groups if each is not None]
+        total = cls._make(
+            [*map(sum, counts), *names, GroupCounts.total(counted) if counted else None]
+        )
         if len(set(total.origins)) < len(total.origins):
             raise InputError(SAME_SKETCH)
         checked_weight(total.weight)
@@ -148,9 +156,9 @@ class Block:
 
     @property
     def nbytes(self) -> int:
-        return int(
-            label_bytes(self.labels) + sum(getattr(self, name).nbytes for name in ARRAY_TYPES)
-        )
+        arrays = sum(getattr(self, name).nbytes for name in ARRAY_TYPES)
+        counts = 0 if self.tally.groups is None else self.tally.groups.nbytes
+        return int(label_bytes(self.labels) + arrays + counts)
 
     @property
     def id_range(self) -> tuple[int, int] | None:
@@ -204,6 +212,24 @@ class Block:
         parts = (vertex, vertex, segment, segment, entry, entry, word)
         return dict(zip(ARRAY_TYPES, parts, strict=True))
 
+    def bytes_before(self) -> Array:
+        """The size of all the vertices before each, and of all."""
+        starts = self.vertex_offsets()
+        before = offsets(pc.binary_length(self.labels).to_numpy() + 8)
+        for name in ARRAY_TYPES:
+            before += starts[name] * getattr(self, name).itemsize
+        return before
+
+    def take(self, vertices: Array) -> "Block":
+        """A copy of these vertices, with no tally. Unless they ascend, it must be `split`."""
+        arrays = {}
+        for name, start in self.vertex_offsets().items():
+            sizes = start[vertices + 1] - start[vertices]
+            first = offsets(sizes)
+            places = np.repeat(start[vertices] - first[:-1], sizes) + np.arange(first[-1])
+            arrays[name] = getattr(self, name)[places]
+        return Block(self.parameters, Tally(), self.labels.take(vertices), **arrays)
+
     def split(self, bounds: Sequence[int] | Array) -> Iterator["Block"]:
         """Copies of the runs of vertices between consecutive bounds. The first has the tally."""
         starts, tally = self.vertex_offsets(), self.tally
@@ -217,11 +243,9 @@ class Block:
 
     def pieces(self, most_bytes: int) -> Iterator["Block"]:
         """Cut the block into runs of vertices that pass `most_bytes` by one vertex at most."""
-        if self.nbytes <= most_bytes:
+        if self.nbytes <= most_bytes or not len(self):
             return iter([self])
-        starts = self.vertex_offsets()
-        before = sum(starts[name] * getattr(self, name).itemsize for name in ARRAY_TYPES)
-        before = before + offsets(pc.binary_length(self.labels).to_numpy() + 8)
+        before = self.bytes_before()
         cuts = np.searchsorted(before, np.arange(0, before[-1], most_bytes))
         return self.split(np.union1d(cuts, [len(self)]))
 
@@ -250,7 +274,7 @@ class Block:
         return offsets(self.depth * self.parameters.layout.width[table])
 
 
-def drained(blocks: list[Block]) -> Iterator[Block]:
+def drained(blocks: list[Item]) -> Iterator[Item]:
     """Take the blocks out of a list, in order, so that whoever gets them can free them early."""
     blocks.reverse()
     while blocks:

@@ -1,16 +1,14 @@
 """A coder for large elements. Beam's own would pickle a sample of them just to count bytes."""
 
 import pickle
-from typing import Any
+from typing import Any, TypeVar
 
 import apache_beam as beam
-import pyarrow as pa
 
-from kcert.core.updates import Updates
-from kcert.io.changes.states import States
 from kcert.io.fs import pickling
 from kcert.sketch.block import Block
-from kcert.sketch.ingest.half_edges import HalfEdges
+
+Element = TypeVar("Element")
 
 
 class _Anything(type):
@@ -37,9 +35,14 @@ class _BulkCoder(beam.coders.Coder):
         return pickle.loads(encoded)
 
     def estimate_size(self, value: Any) -> int:
-        knows_its_size = isinstance(value, Block | HalfEdges | States | Updates | pa.RecordBatch)
-        return int(value.nbytes) if knows_its_size else len(self.encode(value))
+        return int(value.nbytes) if hasattr(value, "nbytes") else len(self.encode(value))
 
 
-for _hint in (Bulk, Block):
-    beam.coders.registry.register_coder(_hint, _BulkCoder)
+def as_bulk(hint: type[Element]) -> type[Element]:
+    """Select the coder for large elements wherever a step's output has this type."""
+    beam.coders.registry.register_coder(hint, _BulkCoder)
+    return hint
+
+
+as_bulk(Bulk)
+as_bulk(Block)

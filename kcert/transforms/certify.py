@@ -3,8 +3,7 @@
 import dataclasses
 import logging
 import os
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Unpack
 
 import apache_beam as beam
@@ -12,14 +11,14 @@ from apache_beam.metrics import Metrics
 
 from kcert.certifier import certifier
 from kcert.certifier.certificate import Certificate
+from kcert.certifier.groups import certify_each
 from kcert.certifier.question import Keywords, Question, takes_question
-from kcert.core.arrays import Array
 from kcert.core.errors import EMPTY_INPUT, InputError
-from kcert.core.memory import Budget, Size, give_back
-from kcert.io.fs import files, overflow
+from kcert.core.memory import Budget, give_back
+from kcert.io.fs import files
 from kcert.sketch.block import Block
-from kcert.sketch.ingest.shards import are_in_order, in_order
-from kcert.transforms import panes, parking
+from kcert.transforms import groups, panes, parking
+from kcert.transforms.groups import GroupedBlock
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,9 +29,11 @@ class _Settings:
     budget: Budget
     finish: Callable[..., Any]
     for_terminal: bool
+    #: The errors that leave a certificate undecided, and do not stop the job.
+    tolerate: tuple[type[InputError], ...] = ()
 
 
-@beam.typehints.with_input_types(Block)
+@beam.typehints.with_input_types(Block | GroupedBlock)
 class CertifyThen(beam.PTransform):
     """Certifies, and outputs what `finish` makes of the certificate. Internal: use `Certify`.
 
@@ -55,24 +56,30 @@ class CertifyThen(beam.PTransform):
 
     def expand(self, blocks: beam.PCollection[Block]) -> beam.PCollection[Any]:
         panes.require_one(blocks, "Certify")
-        parked = blocks | "Park" >> beam.Map(parking.park, self._scratch).with_output_types(Any)
+        parked = blocks | "Park" >> beam.Map(_park, self._scratch).with_output_types(Any)
+        settings = self._settings
         if blocks.windowing.is_default():
             once = blocks.pipeline | "Once" >> beam.Create([None])
         else:
             count = beam.CombineGlobally(beam.combiners.CountCombineFn()).without_defaults()
             once = parked | "OnceAWindow" >> count
+            settings = dataclasses.replace(settings, tolerate=(InputError,))
         # A side input is read block by block, where a group would be one huge element.
         gathered = beam.pvalue.AsIter(parked)
-        return once | "Certify" >> beam.Map(_certify, gathered, self._settings, *self._side_inputs)
+        return once | "Certify" >> beam.Map(_certify, gathered, settings, *self._side_inputs)
 
 
 @beam.typehints.with_output_types(Certificate)
 class Certify(CertifyThen):
-    """Outputs one `kcert.Certificate` for the sketch of each window.
+    """Outputs one `kcert.Certificate` for the sketch of each window, or of each of its groups.
 
     One worker reads the whole sketch, and holds it unless there is a `scratch` folder. The
     certificate is one element, of up to 24 k bytes a vertex, so write it in a step that is fused
-    with this one. An empty input in the global window raises `InputError`.
+    with this one. Groups are shared out among the workers.
+
+    A window or a group that cannot be answered gives an undecided certificate, with its `reason`:
+    it may have one vertex, lack a root, or have an edge that sums below zero. The same fault of a
+    single graph in the global window raises `InputError`, as an empty input does.
 
     Metrics, in the namespace "kcert": `certificates` and `undecided`.
 
@@ -95,24 +102,36 @@ class Certify(CertifyThen):
         asked = Question(k=k, vertex=vertex, **question)
         super().__init__(asked, folder, Budget(), lambda certificate: certificate)
 
+    def expand(self, blocks: beam.PCollection[Any]) -> beam.PCollection[Any]:
+        if blocks.element_type is not GroupedBlock:
+            return super().expand(blocks)
+        panes.require_one(blocks, "Certify")
+        keyed = groups.keyed_shares(blocks, groups.BUCKETS, self._scratch)
+        certifying = beam.FlatMap(_certify_groups, self._settings)
+        return groups.in_buckets(keyed, self._scratch) | "Certify" >> certifying
+
+
+def _park(block: Any, scratch: str | None) -> Any:
+    if isinstance(block, GroupedBlock):
+        raise InputError(
+            "Certify was given a sketch with by= beside one without, or after a step that hides "
+            "its type. Give it the outputs of SketchEdges as they are, or flattened."
+        )
+    return parking.park(block, scratch)
+
+
+def _certify_groups(bucket: Any, settings: _Settings) -> Iterator[Certificate]:
+    return map(counted, certify_each(groups.loaded(bucket), settings.question, settings.budget))
+
 
 def _certify(_: Any, parked: Iterable[Any], settings: _Settings, *sides: Any) -> Any:
     give_back()
-    pieces, budget = list(parked), settings.budget
+    pieces = list(parked)
     if not pieces:
         raise InputError(EMPTY_INPUT)
     logging.getLogger("kcert.progress").debug("Certifying")
-    # A sketch of many tables would be read from its files once for each.
-    is_read_often = len(pieces[0].parameters.layout.width) > 1
-    fits = sum(piece.nbytes for piece in pieces) < budget.total // 2
-    if not are_in_order(pieces) or (is_read_often and fits):
-        pieces = in_order([piece.load() for piece in pieces])
-
-    def room_for(size: Size) -> Callable[[int], Array]:
-        return partial(overflow.zeros, budget.require(size) // 2)
-
-    certificate = certifier.certify(
-        pieces, settings.question, room_for=room_for, for_terminal=settings.for_terminal
+    certificate = certifier.certify_within(
+        settings.budget, pieces, settings.question, settings.tolerate, settings.for_terminal
     )
     return settings.finish(counted(certificate), *sides)
 

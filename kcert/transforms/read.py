@@ -26,6 +26,7 @@ from kcert.io.inputs import Source
 from kcert.io.sniff.layout import REPAIR, Layout
 from kcert.transforms import batches
 from kcert.transforms.bulk import Bulk
+from kcert.transforms.dead_letters import SetsAside, dead_letter
 from kcert.transforms.latest import ResolveStates
 
 #: For --latest, the edges get a key for each this many bytes of input.
@@ -50,7 +51,7 @@ def may_look_at(path: str, options: PipelineOptions) -> bool:
     return not (files.is_remote(path) and options.view_as(TestOptions).dry_run)
 
 
-class ReadSources(beam.PTransform):
+class ReadSources(SetsAside):
     """Reads inspected sources into checked updates, declared vertices and blocks.
 
     `tell` gets what the readers have noticed, on some worker. It is None for a second read, which
@@ -59,6 +60,8 @@ class ReadSources(beam.PTransform):
 
     #: Whether its output is for a user's steps, and so is Arrow batches.
     is_public = False
+    #: What those call the column of groups.
+    _by: str | None = None
 
     def __init__(
         self,
@@ -72,7 +75,7 @@ class ReadSources(beam.PTransform):
         self._sources, self._rejects = sources, rejects and files.absolute(rejects)
         self._tell, self._every, self._scratch = tell, every, scratch
 
-    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection[Any]:
+    def _outputs(self, begin: Any, sets_aside: bool) -> tuple[Any, Any]:
         (paths := _INPUTS.setdefault(begin.pipeline, [])).extend(inputs.paths_of(self._sources))
         if self._rejects and may_look_at(self._rejects, begin.pipeline.options):
             ownership.require_output_file(self._rejects, REJECTS, paths)
@@ -97,20 +100,25 @@ class ReadSources(beam.PTransform):
             seen = splits | "Snapshots" >> beam.FlatMap(_snapshots_in).with_output_types(Any)
             calendar = seen | "Calendar" >> beam.CombineGlobally(beam.combiners.ToListCombineFn())
             calendars.append(beam.pvalue.AsSingleton(calendar | beam.Map(_calendar)))
-        reader = _Read(bool(self._rejects), self._tell is None, self._scratch)
+        reader = _Read(sets_aside or bool(self._rejects), self._tell is None, self._scratch)
         reading = beam.ParDo(reader, *calendars).with_output_types(Bulk)
         read = splits | "Read" >> reading.with_outputs("asides", main="edges")
         if self._tell is not None:
             path = begin | "RejectsPath" >> beam.Create([self._rejects or ""])
             finishing = beam.Map(_finish, beam.pvalue.AsIter(read.asides), self._tell)
             _ = path | "WriteRejects" >> finishing
-        edges = read.edges
+        edges, bad = read.edges, None
+        if sets_aside:
+            once = begin | "Once" >> beam.Create([None])
+            bad = once | "DeadLetters" >> beam.FlatMap(
+                _dead_letters, beam.pvalue.AsIter(read.asides)
+            )
         if any(log.has_states for log in logs):
             keys = min(1 + sum(log.file.size for log in logs) // BYTES_A_KEY, _MOST_KEYS)
             edges |= "Latest" >> ResolveStates(options.resolver(), keys, self._every, self._scratch)
         if self.is_public:  # the next step may have type hints of its own
-            edges |= "AsBatches" >> beam.Map(batches.for_users).with_output_types(Any)
-        return edges
+            edges |= "AsBatches" >> beam.Map(batches.for_users, self._by).with_output_types(Any)
+        return edges, bad
 
 
 def _snapshots_in(work: "_SourceSplit") -> list[Any]:
@@ -126,6 +134,11 @@ def _finish(rejects: str, asides: Iterable[Any], tell: Any) -> None:
     if rejects:
         bad_rows.write(rejects, (aside for aside in asides if isinstance(aside, tuple)))
     tell(notes.sentences(notes.total(aside for aside in asides if isinstance(aside, Counter))))
+
+
+def _dead_letters(_: None, asides: Iterable[Any]) -> Iterator[Any]:
+    for row in bad_rows.rows_in(aside for aside in asides if isinstance(aside, tuple)):
+        yield dead_letter(row, InputError(f"{row.file}, line {row.line}: {row.cause}"))
 
 
 def log_notes(sentences: list[str]) -> None:

@@ -18,6 +18,7 @@ from kcert.io.stores import certificate_store, sketch_store, timeline_store
 from kcert.sketch.block import Block, Tally
 from kcert.sketch.parameters import Parameters, common_parameters
 from kcert.transforms import panes
+from kcert.transforms.groups import GroupedBlock
 from kcert.transforms.read import inputs_of, may_look_at
 
 Path = str | os.PathLike[str]
@@ -55,6 +56,11 @@ class WriteCertificate(beam.PTransform):
 def _write_certificate(
     certificate: Certificate, folder: str, own: Any = beam.DoFn.WindowParam
 ) -> Certificate:
+    if certificate.group is not None:
+        raise InputError(
+            "WriteCertificate writes one graph's certificates, and these are of groups. Send them "
+            "to a sink with ToRows, or use kcert.certify with by= and output=."
+        )
     if certificate.time is None and not isinstance(own, window.GlobalWindow):
         certificate = dataclasses.replace(certificate, time=times.to_datetime(own.end.micros))
     if certificate.time is not None:
@@ -67,7 +73,7 @@ def _write_certificate(
     return certificate
 
 
-@beam.typehints.with_input_types(Block)
+@beam.typehints.with_input_types(Block | GroupedBlock)
 class WriteSketchAs(beam.PTransform):
     """Stores a sketch with `name` among its origins, if given. Internal: use `WriteSketch`.
 
@@ -81,6 +87,8 @@ class WriteSketchAs(beam.PTransform):
         self._superseded = sorted(superseded)
 
     def expand(self, blocks: beam.PCollection[Block]) -> beam.PCollection[str]:
+        if blocks.element_type is GroupedBlock:
+            raise InputError("A stored sketch keeps no groups, so WriteSketch cannot go with by=.")
         if not blocks.windowing.is_default():
             raise InputError("WriteSketch writes one folder, so it needs the global window.")
         panes.require_one(blocks, "WriteSketch")

@@ -30,7 +30,7 @@ def test_either_shuffle_counts_each_update_once(tmp_path, monkeypatch, flag, has
     monkeypatch.setattr(spill, "FILE_BYTES", 10_000)
     monkeypatch.setattr(parcels, "LEAST_WAITING", 2000)
     monkeypatch.setattr(parcels, "LEAST_PARCEL_BYTES", 0)
-    monkeypatch.setattr("kcert.transforms.keying.LEAST_ROWS", 100)
+    monkeypatch.setattr("kcert.transforms.collecting.LEAST_ROWS", 100)
     sketching = SketchEdges(3, blocks=5, scratch=tmp_path if has_scratch else None)
     with runner.running(runner.pipeline_options([flag])) as pipeline:
         certificates = pipeline | beam.Create(RING) | sketching | Certify()

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kcert.core import times
+from kcert.core import groups, times
 from kcert.core.arrays import Array
 from kcert.core.errors import InputError
 from kcert.core.updates import TEXT, BadValue, Updates, as_deltas, is_text
@@ -147,7 +147,7 @@ class Converter:
     def _edges(self, table: Table, numbers: Array, noted: Notes) -> Batch:
         roles = self._roles
         try:
-            src, dst = (self._labels(end, table[end]) for end in (roles.src, roles.dst))
+            src, dst = self._ends(table)
         except BadValue:
             self._refuse_vertex_deletions(table)
             raise
@@ -192,21 +192,31 @@ class Converter:
             src, dst = src.cast(TEXT), dst.cast(TEXT)
             src, dst = pc.if_else(no_src, dst, src), pc.if_else(no_dst, src, dst)
         with faults_among(has_end):
-            src = self._labels(roles.src, src.filter(has_end))
-            dst = self._labels(roles.dst, dst.filter(has_end))
+            src, dst = self._ends(_rows(table | {roles.src: src, roles.dst: dst}, has_end))
         return Updates(src, dst, delta[has_end], time)
 
     def _absent(self, table: Table) -> Updates:
         """Convert rows that say that their id's link is absent, wherever it was."""
         ids = texts_of(table[self._roles.tags["--edge-id"]])
         nowhere = pa.repeat(pa.scalar(HIDDEN, TEXT), len(ids))
+        if (place := self._roles.tags.get("--by")) is not None:  # its group may be unknown
+            parts = nowhere, texts_of(table[place]), pa.scalar(groups.SEPARATOR, TEXT)
+            nowhere = pc.binary_join_element_wise(*parts, pa.scalar("", TEXT))
         time = self._times(self._roles.time, table)
         return Updates(nowhere, nowhere, np.zeros(len(ids), np.int64), time, ids)
 
-    def _labels(self, place: int, column: pa.Array) -> pa.Array:
-        roles = self._roles
-        space = roles.spaces[0 if place == roles.src else 1] if roles.spaces else ""
-        return labels.read(column, roles.titles[place], self._options, roles.drops_decimals, space)
+    def _ends(self, table: Table) -> tuple[pa.Array, pa.Array]:
+        """The labels in the two columns of ends."""
+        roles, within = self._roles, None
+        if (place := roles.tags.get("--by")) is not None:
+            within = labels.read_groups(table[place], roles.titles[place])
+        src, dst = (
+            labels.read(
+                table[end], roles.titles[end], self._options, roles.drops_decimals, space, within
+            )
+            for end, space in zip((roles.src, roles.dst), roles.spaces or ("", ""), strict=True)
+        )
+        return src, dst
 
     def _tags(self, flag: str, table: Table) -> pa.Array | None:
         """The texts in the column of --edge-id or --shared-risk, if the table has it."""

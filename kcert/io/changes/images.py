@@ -129,8 +129,9 @@ class EventConverter(Converter):
         return kinds
 
     def _require_one_table(self, table: Table, is_event: Array) -> None:
-        """Stop at the events of several tables, unless --select has chosen among them."""
-        if (place := self._events.table) is None or place in self._roles.selections:
+        """Stop at the events of several tables, unless --select or --by tells them apart."""
+        place = self._events.table
+        if place is None or place in (*self._roles.selections, self._roles.tags.get("--by")):
             return
         names = sorted({*self._events.tables, *distinct(table[place].filter(is_event))[0]} - {""})
         if len(names) > 1:
@@ -144,11 +145,21 @@ class EventConverter(Converter):
             has_image |= np.asarray(table[place].is_valid())
         return has_image
 
+    @property
+    def _is_tested(self) -> bool:
+        """Whether --select tests a column of the table itself."""
+        return not self._roles.selections.keys().isdisjoint(self._events.own)
+
+    @property
+    def _is_grouped(self) -> bool:
+        """Whether --by names a column of the table itself."""
+        return self._roles.tags.get("--by") in self._events.own
+
     def _needs_old_image(self, table: Table) -> Array | bool:
         """Mark the updates whose old image says more than the new one, which replaces its id's."""
         events, ids = self._events, self._roles.tags.get("--edge-id")
-        is_tested = not self._roles.selections.keys().isdisjoint(events.own)
-        if not self._options.has_state_for_each_id or is_tested or ids is None:
+        may_leave = self._is_tested or self._is_grouped
+        if not self._options.has_state_for_each_id or may_leave or ids is None:
             return bool(events.dialect.old)
         if (twin := events.own.get(ids)) is None:
             return False
@@ -168,7 +179,8 @@ class EventConverter(Converter):
             twin, after = events.own[place], table[place]
             before = pa.nulls(len(after), after.type) if twin is None else table[twin]
             before, after = _alike(before, after)
-            if events.dialect.is_sparse:
+            is_id = place == self._roles.tags.get("--edge-id")
+            if events.dialect.is_sparse or (is_id and self._is_grouped and not self._is_tested):
                 before = pc.coalesce(before, after)
             before = before.take(old)
             if place == self._roles.time:  # an update happens at the time of its new image
@@ -208,17 +220,23 @@ class EventConverter(Converter):
             cause = f"it removes a link, and has no time in column {roles.titles[roles.time]}."
             _halt(is_old & is_empty(table[roles.time]), cause)
         is_void = is_empty(src) | is_empty(dst)
+        is_filled = _is_zero(src) & _is_zero(dst) & self._events.dialect.has_fillers
         noted[notes.NO_END] = int((is_void & ~is_old).sum())
         if self._options.has_state_for_each_id:
             if (place := roles.tags.get("--edge-id")) is not None:
                 is_alone = np.bincount(images.event, minlength=1)[images.event] == 1
                 cause = f"it changes a row, and has no id in column {roles.titles[place]}."
                 _halt(is_empty(table[place]) & (is_alone | ~is_old), cause)
+            if self._is_grouped:
+                place, is_bare = roles.tags["--by"], is_old & (is_void | is_filled)
+                is_unknown = is_bare & _may_be_filler(table[place])
+                table[place] = table[place].take(pa.array(np.arange(len(is_old)), mask=is_unknown))
             for end in (roles.src, roles.dst):
                 table[end] = table[end].take(pa.array(np.arange(len(is_old)), mask=is_old))
             return self._tested(table, numbers, noted, is_void | is_old)
-        is_filled = _is_zero(src) & _is_zero(dst) & self._events.dialect.has_fillers
         _halt(is_old & (is_void | is_filled), _NO_OLD_IMAGE)
+        if self._is_grouped:
+            _halt(is_old & is_empty(table[roles.tags["--by"]]), _NO_OLD_IMAGE)
         is_doubtful = np.zeros(len(is_old), np.bool_)
         for place in roles.filters.keys() & self._events.own.keys():
             is_doubtful |= _may_be_filler(table[place])

@@ -1,4 +1,4 @@
-"""The labels in a column, as --label-before, id spaces and --only-vertices leave them."""
+"""The labels in a column, as --label-before, id spaces, --by and --only-vertices leave them."""
 
 import functools
 
@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kcert.core import groups
 from kcert.core.updates import TEXT, as_labels, as_text, rewritten
-from kcert.io.changes.cells import PADDING, BadRows, distinct
+from kcert.io.changes.cells import PADDING, BadRows, distinct, texts_of
 from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.rows import Faults, Severity
 
@@ -18,8 +19,12 @@ def read(
     options: ReadOptions,
     drops_decimals: bool = False,
     space: str = "",
+    within: pa.Array | None = None,
 ) -> pa.Array:
-    """Check and rewrite a column of labels. Raises `BadValue` for those that are no labels."""
+    """Check and rewrite a column of labels. Raises `BadValue` for those that are no labels.
+
+    `within` has each one's group, from `read_groups`.
+    """
     labels = as_labels(column, title)
     if (separator := options.separator) is not None:
         labels = as_labels(cut(labels, separator), f"{title}, up to {separator!r},")
@@ -27,11 +32,25 @@ def read(
         labels = rewritten(labels, _without_decimals)
     if space:
         labels = rewritten(labels, functools.partial(in_space, space=space))
+    if within is not None:
+        labels = groups.qualified(within, labels)
     if (roster := options.only_vertices) and len(rows := roster.lacks(labels)):
         texts, places = distinct(labels.take(rows))
         causes = pa.array(map(roster.fault, texts), TEXT).take(places)
         raise BadRows(title, Faults(rows, causes, np.full(len(rows), Severity.MEANINGFUL, np.int8)))
     return labels
+
+
+def read_groups(column: pa.Array, title: str) -> pa.Array:
+    """Check a column of groups. Raises `BadValue` for the rows that are in none."""
+    if pa.types.is_integer(column.type) and not column.null_count:
+        return column.dictionary_encode()
+    coded = texts_of(column).dictionary_encode()
+    is_bad = np.asarray(pc.match_substring_regex(coded.dictionary, r"^$|\x00"))
+    if len(rows := np.flatnonzero(is_bad[np.asarray(coded.indices)])):
+        cause = f"it is in no group, as column {title} is empty, or is not text."
+        raise BadRows(title, Faults.of(rows, cause, Severity.MEANINGFUL))
+    return coded
 
 
 def cut(labels: pa.Array, separator: str | None) -> pa.Array:

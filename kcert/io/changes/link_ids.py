@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kcert.core import groups
 from kcert.core.arrays import Array, offsets
 from kcert.core.times import NEVER
 from kcert.core.updates import TEXT, Updates, as_text, or_empty
@@ -101,3 +102,19 @@ class LinkIds:
     def _lists(self, size: int, row: Array, link: Array, is_listed: Array) -> pa.ListArray:
         first = offsets(np.bincount(row[is_listed], minlength=size)).astype(np.int32)
         return pa.ListArray.from_arrays(first, self._ids.take(link[is_listed]))
+
+
+class GroupIds:
+    """The links of many groups, from updates whose labels are qualified."""
+
+    def __init__(self) -> None:
+        self._sums: dict[str, list[pa.Table]] = {}
+
+    def add(self, updates: Updates) -> None:
+        (names, src), (_, dst) = groups.split(updates.src), groups.split(updates.dst)
+        updates = updates._replace(src=src, dst=dst)
+        for group, rows in groups.RowsByGroup(names).items():
+            self._sums.setdefault(group, []).append(sums_of(updates.take(rows)))
+
+    def of(self, group: str) -> LinkIds:
+        return LinkIds(self._sums.get(group, []))

@@ -50,6 +50,7 @@ class ReadOptions:
     decimal_mark: str | None = None
     #: How long a row's link lasts, in microseconds.
     expire: int | None = None
+    by: str | None = None
     #: A config's names of all the columns. With them, nothing is guessed from a table's values.
     columns: tuple[str, ...] | None = None
     #: For --only-vertices: the labels that a row may name.
@@ -80,6 +81,8 @@ class ReadOptions:
             raise InputError("--insert and --delete name an operation's values, but --op is none.")
         if self.time_format is not None:
             times.check_format(self.time_format)
+        if self.by == "":
+            raise InputError("--by needs a column, and was given an empty name.")
         if self.label_before == "":
             raise InputError("--label-before needs a separator, and was given an empty one.")
         if self.snapshots and (self.latest or self.until):
@@ -144,8 +147,8 @@ class ReadOptions:
 
     @property
     def tags(self) -> dict[str, str]:
-        """The columns of --edge-id and --shared-risk by flag, which only some file must have."""
-        given = {"--edge-id": self.edge_id, "--shared-risk": self.shared_risk}
+        """The columns that describe a link, by flag. Only that of --by must be in every table."""
+        given = {"--edge-id": self.edge_id, "--shared-risk": self.shared_risk, "--by": self.by}
         return {flag: column for flag, column in given.items() if column}
 
     @property
@@ -185,7 +188,7 @@ class ReadOptions:
         """The resolver of the states, and of any changes that --where passes over."""
         if self.snapshots and is_unbounded:
             return LastSnapshot(bool(self.both_ways))
-        return Latest() if self.latest else BothWays()
+        return Latest(has_groups=self.by is not None) if self.latest else BothWays()
 
 
 @functools.lru_cache(64)

@@ -9,11 +9,13 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import pyarrow.compute as pc
 
+from kcert.core import groups
 from kcert.core.arrays import Array
 from kcert.core.errors import Halt, shown
 from kcert.core.times import NEVER
-from kcert.core.updates import BATCH_ROWS, Updates
+from kcert.core.updates import BATCH_ROWS, Updates, as_text
 from kcert.io.changes.states import HALVES, HIDDEN, TOMBSTONE, UNTIMED, States, within
 
 #: A function from times to the numbers of their periods. It never decreases.
@@ -54,6 +56,9 @@ class Latest:
     With ids, each id's last row counts, so a link may move to other ends.
     """
 
+    #: Whether the labels are qualified. Each group then has ids of its own.
+    has_groups: bool = False
+
     def reduce(self, rows: States, period: Array | None) -> States:
         last = rows.take(rows.last_of(within(rows.edges(), period)))
         return last._replace(count=np.maximum(last.count, 0))
@@ -61,7 +66,7 @@ class Latest:
     def counts(self, rows: States, edge: Array, edges: int, moment: int) -> Array:
         counts = np.zeros(edges, np.int64)
         holds = rows.until >= moment
-        if rows.size and (link := rows.links()) is not None:
+        if rows.size and (link := self._links(rows)) is not None:
             ended = np.full(link.max() + 1, -1)
             tombstones = np.flatnonzero(rows.is_hidden(np.arange(rows.size), TOMBSTONE))
             ended[link[tombstones]] = rows.order[tombstones]
@@ -72,7 +77,7 @@ class Latest:
         return counts
 
     def changes(self, rows: States) -> Changes:
-        edge, link = rows.edges(), rows.links()
+        edge, link = rows.edges(), self._links(rows)
         link = edge if link is None else link
         order = np.lexsort((rows.order, rows.time, link))
         link, count, time, until = (c[order] for c in (link, rows.count, rows.time, rows.until))
@@ -87,6 +92,27 @@ class Latest:
             np.concatenate([delta, -count[ends]]),
             np.concatenate([time, end[ends]]),
         )
+
+    def _links(self, rows: States) -> Array | None:
+        """Each row's link, if there are ids. A row of no known group is of its id's only one."""
+        if (link := rows.links()) is None or not self.has_groups:
+            return link
+        texts = pc.replace_substring(as_text(rows.labels), HIDDEN, "", max_replacements=1)
+        coded = groups.split(texts)[0].dictionary_encode()
+        group = np.asarray(coded.indices)[rows.u]
+        is_known = np.asarray(pc.not_equal(coded.dictionary, groups.EVERY))[group]
+        some = np.zeros(link.max() + 1, group.dtype)
+        some[link[is_known]] = group[is_known]
+        is_shared = np.zeros(len(some), np.bool_)
+        is_shared[link[is_known & (group != some[link])]] = True
+        for row in np.flatnonzero(is_shared[link] & ~is_known)[:1]:
+            assert rows.ids is not None
+            raise Halt(
+                f"The id {shown(rows.ids[row])} is in several groups, and a row changes it without "
+                "saying in which it was. Give each such row its old group, as a database does that "
+                "logs whole rows."
+            )
+        return within(link, np.where(is_shared[link], group, 0))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -222,7 +248,7 @@ def _refuse_hidden_deletions(resolver: Resolver, rows: States) -> None:
                 "that they replace are unknown. Give --edge-id COL with the table's key."
             )
         raise Halt(
-            f"Rows that fail --where delete {' - '.join(map(shown, sorted(ends)))} more often than "
+            f"Rows that fail --where delete {groups.shown_edge(*sorted(ends))} more often than "
             "they insert it, so the deletion was meant for a link that passed. Give each deletion "
             "the tested values of its link. If the links have ids, give --latest --edge-id COL."
         )

@@ -10,7 +10,7 @@ from kcert.io.changes.events import Events
 from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.rows import Wanted
 
-_TAG_WORDS = {"--edge-id": "ids", "--shared-risk": "shared risks"}
+_TAG_WORDS = {"--edge-id": "ids", "--shared-risk": "shared risks", "--by": "groups"}
 
 
 class ColumnGuard(Protocol):
@@ -36,7 +36,7 @@ class Roles:
     vertex: int | None = None
     #: The column of --snapshot-by. It is the time too, unless it holds names.
     snapshot: int | None = None
-    #: The columns of --edge-id and --shared-risk, by flag.
+    #: The columns of --edge-id, --shared-risk and --by, by flag.
     tags: Mapping[str, int] = dataclasses.field(default_factory=dict)
     #: The tests of --where and of --select, by column.
     filters: Mapping[int, Filter] = dataclasses.field(default_factory=dict)

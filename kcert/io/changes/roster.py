@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kcert.core import groups
 from kcert.core.arrays import Array
-from kcert.core.errors import shown
 from kcert.core.updates import as_text
 
 
@@ -21,9 +21,13 @@ class Roster:
     def lacks(self, labels: pa.Array) -> Array:
         """The positions of the labels that are not in the list."""
         coded = labels.dictionary_encode()
-        is_listed = np.asarray(pc.is_in(as_text(coded.dictionary), self.labels))
+        texts = as_text(coded.dictionary)
+        is_listed = np.asarray(pc.is_in(texts, self.labels))
+        if not is_listed.all():  # the list may be common to all groups
+            is_listed = is_listed | np.asarray(pc.is_in(groups.split(texts)[1], self.labels))
         return np.flatnonzero(~is_listed[coded.indices.to_numpy()])
 
     def fault(self, label: object) -> str:
         """Why a label that the list lacks is bad, as a sentence."""
-        return f"{shown(label)} is not in {self.name}, so under --only-vertices it is no vertex."
+        shown = groups.shown_label(label)
+        return f"{shown} is not in {self.name}, so under --only-vertices it is no vertex."

@@ -149,15 +149,22 @@ def as_rows(batches: Sequence[Rejects]) -> list[Row]:
     for batch in batches:
         if batch.faults.severity.max() == Severity.HALTING:
             raise as_error(batch)
-    tables = _tables(sorted(batches, key=lambda batch: batch.position))
-    return [
-        Row(*row) for table in tables for row in zip(*(c.to_pylist() for c in table), strict=True)
-    ]
+    return list(rows_in((batch.position, batch) for batch in batches))
+
+
+def rows_in(batches: Iterable[Parked]) -> Iterator[Row]:
+    """The rows of the rejects file. Only one batch is held at a time."""
+    for table in _tables(_in_order(batches)):
+        yield from map(Row._make, zip(*(column.to_pylist() for column in table), strict=True))
 
 
 def write(path: str, batches: Iterable[Parked]) -> None:
     """Replace the rejects file by these batches. Only one is held at a time."""
-    _write(path, _tables(spill.loaded(each) for _, each in sorted(batches, key=lambda p: p[0])))
+    _write(path, _tables(_in_order(batches)))
+
+
+def _in_order(batches: Iterable[Parked]) -> Iterator[Rejects]:
+    return (spill.loaded(each) for _, each in sorted(batches, key=lambda parked: parked[0]))
 
 
 def write_rows(path: str, rows: Sequence[Row]) -> None:

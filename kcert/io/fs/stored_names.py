@@ -11,7 +11,9 @@ SUMMARY = "summary.parquet"
 #: The files that every certificate has, and those that any may have.
 CERTIFICATE = (*(table.file for table in outputs.tables_of({})), SUMMARY)
 ANY_CERTIFICATE = (*(table.file for table in outputs.TABLES), SUMMARY)
-LINKS = outputs.LINKS.file
+LINKS, GROUPS = outputs.LINKS.file, "groups.parquet"
+#: Users give their own files these names too.
+USERS_NAMES = (LINKS, GROUPS)
 TIMELINE, PERIODS = "timeline.parquet", "periods"
 #: The name of a period's folder.
 STAMP = re.compile(r"\d{8}T\d{6}(\.\d{3})?Z")
@@ -40,7 +42,7 @@ def certificate_files(summary: Mapping[str, Any]) -> list[str]:
 
 def is_table(name: str) -> bool:
     """Whether a reader would take a file of this name for part of its folder's certificate."""
-    return name in (*ANY_CERTIFICATE, TIMELINE)
+    return name in (*ANY_CERTIFICATE, TIMELINE, GROUPS)
 
 
 def goes_with_certificate(name: str) -> bool:
@@ -57,7 +59,7 @@ def is_of_sketch(name: str) -> bool:
 def goes_with_sketch(name: str) -> bool:
     """Whether a file in a sketch's folder is surely no log."""
     is_prose = re.fullmatch(r"(?i)(readme|licen[cs]e|notes)(\.\w+)?|.*\.(md|html|pdf)", name)
-    return is_of_sketch(name) or (is_table(name) and name != LINKS) or bool(is_prose)
+    return is_of_sketch(name) or (is_table(name) and name not in USERS_NAMES) or bool(is_prose)
 
 
 def require_known_version(path: str, version: object, newest: int) -> None:

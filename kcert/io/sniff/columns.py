@@ -68,7 +68,9 @@ def _choose(
     listed = pinned_columns.require_same(sample, options, events)
     selections = _tests(sample, options, "--select", delimiter)
     sample = sample.passing(selections)
-    if events is not None and events.table is not None and events.table not in selections:
+    by = sample.find("--by", options.by)
+    if events is not None and events.table not in (None, *selections, _place(by)):
+        assert events.table is not None
         events = _of_one_table(sample, events, sample.columns[events.table])
     filters = _tests(sample, options, "--where", delimiter)
     flags = ("src", "dst", "op", "time", "until")
@@ -121,7 +123,7 @@ def _choose(
     if events is not None:
         watched = []
     elif options.latest and "--edge-id" in tags:
-        remarks.append(_check_ids(sample, tags["--edge-id"], pair, options.separator))
+        remarks.append(_check_ids(sample, tags["--edge-id"], pair, options.separator, by))
     elif options.latest and any(test.comparisons for test in filters.values()):
         remarks.append(
             "--where passes over rows before --latest looks, so an edge whose last row fails keeps "
@@ -206,7 +208,7 @@ def _ends(
 
 
 def _tags(sample: Sample, options: ReadOptions, taken: Sequence[Column]) -> dict[str, Column]:
-    """Find those columns of --edge-id and --shared-risk that this table has."""
+    """Find those columns of --edge-id, --shared-risk and --by that this table has."""
     found = {}
     for flag, given in options.tags.items():
         if sample.matching(given) and (column := sample.find(flag, given)):
@@ -216,10 +218,13 @@ def _tags(sample: Sample, options: ReadOptions, taken: Sequence[Column]) -> dict
     return found
 
 
-def _check_ids(sample: Sample, ids: Column, pair: ends.Ends, separator: str | None) -> str:
+def _check_ids(
+    sample: Sample, ids: Column, pair: ends.Ends, separator: str | None, by: Column | None
+) -> str:
     """For --latest, stop at ids that count each pair's circuits. Returns a remark on rare moves."""
     labels = (sample.cut(separator).columns[end.place].values for end in pair)
-    places = {(own, frozenset(both)) for own, *both in zip(ids.values, *labels, strict=True) if own}
+    rows = zip(ids.values, by.values if by else [""] * len(ids.values), *labels, strict=True)
+    places = {((group, own), (group, frozenset(both))) for own, group, *both in rows if own}
     distinct, pairs = len({own for own, _ in places}), len({both for _, both in places})
     if pairs > 2 * distinct:
         raise InputError(

@@ -142,8 +142,8 @@ def _completed(layout: Layout, options: ReadOptions, notes: Sequence[str | None]
 
 
 def _bare(kind: str | None, file: InputFile, head: Sequence[str], options: ReadOptions) -> Layout:
-    if options.until or options.snapshots or options.columns:
-        flags = "the config" if options.columns else "--until or --snapshot-by"
+    if options.until or options.snapshots or options.by or options.columns:
+        flags = "the config" if options.columns else "--until, --snapshot-by or --by"
         raise InputError(f"{file.name}: its format has no columns for {flags}.")
     reader, description = _BARE[kind](file, head)
     spaces = reader.spaces if isinstance(reader, numbered.NumberedTable) else ()

@@ -60,7 +60,7 @@ def _as_they_apply(options: ReadOptions, keys: Sequence[str], where: str | None)
     def is_lacking(column: str | None) -> bool:
         return bool(column) and not is_none(column) and names.normal(column or "") not in present
 
-    needed = {"until": True, "snapshot_by": True, "op": options.has_words}
+    needed = {"until": True, "snapshot_by": True, "by": True, "op": options.has_words}
     needed |= {"time": options.needs_time, "edge_id": False, "shared_risk": False}
     lacking = [flag for flag in needed if is_lacking(getattr(options, flag))]
     for flag in lacking:

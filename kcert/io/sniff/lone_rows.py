@@ -44,8 +44,9 @@ def _complete(roles: Roles, options: ReadOptions) -> Roles:
     for condition in options.conditions:
         if condition not in roles.conditions:
             raise BadRow(f"it has no field for a column of {condition.flag}.")
-    if len(roles.tags) != len(options.tags):
-        raise BadRow("it has no field for --edge-id.")
+    for flag in options.tags:
+        if flag not in roles.tags:
+            raise BadRow(f"it has no field for {flag}.")
     return dataclasses.replace(roles, op_in_doubt=False, remarks=())
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from kcert.core import groups
 from kcert.core.arrays import Array
 from kcert.core.errors import InputError
 from kcert.core.updates import TEXT, Updates, as_text, or_empty
@@ -50,7 +51,7 @@ class FirstRows(NamedTuple):
 class Preview:
     """The first rows of some sources, which are read when first needed.
 
-    As a collection, it holds the labels in those rows.
+    As a collection, it holds the labels in those rows, without their groups.
     """
 
     def __init__(self, sources: Sequence[object], most_rows: int = _MOST_ROWS) -> None:
@@ -68,7 +69,7 @@ class Preview:
 
     @cached_property
     def _labels(self) -> frozenset[str]:
-        return frozenset(self.head.labels.to_pylist())
+        return frozenset(groups.split(self.head.labels)[1].to_pylist())
 
     @cached_property
     def head(self) -> FirstRows:
@@ -78,7 +79,7 @@ class Preview:
         logs = [log for log in logs if not files.is_remote(log.file.path)][:_MOST_FILES]
         logs += [log for log in remote if log.file.size <= _REMOTE_BYTES][:_REMOTE_FILES]
         share, left = max(self._most_rows // max(len(logs), 1), _LEAST_SHARE), self._most_rows
-        parts, groups = [Updates.of([], [])], [pa.array([], TEXT)]
+        parts, pictures = [Updates.of([], [])], [pa.array([], TEXT)]
         is_whole = len(logs) == len(self.sources)
         for number, log in enumerate(logs):
             quota = min(share, left)
@@ -88,7 +89,7 @@ class Preview:
                 own = (
                     batch.snapshots.of_updates[:size] if batch.snapshots else np.full(size, number)
                 )
-                groups.append(pa.array(own).cast(TEXT))
+                pictures.append(pa.array(own).cast(TEXT))
                 quota, left = quota - size, left - size
                 if not quota:
                     break
@@ -96,9 +97,12 @@ class Preview:
         rows = Updates.concat(parts)
         ends = pa.concat_arrays([as_text(rows.src), as_text(rows.dst)]).dictionary_encode()
         u, v = np.split(ends.indices.to_numpy().astype(np.int64), 2)
-        group = pa.concat_arrays(groups).dictionary_encode().indices.to_numpy()
+        group = pa.concat_arrays(pictures).dictionary_encode().indices.to_numpy()
         texts = [pa.array([""], TEXT), *(or_empty(part.ids, len(part.delta)) for part in parts)]
         ids = pa.concat_arrays(texts).dictionary_encode().indices.to_numpy()[1:] - 1
+        if any(log.options.by for log in logs):  # each group has ids of its own
+            graph = np.asarray(groups.split(ends.dictionary)[0].dictionary_encode().indices)[u]
+            ids = np.where(ids < 0, -1, graph.astype(np.int64) << 32 | ids)
         return FirstRows(ends.dictionary, u, v, rows.delta, group, ids, is_whole).where(u != v)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kcert.core.errors import InputError, shown
+from kcert.core.groups import shown_edge
 from kcert.io.changes.doubt import Doubt, Proposal
 from kcert.io.changes.options import ReadOptions
 from kcert.io.sniff import detection, presence
@@ -44,9 +45,8 @@ def check(preview: Preview, options: ReadOptions, multigraph: bool = False) -> N
         return
     seen = f"{_names(logs)}: links are listed from both ends"
     if mirroring.half_deleted and not options.snapshots:
-        u, v = map(shown, mirroring.half_deleted)
         raise Doubt(
-            f"{seen}, and {u} - {v} is deleted from only one.",
+            f"{seen}, and {shown_edge(*mirroring.half_deleted)} is deleted from only one.",
             Proposal(("--latest",), "if a link is gone once either end says so"),
             Proposal(("--both-ways",), "if it stays while either end lists it"),
             _EACH_ROW,

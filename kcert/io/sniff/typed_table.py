@@ -1,7 +1,7 @@
 """Reading tables and records in memory, whose columns have types: Arrow, pandas and dicts."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -11,10 +11,11 @@ import pyarrow as pa
 from kcert.core.errors import InputError
 from kcert.core.updates import BadValue, Updates, as_arrow
 from kcert.io.changes import images, names, operations
+from kcert.io.changes.conversion import Converter
 from kcert.io.changes.doubt import Doubt
 from kcert.io.changes.options import ReadOptions
 from kcert.io.changes.roles import Roles
-from kcert.io.changes.rows import Rows
+from kcert.io.changes.rows import Faults, Rows
 from kcert.io.formats.columnar import flattened
 from kcert.io.sniff import columns
 from kcert.io.sniff.presence import PresenceGuard
@@ -22,7 +23,8 @@ from kcert.io.sniff.sample import Column, Sample
 
 SAMPLE_ROWS = 1000
 _NO_FLAGS = ReadOptions()
-_OWN = ("src", "dst", "delta", "time", "id")
+#: The columns of a batch from `ReadEdges`, beside that of its groups.
+OWN = ("src", "dst", "delta", "time", "id")
 
 
 class _RecordKeys(NamedTuple):
@@ -35,22 +37,41 @@ class _RecordKeys(NamedTuple):
     guards: list[tuple[Any, PresenceGuard]]
 
 
-def read(titles: Sequence[str], values: Sequence[Any], timed: bool = False) -> Updates:
-    """Read a table in memory. Its columns are chosen as a file's are."""
-    titles, values = _flattened(titles, values)
-    return _converted(_roles(titles, values, timed), values)
+class TableReader:
+    """Reads the parts of one table in memory. The first chooses the columns, as a file's rows do.
 
+    `timed` asks for the rows' times, and `by` names the column of their groups.
+    """
 
-def read_each(tables: Iterable[pa.Table], timed: bool = False) -> Iterator[Updates]:
-    """Read the parts of one table, by the roles that the first gives its columns."""
-    chosen, before = None, 0
-    for table in map(flattened, tables):
-        chosen = chosen or _roles(table.column_names, table.columns, timed)
+    def __init__(self, timed: bool = False, by: str | None = None) -> None:
+        self._options = ReadOptions(timed=timed, by=by)
+        self._roles: Roles | None = None
+        self._before = 0
+
+    def all_rows(self, titles: Sequence[str], values: Sequence[Any]) -> Updates:
+        """Convert a part, or raise for its first bad row."""
         try:
-            yield _converted(chosen, table.columns)
+            converter, rows = self._rows(titles, values)
+            with _without_flags():
+                updates = converter.all_rows(rows).updates
         except BadValue as bad:
-            raise BadValue(bad.column, before + bad.row, bad.cause) from None
-        before += len(table)
+            raise BadValue(bad.column, self._before + bad.row, bad.cause) from None
+        self._before += len(rows.numbers)
+        return updates
+
+    def good_rows(self, titles: Sequence[str], values: Sequence[Any]) -> tuple[Updates, Faults]:
+        """Convert the good rows of a part, and give the positions and faults of the others."""
+        converter, rows = self._rows(titles, values)
+        with _without_flags():
+            batch, good = converter.good_rows(rows)
+        return Updates.of([], []) if batch is None else batch.updates, good.faults
+
+    def _rows(self, titles: Sequence[str], values: Sequence[Any]) -> tuple[Converter, Rows]:
+        titles, values = _flattened(titles, values)
+        roles = self._roles = self._roles or _roles(titles, values, self._options)
+        table = {i: as_arrow(values[i], roles.titles[i]) for i in roles.wanted(_NO_FLAGS).places}
+        rows = Rows(table, np.arange(len(table[roles.src])))
+        return images.converter("The table", roles, _NO_FLAGS), rows
 
 
 def _flattened(titles: Sequence[str], values: Sequence[Any]) -> tuple[list[str], list[Any]]:
@@ -75,21 +96,16 @@ def _has_dicts(series: Any) -> bool:
     return bool(present.any()) and isinstance(series.iloc[present.argmax()], dict)
 
 
-def _roles(titles: Sequence[str], values: Sequence[Any], timed: bool) -> Roles:
+def _roles(titles: Sequence[str], values: Sequence[Any], options: ReadOptions) -> Roles:
     place = {title: i for i, title in enumerate(titles)}
-    if len(place) == len(titles) and {"src", "dst"} <= place.keys() <= {*_OWN}:
-        time = place.get("time") if timed else None
-        return Roles(tuple(titles), place["src"], place["dst"], place.get("delta"), time)
+    tags = {"--by": place.pop(options.by)} if options.by and options.by in place else {}
+    is_own = len(place) + len(tags) == len(titles) and {"src", "dst"} <= place.keys() <= {*OWN}
+    if is_own and len(tags) == len(options.tags):
+        time = place.get("time") if options.timed else None
+        return Roles(tuple(titles), place["src"], place["dst"], place.get("delta"), time, tags=tags)
     heads = [column[:SAMPLE_ROWS] for column in values]
     with _without_flags():
-        return columns.choose(sample("The table", titles, heads), ReadOptions(timed=timed))
-
-
-def _converted(roles: Roles, values: Sequence[Any]) -> Updates:
-    table = {i: as_arrow(values[i], roles.titles[i]) for i in roles.wanted(_NO_FLAGS).places}
-    with _without_flags():
-        rows = Rows(table, np.arange(len(table[roles.src])))
-        return images.converter("The table", roles, _NO_FLAGS).all_rows(rows).updates
+        return columns.choose(sample("The table", titles, heads), options)
 
 
 def fields_of(record: Mapping[Any, Any]) -> tuple[Any, Any, Any]:

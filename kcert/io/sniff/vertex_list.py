@@ -44,6 +44,8 @@ class VertexList(Layout):
     names: tuple[str, ...] = ()
     #: Whether the list has the column that --vertex-id names.
     has_id: bool = False
+    #: The position of the column of --by. Without one, its labels are common to all groups.
+    by: int | None = None
     #: The list's id space, if it has one.
     space: str = ""
     #: Whether "7.0" is read as "7".
@@ -66,8 +68,12 @@ class VertexList(Layout):
             reader.dialect.delimiter if isinstance(reader, TextTable) else None
         )
 
+    @property
+    def _places(self) -> list[int]:
+        return [self.column] if self.by is None else [self.column, self.by]
+
     def batches(self, split: Any) -> Iterator[Declared | Rejects | Notes]:
-        for piece in self.reader.rows(split, Wanted([self.column])):
+        for piece in self.reader.rows(split, Wanted(self._places)):
             if not isinstance(piece, Rows):
                 yield piece
                 continue
@@ -94,7 +100,7 @@ class VertexList(Layout):
         if isinstance(reader, TextTable):
             reader = dataclasses.replace(reader, ragged=False)
         for split in reader.splits():
-            for rows in reader.rows(split, Wanted([self.column, column])):
+            for rows in reader.rows(split, Wanted([*dict.fromkeys([*self._places, column])])):
                 if not isinstance(rows, Rows):
                     continue
                 if len(rows.faults.rows):
@@ -125,10 +131,12 @@ class VertexList(Layout):
             faults.append(Faults.of(rows.numbers[is_total], causes))
         rows, title = rows.without(Faults.merged(faults)), str(self.column + 1)
         while True:
-            column = rows.columns[self.column]
+            column, within = rows.columns[self.column], None
             try:
+                if self.by is not None:
+                    within = labels.read_groups(rows.columns[self.by], str(self.by + 1))
                 return labels.read(
-                    column, title, self.options, self.drops_decimals, self.space
+                    column, title, self.options, self.drops_decimals, self.space, within
                 ), rows
             except BadValue as bad:
                 rows = rows.without(faults_of(bad).among(rows.numbers))

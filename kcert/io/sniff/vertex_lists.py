@@ -31,13 +31,15 @@ def inspect(file: InputFile, options: ReadOptions, known: Collection[str] = ()) 
         label_before=options.label_before,
         vertex_id=options.vertex_id,
         decimal_mark=options.decimal_mark,
+        by=options.by,
     )
     if is_sheet := workbook.resembles(file):
         file = workbook.vertex_sheet(file)
     if kind := columnar.format_of(file):
         table = columnar.reader_of(file, kind)
-        column, has_id = _choose(columnar.sample_of(table), options, known)
-        description = f"vertices from column {column.title}"
+        by = _groups(sample := columnar.sample_of(table), options)
+        column, has_id = _choose(sample, options, known, by)
+        description = f"vertices from column {column.title}{_whose(by, options)}"
         return VertexList(
             table,
             description,
@@ -45,6 +47,7 @@ def inspect(file: InputFile, options: ReadOptions, known: Collection[str] = ()) 
             column=column.place,
             names=table.names,
             has_id=has_id,
+            by=None if by is None else by.place,
         )
     file = file if is_sheet else encodings.decided(file, options.encoding)
     head = lines.first_lines(file)[0][:SAMPLE_ROWS]
@@ -64,18 +67,20 @@ def inspect(file: InputFile, options: ReadOptions, known: Collection[str] = ()) 
     values = [
         ["".join(row[i : i + 1]) for row in rows[first:] if row != header] for i in range(width)
     ]
-    column, has_id = _choose(Sample(file.name, header, values), options, known)
+    by = _groups(sample := Sample(file.name, header, values), options)
+    column, has_id = _choose(sample, options, known, by)
     place = "one a line" if width == 1 else f"from column {column.title}"
     where = "no header" if at is None else f"header on line {numbered[at][0].start + 1}"
     are_floats = all(re.fullmatch(r"-?[0-9]+\.0", value) for value in column.filled)
     skip = numbered[first - 1][0].stop if first else 0
     return VertexList(
         TextTable(file, dialect, titles_of(header, width), skip, tuple(header or ()) or None, True),
-        f"vertices, {place}, {where}",
+        f"vertices, {place}, {where}{_whose(by, options)}",
         options=options,
         column=column.place,
         names=tuple(header or [""] * width),
         has_id=has_id,
+        by=None if by is None else by.place,
         drops_decimals=are_floats and any(label in known for label in column.labels),
         may_have_totals=not is_none(options.vertex_id) and _may_have_totals(column, known),
     )
@@ -95,6 +100,24 @@ def require_id(lists: Sequence[VertexList], options: ReadOptions) -> None:
     if given and not is_none(given) and not any(each.has_id for each in lists):
         where = ", ".join(each.name for each in lists) or "--vertices, --roots or --terminals"
         raise InputError(f"--vertex-id {given} names no column of {where}.")
+
+
+def _groups(sample: Sample, options: ReadOptions) -> Column | None:
+    """The column of --by, if the list has one of that name."""
+    if options.by is None or len(sample.columns) < 2:
+        return None
+    if position(options.by) is not None:
+        raise InputError(
+            f"{sample.where}: --by {options.by} is a position in the log, and cannot tell whether "
+            "this list has groups too. Give the column's name."
+        )
+    return sample.find("--by", options.by) if sample.matching(options.by) else None
+
+
+def _whose(by: Column | None, options: ReadOptions) -> str:
+    if options.by is None:
+        return ""
+    return ", for every group" if by is None else f", groups in {by.title}"
 
 
 def _delimiter(texts: Sequence[str], options: ReadOptions, known: Collection[str]) -> str:
@@ -126,7 +149,7 @@ def _find_header(
     found = None
     for i, row in enumerate(rows[: headers.MOST_TITLES]):
         plain, later = [names.normal(cell) for cell in row], rows[i + 1 :]
-        if given and position(given) is None and names.normal(given) in plain:
+        if any(c and position(c) is None and names.normal(c) in plain for c in (given, options.by)):
             return i
         is_known = any(_cut(cell, options) in known for cell in row)
         if i == 0 and any(title in plain for title in _TITLES):
@@ -183,9 +206,11 @@ def _unlike_the_rest(
     return first if is_new and (lacks_digit or is_sentence) else ""
 
 
-def _choose(sample: Sample, options: ReadOptions, known: Collection[str]) -> tuple[Column, bool]:
+def _choose(
+    sample: Sample, options: ReadOptions, known: Collection[str], by: Column | None
+) -> tuple[Column, bool]:
     """The column of labels, and whether --vertex-id named it."""
-    given, columns = options.vertex_id, sample.columns
+    given, columns = options.vertex_id, [column for column in sample.columns if column is not by]
     if is_none(given):
         return columns[0], False
     if given and sample.matching(given) and (column := sample.find("--vertex-id", given)):

@@ -2,7 +2,7 @@
 
 import re
 import uuid
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
@@ -15,18 +15,21 @@ from kcert.io.fs import files, folder_swap, provenance, stored_names
 from kcert.io.fs.stored_names import (
     ANY_CERTIFICATE,
     CHECKPOINT,
+    GROUPS,
     LINKS,
     PERIODS,
     STAMP,
     STREAM_MANIFEST,
     SUMMARY,
     TIMELINE,
+    USERS_NAMES,
     certificate_files,
     require_known_version,
 )
 
-#: A certificate has the oldest version that can hold it, which its tables decide.
-FORMAT_VERSION = max(table.version for table in outputs.TABLES)
+#: A certificate has the oldest version that can hold it, which its tables decide, unless it is of
+#: many groups.
+FORMAT_VERSION = GROUPS_VERSION = 6
 _MOST_RACES = 8
 _IN_PERIOD = re.compile(f"{PERIODS}/{STAMP.pattern}/[^/]+")
 
@@ -65,6 +68,7 @@ _OPTIONAL_TYPES = dict.fromkeys(outputs.OPTIONAL_KEYS, pa.int64()) | {
     "lower_bound": pa.float64(),
     "bound_among": pa.string(),
     "changed": pa.bool_(),
+    "groups": pa.int64(),
 }
 
 
@@ -97,20 +101,21 @@ class StoredCertificate(NamedTuple):
 
 
 def require_writable(
-    folder: str, inputs: Collection[str] = (), is_replay: bool = False, has_links: bool = False
+    folder: str, inputs: Collection[str] = (), is_replay: bool = False, more: Collection[str] = ()
 ) -> None:
-    """Refuse, before any work, a folder in which a certificate would do harm."""
+    """Refuse, before any work, a folder in which a certificate would do harm.
+
+    `more` has those of the `USERS_NAMES` that it needs.
+    """
     files.require_writable_folder(folder)
     if _is_a_streams(folder, is_replay):
         raise InputError(
             f"{folder}: it holds a stream's periods, which a certificate there would end. Write "
             "elsewhere."
         )
-    new = [SUMMARY]
+    new = [SUMMARY, *more]
     if is_replay:
         new += [TIMELINE, f"{PERIODS}/"]
-    if has_links:
-        new.append(LINKS)
     folder_swap.require_replaceable(folder, _FILES, new, inputs)
 
 
@@ -132,10 +137,15 @@ def write(folder: str, certificate: StoredCertificate, is_period: bool = False) 
 
     `is_period` says that it is a stream's period, of which any rival writer writes the same.
     """
+    replace(folder, lambda stage: write_files(stage, certificate), is_period)
+
+
+def replace(folder: str, fill: Callable[[str], None], is_period: bool = False) -> None:
+    """Replace the folder's certificate by the files that `fill` writes into a stage."""
     for _ in range(_MOST_RACES):  # it owes nothing to the last one, so a loser may try again
         try:
             with replacing(folder, is_period) as stage:
-                write_files(stage, certificate)
+                fill(stage)
             return
         except Conflict as error:
             conflict = error
@@ -145,7 +155,7 @@ def write(folder: str, certificate: StoredCertificate, is_period: bool = False) 
 def save(certificate: Storable, folder: str) -> None:
     """Check the folder, and write a certificate there."""
     stored = StoredCertificate.of(certificate)
-    require_writable(folder, has_links=outputs.LINKS.name in stored.tables)
+    require_writable(folder, more=[LINKS] if outputs.LINKS.name in stored.tables else [])
     write(folder, stored)
 
 
@@ -160,7 +170,7 @@ def repeat(source: str, folder: str, changes: Mapping[str, Any]) -> Mapping[str,
     with replacing(folder, is_period=True) as stage:
         for name in certificate_files(summary)[:-1]:
             files.duplicate(files.join(source, name), files.join(stage, name))
-        _write_table(stage, SUMMARY, summaries([summary]))
+        write_table(stage, SUMMARY, summaries([summary]))
     return summary
 
 
@@ -175,17 +185,18 @@ def write_files(
     """Write a certificate's tables into a stage, the summary last."""
     for table in outputs.TABLES:
         if table.name in certificate.tables:
-            _write_table(stage, table.file, certificate.tables[table.name])
+            write_table(stage, table.file, certificate.tables[table.name])
     if timeline is not None:
-        _write_table(stage, TIMELINE, timeline)
-    _write_table(stage, SUMMARY, summaries([certificate.summary]))
+        write_table(stage, TIMELINE, timeline)
+    write_table(stage, SUMMARY, summaries([certificate.summary]))
 
 
-def _write_table(stage: str, name: str, table: pa.Table) -> None:
+def write_table(stage: str, name: str, table: pa.Table, more: Iterable[pa.Table] = ()) -> None:
+    """Write one file into a stage: a table, and then `more` of the same columns."""
     if files.is_remote(stage):  # see `folder_swap.replacing`
         table = table.replace_schema_metadata({"kcert.write": uuid.uuid4().hex})
     with files.create(files.join(stage, name)) as stream:
-        provenance.write_sealed(table, stream)
+        provenance.write_sealed(table, stream, more)
 
 
 def _replaced(folder: str, new: Collection[str]) -> list[str]:
@@ -193,8 +204,9 @@ def _replaced(folder: str, new: Collection[str]) -> list[str]:
     names = files.names_in(folder)
     if TIMELINE in new:
         names += filter(_IN_PERIOD.fullmatch, files.listing(folder, f"{PERIODS}/"))
-    if LINKS in names and LINKS not in new and not provenance.is_kcerts(files.join(folder, LINKS)):
-        names.remove(LINKS)  # users give their own logs this name
+    for name in USERS_NAMES:
+        if name in names and name not in new and not provenance.is_kcerts(files.join(folder, name)):
+            names.remove(name)
     return [name for name in names if stored_names.goes_with_certificate(name.rpartition("/")[2])]
 
 
@@ -206,6 +218,7 @@ def summaries(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
     keys = {key for row in rows for key in row}
     types = _types(keys)
     version = max(table.version for table in outputs.tables_of(dict.fromkeys(keys)))
+    version = GROUPS_VERSION if "groups" in keys else version
     versioned = [{"format_version": version, **row} for row in rows]
     table = pa.Table.from_pylist(
         versioned, pa.schema(types | {"time": pa.string()} if "time" in types else types)
@@ -215,7 +228,11 @@ def summaries(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
 
 def read_summaries(path: str) -> list[dict[str, Any]]:
     """The rows of a summary or a timeline, as `--json` prints them."""
-    table = read_table(path, ["format_version"])
+    return as_summaries(read_table(path, ["format_version"]), path)
+
+
+def as_summaries(table: pa.Table, path: str) -> list[dict[str, Any]]:
+    """The same for a table that was read from this path."""
     for version in table["format_version"].unique().to_pylist():
         require_known_version(path, version, FORMAT_VERSION)
     columns = {}
@@ -259,12 +276,23 @@ def read_in_place(folder: str, place: str) -> StoredCertificate:
     rows = read_summaries(path[SUMMARY])
     if len(rows) != 1:
         raise InputError(f"{path[SUMMARY]}: a summary has one row, but this has {len(rows)}.")
+    if "groups" in rows[0]:
+        raise InputError(
+            f"{folder}: it has a certificate for each group, which its {GROUPS} lists. `kcert "
+            "verify` takes them with --by, `kcert report` with --group, and Python with "
+            "Groups.load. For anything else, certify one group with --select."
+        )
     tables = {
         table.name: read_table(path[table.file], table.columns)
         for table in outputs.tables_of(rows[0])
         if not table.is_dispensable or files.exists(path[table.file])
     }
     return StoredCertificate(rows[0], tables)
+
+
+def summary_schema(keys: Collection[str]) -> pa.Schema:
+    """The schema of a summary that has these keys."""
+    return pa.schema(_types(keys))
 
 
 def _types(keys: Collection[str]) -> dict[str, pa.DataType]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from kcert.core.arrays import Array, frozen
 from kcert.core.errors import InputError
+from kcert.core.groups import shown_edge
 from kcert.core.jit import kernel
 from kcert.core.updates import Numbered, Updates, number_labels
 from kcert.graph.edges import Adjacency, Edges
@@ -36,7 +37,7 @@ def require_insertions(updates: Updates) -> None:
     if len(updates.delta) and updates.delta.min() < 0:
         row = int(updates.delta.argmin())
         raise InputError(
-            f'The edge "{updates.src[row].as_py()}" - "{updates.dst[row].as_py()}" is deleted, and '
+            f"The edge {shown_edge(updates.src[row], updates.dst[row])} is deleted, and "
             "the greedy method takes only insertions. Use --method peeling, or for edge failures "
             "also doubling or forests."
         )

@@ -47,6 +47,9 @@ def thinned(block: Block) -> Block:
 
 def split_by_block(block: Block, blocks: int) -> Iterator[tuple[int, Block]]:
     """Cut any block along the id ranges of this many blocks, and key each part by its range."""
+    if block.tally.groups is not None and not (len(block) or any(block.tally.counts)):
+        parts = block.tally.groups.by_key(blocks)
+        return ((key, Block.empty(block.parameters, Tally(groups=own))) for key, own in parts)
     keys, bounds = np.unique(block_of(block.ids, blocks), return_index=True)
     if len(keys) <= 1:
         return iter([(int(keys.max(initial=0)), block)])
