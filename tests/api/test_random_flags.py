@@ -6,6 +6,7 @@ A clear error passes. A traceback, or another answer than the model's, does not.
 import csv
 import json
 import random
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -197,6 +198,17 @@ class Case:
             last = [row for row in self.rows if row.get("record") != "alarm"][-1]
             self.rows.append(last | {"src": "", "dst": "", "link": "junk", "tier": "gold"})
 
+    def add_a_tenant(self):
+        """Give the rows to two tenants. The second's sites are the same, but each for the next."""
+        following = dict(zip(self.sites, [*self.sites[1:], self.sites[0]], strict=True))
+        others = [row | {"tenant": "other"} for row in self.rows]
+        for row in others:
+            for end in ("src", "dst"):
+                row[end] = re.sub(r"^s?\d", lambda site: following[site[0]], row[end])
+            if self.mode == "events by id":  # an update does not say whose it was
+                row["link"] += "x"
+        self.rows = [row | {"tenant": "one"} for row in self.rows] + others
+
     def saved(self):
         """The path of the rows as a file."""
         path = f"log.{self.form.rstrip(';')}"
@@ -250,8 +262,11 @@ def reached(vertices, links, root):
 def check(seed):
     """Run the commands on one case. Raises `InputError` if kcert stops."""
     case, rng = Case(seed), random.Random(seed)
+    has_groups = random.Random(f"groups {seed}").random() < 0.25
+    if has_groups:
+        case.add_a_tenant()
     path, flags, links = case.saved(), case.flags, list(case.links.values())
-    if rng.random() < 0.3:
+    if rng.random() < 0.3 and not has_groups:
         own = {name: value for name, value in flags.items() if name != "rejects"}
         with open("config.toml", "w") as file:
             file.write(str(kcert.inspect(path, **own)))
@@ -260,12 +275,16 @@ def check(seed):
     question = {"multigraph": multigraph, **flags}
     sketching = {"k": k, "force_sums": rng.random() < 0.5}
 
-    certificate = kcert.certify(path, output="out", **sketching, **question)
+    question |= {"by": "tenant"} if has_groups else {}
+    result = kcert.certify(path, output="out", **sketching, **question)
     assert not case.must_stop
     truth = min(graph_of(case.vertices, links, multigraph).edge_connectivity(), k)
-    assert certificate.summary()["vertices"] == len(case.vertices)
-    assert (k if certificate.k_connected else certificate.connectivity) == truth
+    for certificate in [result["one"], result["other"]] if has_groups else [result]:
+        assert certificate.summary()["vertices"] == len(case.vertices)
+        assert (k if certificate.k_connected else certificate.connectivity) == truth
     assert kcert.verify("out", path, **question).valid
+    if has_groups:
+        return
 
     root = min(case.vertices)
     if case.mode != "latest" and rng.random() < 0.5:
