@@ -34,7 +34,8 @@ def table_of(streams, seed=0):
 def check(certificates, streams, **question):
     """Assert that each tenant has one certificate, which igraph bears out."""
     by_group = {certificate.group: certificate for certificate in certificates}
-    assert sorted(each.group for each in certificates) == sorted(streams)
+    found = sorted(each.group for each in certificates)
+    assert found == sorted(streams), found
     for name, stream in streams.items():
         certificate = by_group[name]
         if question.get("vertex"):

@@ -10,7 +10,7 @@ from tests.conftest import ROOT
 
 #: From the top down. A module may import from its own layer, and from those below.
 LAYERS = [
-    "__init__ __main__ precompile updates io.__init__",
+    "__init__ __main__ precompile updates beam_yaml io.__init__",
     "cli",
     "api",
     "pipelines",

@@ -21,7 +21,7 @@ from kcert.reports.flat import FlatTable
 _OTHERS = ".parquet .pdf .xls .xlsm .ods .doc .docx .pptx .json .tsv .png .jpg .svg .kml .shp .gpkg"
 
 
-class _Source(NamedTuple):
+class _Subject(NamedTuple):
     """The folder to report on, and which of its groups."""
 
     folder: str
@@ -56,23 +56,23 @@ def run(folder: str, options: Options) -> str:
     if (suffix := PurePath(path).suffix.lower()) in _OTHERS.split():
         raise InputError(f"{path}: a report is .html, .csv, .xlsx or .geojson. Name it so.")
     ownership.require_output_file(path, stored_names.REPORT)
-    source = _Source(folder, options["group"])
-    files.write_bytes(path, _WRITERS.get(suffix, _page)(source))
+    subject = _Subject(folder, options["group"])
+    files.write_bytes(path, _WRITERS.get(suffix, _page)(subject))
     return path
 
 
-def _page(source: _Source) -> bytes:
-    if source.group is not None or not (periods := timeline_store.read(source.folder)):
-        return page.of_certificate(_network(source)).encode()
-    last = None if periods[-1]["k_connected"] is None else _network(source)
+def _page(subject: _Subject) -> bytes:
+    if subject.group is not None or not (periods := timeline_store.read(subject.folder)):
+        return page.of_certificate(_network(subject)).encode()
+    last = None if periods[-1]["k_connected"] is None else _network(subject)
     return page.of_timeline(periods, last).encode()
 
 
-def _sheets(source: _Source) -> dict[str, FlatTable]:
+def _sheets(subject: _Subject) -> dict[str, FlatTable]:
     """The flat tables of a certificate, the failures first, or else of `kcert what-if`."""
-    if source.group is None and _has_only_scenarios(source.folder):
-        return {"Scenarios": flat.of_table(scenario_store.read(source.folder))}
-    network = _network(source)
+    if subject.group is None and _has_only_scenarios(subject.folder):
+        return {"Scenarios": flat.of_table(scenario_store.read(subject.folder))}
+    network = _network(subject)
     others = (table for table in outputs.tables_of(network.summary) if table.sheet)
     return {
         "Failures": flat.failures(network),
@@ -81,10 +81,10 @@ def _sheets(source: _Source) -> dict[str, FlatTable]:
     }
 
 
-def _layer(source: _Source) -> bytes:
-    if (degrees := (network := _network(source)).positions) is None:
+def _layer(subject: _Subject) -> bytes:
+    if (degrees := (network := _network(subject)).positions) is None:
         raise InputError(
-            f"{source.folder}: its vertices have no positions. Certify with --vertices FILE "
+            f"{subject.folder}: its vertices have no positions. Certify with --vertices FILE "
             "--vertex-position LON LAT."
         )
     return geojson.document(network, degrees)
@@ -95,8 +95,8 @@ def _has_only_scenarios(folder: str) -> bool:
     return not has_certificate and scenario_store.is_in(folder)
 
 
-def _network(source: _Source) -> DrawnGraph:
-    folder, group = source
+def _network(subject: _Subject) -> DrawnGraph:
+    folder, group = subject
     if group is not None:
         return DrawnGraph.of(group_store.read_one(folder, group), folder)
     if _has_only_scenarios(folder) and not timeline_store.written_periods(folder):
@@ -107,8 +107,8 @@ def _network(source: _Source) -> DrawnGraph:
     return DrawnGraph.of(timeline_store.read_last(folder), folder)
 
 
-_WRITERS: dict[str, Callable[[_Source], bytes]] = {
-    ".csv": lambda source: spreadsheets.as_csv(next(iter(_sheets(source).values()))),
-    ".xlsx": lambda source: spreadsheets.as_xlsx(_sheets(source)),
+_WRITERS: dict[str, Callable[[_Subject], bytes]] = {
+    ".csv": lambda subject: spreadsheets.as_csv(next(iter(_sheets(subject).values()))),
+    ".xlsx": lambda subject: spreadsheets.as_xlsx(_sheets(subject)),
     ".geojson": _layer,
 }

@@ -26,7 +26,7 @@ _OWN = {"src", "dst", "delta"}
 _PLAIN = (int, str, float, bool, type(None))
 
 
-class BadRow(NamedTuple):
+class UnusableRow(NamedTuple):
     """A row that cannot be used, and why. It may be a whole table, of this `size`."""
 
     row: Any
@@ -45,7 +45,7 @@ def read_table(table: Any, timed: bool = False, by: str | None = None) -> Iterat
     return (reader.all_rows(*_columns(part)) for part in _parts(table))
 
 
-def sift_table(table: Any, timed: bool, by: str | None) -> Iterator[Updates | BadRow]:
+def sift_table(table: Any, timed: bool, by: str | None) -> Iterator[Updates | UnusableRow]:
     """The same, with each bad row as a dict. One that cannot be done without `halts`."""
     reader = typed_table.TableReader(timed, by)
     for part in _parts(table):
@@ -53,7 +53,7 @@ def sift_table(table: Any, timed: bool, by: str | None) -> Iterator[Updates | Ba
         bad = part.take(rows)
         records = bad.to_dict("records") if _is_pandas(bad) else bad.to_pylist()
         for record, cause, severity in zip(records, causes.to_pylist(), severities, strict=True):
-            yield BadRow(record, _error_in(record, cause, severity))
+            yield UnusableRow(record, _error_in(record, cause, severity))
         yield updates
 
 

@@ -97,7 +97,9 @@ class _PassOracle(Oracle):
             )
         super().__init__(len(census))
         self.labels, self._passes = census["label"].combine_chunks(), passes
-        self.tally = Tally._make([*map(int, census.schema.metadata[b"tally"].split()), (), ()])
+        self.tally = Tally._make(
+            [*map(int, census.schema.metadata[b"tally"].split()), (), (), None]
+        )
 
     def answer(self, kind: str, queries: Round) -> Array:
         answers = self._count(queries)

@@ -23,7 +23,7 @@ from kcert.io.fs import files
 from kcert.io.fs.stored_names import GROUPS
 from kcert.io.stores import certificate_store, group_store
 from kcert.io.stores.certificate_store import StoredCertificate
-from kcert.io.stores.group_store import Part, StoredGroups
+from kcert.io.stores.group_store import GroupRows, StoredGroups
 from kcert.pipelines import results, runner
 from kcert.pipelines.job import Job
 from kcert.sketch.block import drained
@@ -100,7 +100,7 @@ def _keyed_ids(item: Any, buckets: int) -> Iterator[tuple[int, Any]]:
 
 
 def _certify(bucket: Any, settings: _Certifying) -> Iterator[Any]:
-    """Certify a bucket's groups. Yields the `Part`s of their tables, and some remarks."""
+    """Certify a bucket's groups. Yields the `GroupRows`s of their tables, and some remarks."""
     logging.getLogger("kcert.progress").debug("Certifying")
     shares, ids = list[Share](), link_ids.GroupIds()
     for value in groups.loaded(bucket):
@@ -130,7 +130,7 @@ def _write(
     _: None, values: Iterable[Any], output: str | None, returned: str | None, scratch: str
 ) -> None:
     values = list(values)
-    parts = [value for value in values if isinstance(value, Part)]
+    parts = [value for value in values if isinstance(value, GroupRows)]
     if not parts:
         raise InputError(EMPTY_INPUT)
     summaries = group_store.summaries_in(parts)
@@ -139,6 +139,6 @@ def _write(
     if returned is not None:
         group_store.write_files(returned, parts, summaries)
     certificate_store.write_table(scratch, GROUPS, summaries)
-    first = sorted(value for value in values if not isinstance(value, Part))[:1]
+    first = sorted(value for value in values if not isinstance(value, GroupRows))[:1]
     remarks = [f"In the group {shown(group)}, and maybe others: {text}" for group, text in first]
     results.write_result(remarks, scratch)

@@ -67,7 +67,7 @@ def items_of(
     timed: bool = False,
     by: str | None = None,
     sets_aside: bool = False,
-) -> Iterator[Item | objects.BadRow]:
+) -> Iterator[Item | objects.UnusableRow]:
     """Yield what a table, a data frame or a stored block adds to a sketch with these parameters.
 
     A bad row raises, unless it `sets_aside`.

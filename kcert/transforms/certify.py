@@ -121,7 +121,7 @@ def _park(block: Any, scratch: str | None) -> Any:
 
 
 def _certify_groups(bucket: Any, settings: _Settings) -> Iterator[Certificate]:
-    return map(counted, certify_each(groups.loaded(bucket), settings.question, settings.budget))
+    yield from map(counted, certify_each(groups.loaded(bucket), settings.question, settings.budget))
 
 
 def _certify(_: Any, parked: Iterable[Any], settings: _Settings, *sides: Any) -> Any:

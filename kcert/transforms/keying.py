@@ -10,6 +10,8 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from kcert.core.memory import Budget
 from kcert.core.updates import Declared, Updates
+from kcert.sketch.block import Block, Tally
+from kcert.sketch.group_counts import GroupCounts
 from kcert.sketch.ingest.half_edges import HalfEdges, joined
 from kcert.sketch.ingest.parcels import ParcelBuffer
 from kcert.sketch.ingest.shards import Keyed, keyed
@@ -29,6 +31,13 @@ def parts_of(item: batches.Item, parameters: Parameters, blocks: int) -> Iterato
         yield key, part
 
 
+def with_counts(item: batches.Item, parameters: Parameters, by: str | None) -> list[batches.Item]:
+    """An item, and if it is updates of groups, a block with nothing but the groups' counts."""
+    if by is None or not isinstance(item, Updates) or not len(item.delta):
+        return [item]
+    return [item, Block.empty(parameters, Tally(groups=GroupCounts.of(item)))]
+
+
 def parcels_of(item: batches.Item, parameters: Parameters, blocks: int) -> Iterator[Keyed]:
     """Yield the parts of `parts_of` as copies that can be elements by themselves.
 
@@ -44,9 +53,11 @@ class KeyByBlock(beam.DoFn):
     `to_disk` is as for `ParcelBuffer`.
     """
 
-    def __init__(self, parameters: Parameters, blocks: int, budget: Budget, to_disk: bool) -> None:
+    def __init__(
+        self, parameters: Parameters, blocks: int, budget: Budget, to_disk: bool, by: str | None
+    ) -> None:
         self._parameters, self._blocks, self._budget = parameters, blocks, budget
-        self._to_disk = to_disk
+        self._to_disk, self._by = to_disk, by
 
     def start_bundle(self) -> None:
         self._buffers: dict[BoundedWindow, ParcelBuffer] = {}
@@ -56,8 +67,9 @@ class KeyByBlock(beam.DoFn):
         if window not in self._buffers:
             self._buffers[window] = ParcelBuffer(parameters, blocks, self._budget, self._to_disk)
         for batch in item.batches() if isinstance(item, Updates) else [item]:
-            for key, part in parts_of(batch, parameters, blocks):
-                self._buffers[window].add(key, part)
+            for each in with_counts(batch, parameters, self._by):
+                for key, part in parts_of(each, parameters, blocks):
+                    self._buffers[window].add(key, part)
             yield from self._buffers[window].overflow()
 
     def finish_bundle(self) -> Iterator[WindowedValue]:

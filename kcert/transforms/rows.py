@@ -1,11 +1,13 @@
 """`ToRows`: a table of each certificate, as rows with a Beam schema that is always the same."""
 
+# Beam takes `int | None` for an opaque Python value, which no sink can write.
+# ruff: noqa: UP045
+
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Optional
 
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindow
-from apache_beam.utils.timestamp import Timestamp
 
 from kcert.certifier.certificate import Certificate
 from kcert.core import times
@@ -15,16 +17,16 @@ _LABELS = ("vertex", "src", "dst")
 
 
 class SummaryRow(NamedTuple):
-    group: str | None
-    time: Timestamp | None
+    group: Optional[str]
+    time: Optional[str]
     k: int
     kind: str
-    k_connected: bool | None
-    connectivity: int | None
-    cut_size: int | None
+    k_connected: Optional[bool]
+    connectivity: Optional[int]
+    cut_size: Optional[int]
     vertices: int
     edges: int
-    components: int | None
+    components: Optional[int]
     updates: int
     self_loops: int
     rejects: int
@@ -34,32 +36,32 @@ class SummaryRow(NamedTuple):
     sketch_bytes: int
     multigraph: bool
     ignore_isolated: bool
-    reason: str | None
-    cut_off: int | None
-    lost: float | None
-    pieces: int | None
-    roots: int | None
-    terminals: int | None
-    weak_points: int | None
-    worst_lost: float | None
-    worst_proved: bool | None
+    reason: Optional[str]
+    cut_off: Optional[int]
+    lost: Optional[float]
+    pieces: Optional[int]
+    roots: Optional[int]
+    terminals: Optional[int]
+    weak_points: Optional[int]
+    worst_lost: Optional[float]
+    worst_proved: Optional[bool]
 
 
 class EdgeRow(NamedTuple):
-    group: str | None
-    time: Timestamp | None
+    group: Optional[str]
+    time: Optional[str]
     src: str
     dst: str
     multiplicity: int
 
 
 class VertexRow(NamedTuple):
-    group: str | None
-    time: Timestamp | None
+    group: Optional[str]
+    time: Optional[str]
     vertex: str
-    side: int | None
-    component: int | None
-    paths: int | None
+    side: Optional[int]
+    component: Optional[int]
+    paths: Optional[int]
 
 
 class FailedEdge(NamedTuple):
@@ -69,15 +71,15 @@ class FailedEdge(NamedTuple):
 
 
 class FailureRow(NamedTuple):
-    group: str | None
-    time: Timestamp | None
+    group: Optional[str]
+    time: Optional[str]
     rank: int
     size: int
     cut_off: int
-    lost: float | None
+    lost: Optional[float]
     edges: Sequence[FailedEdge]
     separator: Sequence[str]
-    proved: bool | None
+    proved: Optional[bool]
 
 
 ROW_TYPES: dict[str, Any] = {
@@ -98,7 +100,8 @@ class ToRows(beam.PTransform):
 
     The schema depends on the table alone. Labels are text, and a column that a certificate lacks
     is null. Every row starts with `group`, which is null without `by`, and `time`, the end of its
-    period or window, which is null in the global window.
+    period or window, which is null in the global window. That is ISO 8601 text, since Beam's sinks
+    for Parquet and JSON take no timestamp.
 
     Args:
         table: "summary", which has one row for each certificate; or "edges", "vertices", "worst",
@@ -122,9 +125,9 @@ class ToRows(beam.PTransform):
 def _rows(
     certificate: Certificate, name: str, window: Any = beam.DoFn.WindowParam
 ) -> Iterator[Any]:
-    time = None if isinstance(window, GlobalWindow) else window.end
+    time = None if isinstance(window, GlobalWindow) else times.iso(window.end.micros)
     if certificate.time is not None:
-        time = Timestamp(micros=times.from_datetime(certificate.time))
+        time = times.iso(times.from_datetime(certificate.time))
     group = None if certificate.group is None else str(certificate.group)
     kind = ROW_TYPES[name]
     for rank, record in enumerate(_records(certificate, name), 1):

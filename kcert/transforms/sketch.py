@@ -52,7 +52,7 @@ class SketchWith(SetsAside):
         parameters, scratch, budget = self._parameters, self._scratch, self._budget
         is_on_disk = scratch is not None and not files.is_remote(scratch)
         to_disk = is_on_disk and grouping.is_local(updates.pipeline)
-        keying = beam.ParDo(KeyByBlock(parameters, self._blocks, budget, to_disk))
+        keying = beam.ParDo(KeyByBlock(parameters, self._blocks, budget, to_disk, self._by))
         summing = beam.CombineValues(SumBlock(parameters, budget))
         items, bad = collected(updates, Collect(parameters, self._by, sets_aside))
         blocks = (

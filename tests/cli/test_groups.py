@@ -51,15 +51,17 @@ def test_seeded_groups_agree_with_igraph(run, seeds):
         pq.write_table(groups.table_of(streams), "log.parquet")
         flags = [f"--{name}" for name in question]
         sizing = ["--blocks", 1 + seed % 4, *["--force-sums"] * (seed % 2)]
-        done = run("certify", "log.parquet", "-k", k, "--by", "tenant", "-o", "out", *flags, *sizing)
+        done = run(
+            "certify", "log.parquet", "-k", k, "--by", "tenant", "-o", "out", *flags, *sizing
+        )
         assert done.status == 0, done
         groups.check(kcert.Groups.load("out").values(), streams, **question)
         assert run("verify", "out", "log.parquet", "--by", "tenant", *flags).status == 0
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("seed", [0, 1])
 def test_a_dense_group_among_small_ones_is_summed_in_all_blocks(tmp_path, monkeypatch, seed):
-    streams, own, shares_of = groups.tenants(seed, 3, dense=900), [], regrouping.shares_of
+    streams, own, shares_of = groups.tenants(seed, 3, dense=120), [], regrouping.shares_of
 
     def spy(block, buckets):
         for key, share in shares_of(block, buckets):
@@ -67,9 +69,11 @@ def test_a_dense_group_among_small_ones_is_summed_in_all_blocks(tmp_path, monkey
             yield key, share
 
     monkeypatch.setattr(regrouping, "shares_of", spy)
+    monkeypatch.setattr(regrouping, "LEAST_OWN_BYTES", 2**13)
+    monkeypatch.setattr("kcert.io.fs.spill.LEAST_BYTES", 2**13)
     monkeypatch.setattr("kcert.io.group_logs.BATCH_ROWS", 1000)
     table = groups.table_of(streams)
-    certificates = kcert.certify(table, k=3, by="tenant", blocks=3, capacity=16)
+    certificates = kcert.certify(table, k=3, by="tenant", blocks=3, capacity=8, force_sums=True)
     assert len(own) == 3 and not any(piece.is_exact() for piece in own)
     groups.check(certificates.values(), streams)
     assert kcert.verify(certificates, table, by="tenant").valid
@@ -292,14 +296,16 @@ def tenant_events(seed, may_move):
 )
 def test_change_events_move_links_between_groups(run, dialect, keys_only, edge_id):
     events = tenant_events(3, may_move=not keys_only)
-    rows = change_events.records(dialect, events, keys_only)
+    rows = change_events.records(getattr(change_events, dialect), events, keys_only)
     Path("feed.jsonl").write_text("".join(f"{json.dumps(row)}\n" for row in rows))
     flags = {"src": "a_site", "dst": "z_site", "edge_id": edge_id, "multigraph": True}
-    certificates = kcert.certify("feed.jsonl", k=60, by="tenant", **flags)
+    certificates = kcert.certify("feed.jsonl", k=60, by="tenant", where="status=live", **flags)
     links = {(event.new or event.old)["id"]: event.new for event in events}.values()
     assert list(certificates) == [1, 2, 3]
     for tenant, certificate in certificates.items():
-        own = [link for link in links if link and link["tenant"] == tenant]
+        own = [
+            link for link in links if link and (link["tenant"], link["status"]) == (tenant, "live")
+        ]
         found = [
             (row["src"], row["dst"])
             for row in certificate.skeleton.to_pylist()
@@ -309,9 +315,9 @@ def test_change_events_move_links_between_groups(run, dialect, keys_only, edge_i
 
 
 def test_an_event_that_hides_its_old_group_stops_the_job(run):
-    rows = change_events.records("debezium", tenant_events(3, may_move=True), keys_only=True)
+    rows = change_events.records(change_events.debezium, tenant_events(3, True), keys_only=True)
     Path("feed.jsonl").write_text("".join(f"{json.dumps(row)}\n" for row in rows))
-    flags = ("--src", "a_site", "--dst", "z_site", "--edge-id", "id")
+    flags = ("--src", "a_site", "--dst", "z_site", "--edge-id", "id", "--where", "status=live")
     run("certify", "feed.jsonl", "-k", 2, "--by", "tenant", *flags).refused("several groups")
 
 

@@ -10,7 +10,6 @@ from kcert.core.updates import Updates
 from kcert.streaming.periods import Schedule
 from kcert.transforms.periodic.certifier import CertifyPeriod
 from kcert.transforms.periodic.gate import Gate
-from kcert.transforms.periodic.messages import Arrival
 from kcert.transforms.periodic.running import RunningSketch
 from kcert.transforms.periodic.spread import Spread
 from tests.streams import BagState, ValueState
@@ -36,7 +35,7 @@ class Stages:
         self.certificates = []
 
     def spread(self, *contents):
-        return [out for content in contents for out in self._spread.process(Arrival(content))]
+        return [out for content in contents for out in self._spread.process(content)]
 
     def to_gate(self, elements):
         process = self._gate.process

@@ -5,6 +5,7 @@ row is a header.
 """
 
 import re
+import statistics
 from collections.abc import Collection, Sequence
 
 from kcert.core.errors import InputError, shown
@@ -210,7 +211,10 @@ def _choose(
     sample: Sample, options: ReadOptions, known: Collection[str], by: Column | None
 ) -> tuple[Column, bool]:
     """The column of labels, and whether --vertex-id named it."""
-    given, columns = options.vertex_id, [column for column in sample.columns if column is not by]
+    if by is not None and by.values:  # a label is unique only within its group
+        largest = statistics.mode(by.values)
+        sample = sample.among([row for row, group in enumerate(by.values) if group == largest])
+    given, columns = options.vertex_id, [c for c in sample.columns if not by or c.place != by.place]
     if is_none(given):
         return columns[0], False
     if given and sample.matching(given) and (column := sample.find("--vertex-id", given)):

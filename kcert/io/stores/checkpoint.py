@@ -106,7 +106,7 @@ def finish(commit: Commit, checkpoint: Checkpoint) -> None:
     """Make this the folder's checkpoint. It raises `Conflict` if another writer came first."""
     state = vars(checkpoint) | {
         "parameters": dataclasses.asdict(checkpoint.parameters),
-        "tally": checkpoint.tally._replace(folders=()),
+        "tally": [*checkpoint.tally.counts, checkpoint.tally.origins, []],
     }
     flags = [flag for flag in _VERSION_OF if checkpoint.settings.get(flag)]
     version = max([1, *map(_VERSION_OF.__getitem__, flags)])
@@ -164,7 +164,7 @@ def _parsed(path: str, data: bytes) -> Checkpoint:
     parameters, (*counts, origins, _) = state["parameters"], state["tally"]
     typed = {
         "parameters": Parameters(**parameters | {"capacities": tuple(parameters["capacities"])}),
-        "tally": Tally._make([*counts, tuple(origins), ()]),
+        "tally": Tally._make([*counts, tuple(origins), (), None]),
         **{name: [[*map(layer, each)] for each in state[name]] for name in ("sums", "states")},
         "shown": [*map(layer, state["shown"])],
         "waiting": [(first, Part(*part)) for first, part in state["waiting"]],

@@ -29,7 +29,7 @@ _OF_ANSWER = ("side", "component", "paths")
 _TOTALS = ("vertices", "edges", "updates", "self_loops", "sketch_bytes")
 
 
-class Part(NamedTuple):
+class GroupRows(NamedTuple):
     """Some groups' rows of one file. The table may lie in scratch."""
 
     file: str
@@ -37,7 +37,7 @@ class Part(NamedTuple):
     table: pa.Table | spill.Spilled
 
 
-def parts_of(certificates: Sequence[StoredCertificate], scratch: str | None) -> list[Part]:
+def parts_of(certificates: Sequence[StoredCertificate], scratch: str | None) -> list[GroupRows]:
     """The rows of some groups' certificates, joined where their columns are alike."""
     names = pa.array([str(each.summary["group"]) for each in certificates], pa.string())
     summaries = certificate_store.summaries([each.summary for each in certificates])
@@ -57,12 +57,12 @@ def parts_of(certificates: Sequence[StoredCertificate], scratch: str | None) -> 
             table = pa.concat_tables(some).combine_chunks().add_column(0, "group", group)
             tables.append((output.file, table))
     if scratch is None:
-        return [Part(file, table.schema, table) for file, table in tables]
+        return [GroupRows(file, table.schema, table) for file, table in tables]
     with spill.Writer.in_folder(scratch) as writer:
-        return [Part(file, table.schema, writer.write(table)[0]) for file, table in tables]
+        return [GroupRows(file, table.schema, writer.write(table)[0]) for file, table in tables]
 
 
-def summaries_in(parts: Iterable[Part]) -> pa.Table:
+def summaries_in(parts: Iterable[GroupRows]) -> pa.Table:
     """The table of `groups.parquet`, in order of group."""
     tables = [spill.loaded(part.table) for part in parts if part.file == GROUPS]
     table = pa.concat_tables(tables, promote_options="default")
@@ -72,7 +72,7 @@ def summaries_in(parts: Iterable[Part]) -> pa.Table:
     return table.set_column(1, "format_version", version).sort_by("group")
 
 
-def write_files(stage: str, parts: Sequence[Part], summaries: pa.Table) -> None:
+def write_files(stage: str, parts: Sequence[GroupRows], summaries: pa.Table) -> None:
     """Write the groups' tables into a stage, part by part, and the summary last."""
     vertices = (part.schema for part in parts if part.file == outputs.VERTICES.file)
     label = max((schema.field("vertex").type for schema in vertices), key=_LABEL_TYPES.index)
@@ -86,7 +86,7 @@ def write_files(stage: str, parts: Sequence[Part], summaries: pa.Table) -> None:
     certificate_store.write_table(stage, SUMMARY, certificate_store.summaries([totals(summaries)]))
 
 
-def write(folder: str, parts: Sequence[Part], summaries: pa.Table) -> None:
+def write(folder: str, parts: Sequence[GroupRows], summaries: pa.Table) -> None:
     """Replace the folder's certificate, as `certificate_store.write` does."""
     certificate_store.replace(folder, lambda stage: write_files(stage, parts, summaries))
 
@@ -155,10 +155,12 @@ class StoredGroups(Mapping[str, StoredCertificate]):
     def __reduce__(self) -> tuple[Any, ...]:
         return StoredGroups, (self.summaries, self.tables, self._path)
 
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[GroupRows]:
         """Its tables, for `write`."""
         held = (output for output in outputs.TABLES if output.name in self.tables)
-        return [Part(own.file, self.tables[own.name].schema, self.tables[own.name]) for own in held]
+        return [
+            GroupRows(own.file, self.tables[own.name].schema, self.tables[own.name]) for own in held
+        ]
 
     def _own(self, name: str, group: str) -> pa.Table:
         """A group's rows of a table. They lie together, unless another program has sorted them."""

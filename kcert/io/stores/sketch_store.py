@@ -69,7 +69,7 @@ class StoredSketch:
     def of(cls, folder: str, manifest: bytes) -> "StoredSketch":
         row = _read_manifest(files.join(folder, MANIFEST), manifest)
         counts = (row[name] for name in _COUNTS)
-        tally = Tally._make([*counts, tuple(row["origins"]), (files.real(folder),)])
+        tally = Tally._make([*counts, tuple(row["origins"]), (files.real(folder),), None])
         parts = tuple(Part(*(part[key] for key in _PART_KEYS)) for part in row["parts"])
         return cls(folder, files.absolute(folder), parameters_of(row), tally, parts)
 

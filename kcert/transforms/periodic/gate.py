@@ -20,7 +20,7 @@ from kcert.sketch.block import Block, Tally
 from kcert.sketch.ingest import admission
 from kcert.sketch.parameters import Parameters
 from kcert.streaming.periods import Schedule
-from kcert.transforms.keying import parcels_of
+from kcert.transforms.keying import parcels_of, with_counts
 from kcert.transforms.periodic.messages import (
     CODER,
     Arrival,
@@ -42,8 +42,8 @@ LEAST_UPDATES = 2**16
 _LOT_COST = 2**10
 
 _OTHER_SETTINGS = (
-    "CertifyEvery's restored state was made with other `blocks`, `every` or sketch settings. "
-    "Restore it with the same ones, or start a new job."
+    "CertifyEvery's restored state was made with other `blocks`, `every` or sketch settings, or "
+    "another `by`. Restore it with the same ones, or start a new job."
 )
 
 
@@ -64,6 +64,7 @@ class _GateState(SavedState):
     weight: int = 0
     #: What the state in all stages was made with.
     settings: tuple[Parameters, int, int] | None = None
+    by: str | None = None
     #: The decisions that wait to be sent: a lot's id, its period or None, and its blocks.
     unsent: list[tuple[bytes, int | None, list[int]]] = dataclasses.field(default_factory=list)
     unsent_updates: int = 0
@@ -85,10 +86,12 @@ class Gate(beam.DoFn):
         schedule: Schedule,
         start: Sequence[StoredSketch],
         by_clock: bool = False,
+        by: str | None = None,
     ) -> None:
         self._parameters, self._blocks = parameters, blocks
         self._schedule, self._start, self._by_clock = schedule, start, by_clock
-        self._fingerprint = fingerprint(parameters, blocks, schedule)
+        self._fingerprint = fingerprint(parameters, blocks, schedule, by)
+        self._by = by
 
     def process(
         self,
@@ -102,7 +105,7 @@ class Gate(beam.DoFn):
             return
         state = self._checked(stored.read())
         if state is None:
-            state = _GateState(settings=self._settings)
+            state = _GateState(settings=self._settings, by=self._by)
             for sketch in self._start:
                 for split in sketch.splits():
                     yield from self._send(
@@ -139,7 +142,9 @@ class Gate(beam.DoFn):
         return self._parameters, self._blocks, self._schedule.every
 
     def _checked(self, state: Any) -> Any:
-        if state is not None and state.settings not in (None, self._settings):
+        if state is not None and (
+            state.settings not in (None, self._settings) or state.by != self._by
+        ):
             raise InputError(_OTHER_SETTINGS)
         return state
 
@@ -170,7 +175,8 @@ class Gate(beam.DoFn):
             room = admission.MOST_WEIGHT - state.weight
             some, weight, refused = admission.admit(some, self._parameters, room)
             state.weight += weight
-            yield from self._send(state, period, some)
+            for item in with_counts(some, self._parameters, self._by):
+                yield from self._send(state, period, item)
             if refused:
                 yield from self._refuse(state, period, refused)
 

@@ -46,9 +46,10 @@ class Lot(NamedTuple):
 Receipt = tuple[int, list[tuple[Any, ...]]]
 
 
-def fingerprint(parameters: Parameters, blocks: int, schedule: Schedule) -> int:
+def fingerprint(parameters: Parameters, blocks: int, schedule: Schedule, by: str | None) -> int:
     """A checksum of the settings by which updates are cut into lots and parcels."""
-    return zlib.crc32(f"{parameters.method} {parameters.seed} {blocks} {schedule.every}".encode())
+    settings = f"{parameters.method} {parameters.seed} {blocks} {schedule.every}"
+    return zlib.crc32((settings if by is None else f"{settings} {by}").encode())
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,7 +11,7 @@ from kcert.sketch.block import Block
 from kcert.sketch.ingest import admission
 from kcert.sketch.parameters import Parameters
 from kcert.streaming.periods import Schedule
-from kcert.transforms.keying import parcels_of
+from kcert.transforms.keying import parcels_of, with_counts
 from kcert.transforms.periodic.messages import CODER, GATE_KEY, Arrival, Lot, LotParcel, fingerprint
 
 #: A heavier batch goes to the gate whole. The sketch has room for only 4,096 such batches.
@@ -27,14 +27,16 @@ class Spread(beam.DoFn):
     and its parcels are kept together. Equal batches get different ids, and so count twice.
     """
 
-    def __init__(self, parameters: Parameters, blocks: int, schedule: Schedule) -> None:
+    def __init__(
+        self, parameters: Parameters, blocks: int, schedule: Schedule, by: str | None = None
+    ) -> None:
         self._parameters, self._blocks, self._schedule = parameters, blocks, schedule
-        self._fingerprint = fingerprint(parameters, blocks, schedule)
+        self._fingerprint = fingerprint(parameters, blocks, schedule, by)
+        self._by = by
 
-    def process(self, arrival: Arrival) -> Iterator[tuple[int, Any]]:
-        content = arrival.content
+    def process(self, content: Any) -> Iterator[tuple[int, Any]]:
         if isinstance(content, Updates) and self._admitted(content).refused:
-            yield GATE_KEY, arrival
+            yield GATE_KEY, Arrival(content)
             return
         lots = []
         for lot, some in self._lots_of(content):
@@ -55,6 +57,8 @@ class Spread(beam.DoFn):
             for period, updates in content.by_key(self._schedule.period_of(content.time)):
                 for batch in updates.batches():
                     yield _new_lot(period, len(batch.delta), self._admitted(batch).weight), batch
+                    for counts in with_counts(batch, self._parameters, self._by)[1:]:
+                        yield _new_lot(period), counts
 
     def _admitted(self, updates: Updates) -> admission.Admitted:
         return admission.admit(updates, self._parameters, _HEAVY)
