@@ -22,6 +22,7 @@ NAMES = (
     "change_events",
     "bad_rows",
     "certify",
+    "groups",
     "weak_points",
     "worst",
     "incremental",

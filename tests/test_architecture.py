@@ -21,7 +21,8 @@ LAYERS = [
     "repairs",
     "certifier",
     "queries",
-    "io.inputs io.local_input io.messages io.objects io.scenarios io.tombstones io.generators",
+    "io.inputs io.local_input io.group_logs io.messages io.objects io.scenarios"
+    " io.tombstones io.generators",
     "io.stores",
     "io.sniff",
     "io.formats",

@@ -76,6 +76,7 @@ def test_python_examples(run, page):
     [
         "README",
         "commands",
+        "groups",
         "weak-points",
         "input",
         "change-events",

@@ -1,6 +1,8 @@
 """Certifying many groups: each is a graph of its own, and one that has no answer stops no other."""
 
+import contextlib
 import dataclasses
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -21,6 +23,10 @@ from kcert.sketch import regrouping
 from kcert.sketch.block import Piece
 
 _NO_ROOT = "None of the roots is a vertex of this group."
+#: A smaller sketch is certified mostly in Python, and threads that did so at once would only fight
+#: for the interpreter. So they take turns.
+_LEAST_PARALLEL_BYTES = 2**16
+_TURN = threading.Lock()
 
 
 class GroupSites(NamedTuple):
@@ -87,7 +93,10 @@ def certify_each(
         return certifier.certify_within(budget, pieces, asked, tolerate=(InputError,))
 
     for group, pieces in regrouping.sketches_in(shares):
-        yield dataclasses.replace(certify(group, pieces), group=groups.as_users_own(group))
+        is_small = sum(piece.nbytes for piece in pieces) < _LEAST_PARALLEL_BYTES
+        with _TURN if is_small else contextlib.nullcontext():
+            certificate = certify(group, pieces)
+        yield dataclasses.replace(certificate, group=groups.as_users_own(group))
 
 
 def _vertices(pieces: Sequence[Piece]) -> pa.Array:

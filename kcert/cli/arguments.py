@@ -47,7 +47,7 @@ class _Grammar(NamedTuple):
     question_title: str = "the question"
 
 
-_FILES = "files, globs, folders, gs:// or s3:// URLs, or - for standard input"
+_FILES = "files, globs, folders, gs://, s3:// or az:// URLs, or - for standard input"
 _INPUTS = _Positional("INPUT", f"{_FILES}; stored sketches; or streams", "+")
 _CERTIFICATE = _Positional("DIR", "the certificate")
 _SOURCES = "a folder to watch, kafka://HOST:PORT/TOPIC or pubsub://PROJECT/SUBSCRIPTION"

@@ -23,6 +23,8 @@ BASE_BYTES, _THREAD_BYTES = 370 * 10**6, 200 * 10**6
 LEAST_BYTES = 500 * 10**6
 #: The bytes that adding up takes for each buffered half-edge.
 HALF_EDGE_BYTES = 100
+#: The most bytes that keying was measured to take for a row of text labels.
+_TEXT_ROW_BYTES = 300
 #: The half-edges of a block that fits the cache, and of one that Flink holds with ease in a group.
 _CACHED_HALF_EDGES, _GROUPED_HALF_EDGES = 2**19, 2**23
 _MOST_BLOCKS = 4096
@@ -92,6 +94,11 @@ class Budget:
     def share(self) -> int:
         """The bytes for one thread's data."""
         return (self.total - BASE_BYTES) // self.threads
+
+    @property
+    def text_rows(self) -> int:
+        """The most rows of text labels to key at once. That takes much if the labels all differ."""
+        return self.share // 8 // _TEXT_ROW_BYTES
 
     def blocks_for(self, half_edges: int) -> int:
         """The number of blocks for a job. Each should fit the cache, and must fit the memory."""

@@ -88,10 +88,11 @@ class Updates(NamedTuple):
         src, dst = (_decoded(end.take(rows)) for end in (self.src, self.dst))
         return Updates._make([src, dst, *(c if c is None else c.take(rows) for c in self[2:])])
 
-    def batches(self) -> Iterator["Updates"]:
-        """Split the updates into slices of at most `BATCH_ROWS` rows."""
-        for start in range(0, len(self.delta), BATCH_ROWS):
-            yield self.rows(slice(start, start + BATCH_ROWS))
+    def batches(self, most: int | None = None) -> Iterator["Updates"]:
+        """Split the updates into slices of at most `BATCH_ROWS` rows, or of at most `most`."""
+        size = min(most or BATCH_ROWS, BATCH_ROWS)
+        for start in range(0, len(self.delta), size):
+            yield self.rows(slice(start, start + size))
 
     def rows(self, rows: slice) -> "Updates":
         """Slice the updates, with no copy."""

@@ -1,9 +1,10 @@
 """Keying updates by the block of each end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
+import pyarrow as pa
 from apache_beam.metrics import Metrics
 from apache_beam.transforms.window import BoundedWindow
 from apache_beam.utils.windowed_value import WindowedValue
@@ -66,11 +67,16 @@ class KeyByBlock(beam.DoFn):
         parameters, blocks = self._parameters, self._blocks
         if window not in self._buffers:
             self._buffers[window] = ParcelBuffer(parameters, blocks, self._budget, self._to_disk)
-        for batch in item.batches() if isinstance(item, Updates) else [item]:
-            for each in with_counts(batch, parameters, self._by):
-                for key, part in parts_of(each, parameters, blocks):
+        for whole in with_counts(item, parameters, self._by):
+            for batch in self._batches_of(whole):
+                for key, part in parts_of(batch, parameters, blocks):
                     self._buffers[window].add(key, part)
-            yield from self._buffers[window].overflow()
+                yield from self._buffers[window].overflow()
+
+    def _batches_of(self, item: batches.Item) -> Iterable[batches.Item]:
+        if not isinstance(item, Updates):
+            return [item]
+        return item.batches(None if item.src.type == pa.int64() else self._budget.text_rows)
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
         while self._buffers:
