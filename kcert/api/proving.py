@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from kcert.api.options import Options
 from kcert.api.reading import OpenedInput
 from kcert.api.sites import Sites
-from kcert.certifier.groups import GroupSites, SitesByGroup
+from kcert.certifier.group_sites import GroupSites, SitesByGroup
 from kcert.certifier.question import SWITCHES
 from kcert.certifier.vertex_weights import VertexWeights
 from kcert.core import outputs

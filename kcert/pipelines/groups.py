@@ -11,7 +11,8 @@ import pyarrow as pa
 
 from kcert.certifier import naming
 from kcert.certifier.certificate import Certificate
-from kcert.certifier.groups import GroupDetails, certify_each
+from kcert.certifier.group_sites import GroupDetails
+from kcert.certifier.groups import certify_each
 from kcert.certifier.question import Question
 from kcert.certifier.vertex_details import VertexDetails
 from kcert.core.errors import EMPTY_INPUT, InputError, shown

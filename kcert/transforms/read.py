@@ -12,7 +12,7 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import PipelineOptions, TestOptions
 
-from kcert.core.errors import InputError
+from kcert.core.errors import InputError, StorageError
 from kcert.core.updates import Updates
 from kcert.io import inputs
 from kcert.io.changes import notes
@@ -192,5 +192,7 @@ class _Read(beam.DoFn):
     def _parked(self, rejects: Rejects) -> bad_rows.Parked:
         try:
             return bad_rows.set_aside(rejects, self._set_aside, self._scratch)
+        except StorageError:  # it may pass
+            raise
         except InputError as error:
             raise InputError(_FAULTS.setdefault(self._name, str(error))) from None

@@ -12,12 +12,13 @@ import time
 import urllib.request
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 import kcert
 from kcert.core import times
 from kcert.io.stores import timeline_store
-from tests import graphs, twin
+from tests import graphs, groups, twin
 from tests.conftest import ROOT, eventually, in_background, write_log
 from tests.services.s3 import hang_up, refusal
 
@@ -111,6 +112,19 @@ def test_a_streams_input_error_comes_back_through_its_output(run, s3, cluster):
     assert "--expire" in local.err
     assert done.stderr.splitlines()[3:] == local.err.splitlines()[1:]
     assert s3.names("out/kcert-") == []
+
+
+def test_groups_agree_with_igraph(run, s3, cluster):
+    streams = groups.tenants(1, 3, count=20, dense=700)
+    pq.write_table(groups.table_of(streams), "log.parquet")
+    s3.client.upload_file("log.parquet", "data", "log.parquet")
+    job = ["certify", "s3://data/log.parquet", "-k", "3", "--by", "tenant", "--blocks", "3"]
+    job += ["--output", "s3://data/out", *cluster.flags, *s3.flags]
+    done = subprocess.run([*KCERT, *job], capture_output=True, text=True, timeout=400)
+    assert done.returncode == 0, done.stderr
+    assert run("verify", "s3://data/out", "log.parquet", "--by", "tenant", *s3.flags).status == 0
+    groups.check(kcert.Groups.load("s3://data/out").values(), streams)
+    assert s3.names("temp") == []
 
 
 def test_a_stream_loses_nothing_when_one_request_in_twenty_fails(run, s3, cluster):
