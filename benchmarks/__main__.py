@@ -26,6 +26,7 @@ NAMES = (
     "weak_points",
     "worst",
     "incremental",
+    "live",
     "events",
     "what_if",
     "mend",

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, Literal, Unpack
 
+import numpy as np
 import pyarrow as pa
 
 from kcert.api import candidates as candidate_tables
@@ -16,11 +17,15 @@ from kcert.api.keywords import ReadKeywords
 from kcert.api.lineage import Lineage
 from kcert.api.options import of_keywords, public
 from kcert.api.values import Inputs
+from kcert.certifier import methods
 from kcert.certifier.answers import Answers
 from kcert.certifier.certificate import Certificate
 from kcert.certifier.evidence import FailureModel
+from kcert.certifier.live import LiveGraph
 from kcert.certifier.question import Keywords, Question, takes_question
-from kcert.core.errors import InputError
+from kcert.certifier.small_cuts import SmallCuts
+from kcert.certifier.small_separators import SmallSeparators
+from kcert.core.errors import InputError, UndecidedError
 from kcert.core.settings import DEFAULT_METHOD, MEND_SECONDS, MethodName
 from kcert.core.updates import Updates, as_labels, is_plain_label
 from kcert.io import objects
@@ -36,6 +41,8 @@ from kcert.sketch.parameters import Parameters, common_parameters
 
 #: Updates wait until there are this many, or this many calls' worth, to share a batch's overhead.
 _WAITING_ROWS, _WAITING_CALLS = 2**16, 2**10
+#: In place of both vertices of `connectivity`. None would hide a label that is missing.
+_WHOLE: Any = ...
 
 
 class GraphSketch:
@@ -61,8 +68,9 @@ class GraphSketch:
             For `vertex`, it is what the filter leaves.
         force_sums: Use power sums even where exact lists are smaller. This is for tests.
 
-    A sketch keeps its last answers, and works them out afresh only after an update that may change
-    a cut below k. A certificate that it has returned never changes.
+    Once it has been asked, a sketch follows its updates, so it is cheap to ask again after each. A
+    certificate is worked out afresh after an update that may change a cut below k, and one that it
+    has returned never changes.
 
     A sketch is not safe to use from several threads at once: give each its own, and add them.
     """
@@ -133,8 +141,9 @@ class GraphSketch:
 
     def add_vertices(self, labels: Any) -> None:
         """Make these labels vertices, whether or not they have edges."""
-        self._shards.declare(as_labels(labels, "labels"))
-        self._answers.forget()
+        self._shards.declare(labels := as_labels(labels, "labels"))
+        self._answers.forget_evidence()
+        self._answers.note_all(Updates(labels, labels, np.zeros(len(labels), np.int64)))
 
     @takes_question
     def certify(
@@ -188,24 +197,46 @@ class GraphSketch:
         """The edges whose loss alone separates their ends, as `src`, `dst`, `multiplicity`."""
         if self.k < 2:
             raise InputError("A bridge is a cut below 2, so bridges need a sketch with k >= 2.")
-        bridges: pa.Table = self._cuts(False, multigraph).bridges()
-        return bridges
+        return self._cuts(multigraph).bridges()
 
     def connectivity(
-        self, u: Any, v: Any, *, multigraph: bool = False, vertex: bool | None = None
+        self,
+        u: Any = _WHOLE,
+        v: Any = _WHOLE,
+        *,
+        multigraph: bool = False,
+        vertex: bool | None = None,
     ) -> int:
         """How many paths that share no edge, or for `vertex` no inner vertex, join two vertices.
 
-        They are counted up to k.
+        With no vertices, it is the whole graph's connectivity. Either is counted up to k, and
+        follows an update at about the cost of a flow near its edge.
+
+        >>> sketch = GraphSketch(k=3)
+        >>> sketch.update([(1, 2), (2, 3), (3, 1)])
+        >>> sketch.insert(3, 4)
+        >>> sketch.connectivity(), sketch.connectivity(1, 2)
+        (1, 2)
         """
-        return int(self._cuts(vertex, multigraph).connectivity(u, v))
+        model = _failure_model(self._shards.parameters, vertex, multigraph)
+        if (u is _WHOLE) != (v is _WHOLE):
+            raise InputError("Give two vertices, or none for the whole graph's connectivity.")
+        if u is not _WHOLE:
+            paths = self._answers.live(model, self._blocks, lambda live: live.paths(u, v))
+            return self._separators().connectivity(u, v) if paths is None else paths
+        if (least := self._answers.live(model, self._blocks, LiveGraph.connectivity)) is not None:
+            return least
+        certificate = self.certify(vertex=True)  # only the sketch can confirm a dense separator
+        if certificate.connectivity is None:
+            raise UndecidedError(certificate.reason or methods.TOO_SMALL)
+        return certificate.connectivity
 
     def is_separator(self, vertices: Any) -> bool:
         """Whether the graph less these vertices, fewer than k, is disconnected.
 
         If the graph is in pieces already, that is true of almost any set: use `cut_off`.
         """
-        return bool(self._cuts(True).is_separator(vertices))
+        return self._separators().is_separator(vertices)
 
     def cut_off(self, vertices: Any = None, *, edges: Any = None, roots: Any = None) -> list[Any]:
         """The labels, in order, that the loss of these vertices or else these edges cuts off.
@@ -221,18 +252,17 @@ class GraphSketch:
         if (vertices is None) == (edges is None):
             raise InputError("Give either the vertices or the edges that fail.")
         if edges is None:
-            return list(self._cuts(True).cut_off(vertices, roots))
-        cuts, pairs = self._cuts(False), list(edges)
-        labels = list(cuts.cut_off(pairs, roots))
+            return self._separators().cut_off(vertices, roots)
+        cuts, pairs = self._cuts(), list(edges)
+        labels = cuts.cut_off(pairs, roots)
         for u, v in pairs:
-            if cuts.lacks_edge(u, v, self._answers.lists):
+            if cuts.lacks_edge(u, v):
                 warnings.warn(f"{u} - {v} is not an edge, so it cannot fail.", stacklevel=2)
         return labels
 
     def path(self, u: Any, v: Any) -> list[Any] | None:
         """The labels along some path from u to v, not always a shortest; None if there is none."""
-        path: list[Any] | None = self._cuts(None).path(u, v)
-        return path
+        return self._about(None).path(u, v)
 
     def paths(
         self, u: Any, v: Any, *, multigraph: bool = False, vertex: bool | None = None
@@ -241,9 +271,9 @@ class GraphSketch:
 
         They come shortest first, but the graph may have shorter ones.
         """
-        while (paths := self._cuts(vertex, multigraph).paths(u, v)) is None:
-            self._answers.forget()
-        return list(paths)
+        while (paths := self._about(vertex, multigraph).paths(u, v)) is None:
+            self._answers.forget_evidence()
+        return paths
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store the sketch in a folder. An earlier sketch there stays whole until this one is.
@@ -406,7 +436,7 @@ class GraphSketch:
             self._weight = checked_weight(self._weight + 1)
             self._lineage.has_unnamed = True
             self._singles.append((str(u), str(v), delta))
-            self._answers.note(*self._singles[-1])
+            self._answers.note(self._singles[-1])
             self._flush_if_full()
         else:
             self.update([u], [v], delta)
@@ -434,9 +464,19 @@ class GraphSketch:
     def _is_exact(self) -> bool:
         return all(block.is_exact() for block in self._blocks())
 
-    def _cuts(self, vertex: bool | None, multigraph: bool = False) -> Any:
-        model = _failure_model(self._shards.parameters, vertex, multigraph)
-        return self._answers.cuts(model, self._blocks)
+    def _separators(self) -> SmallSeparators:
+        model = _failure_model(self._shards.parameters, True, False)
+        return self._answers.separators(model, self._blocks)
+
+    def _cuts(self, multigraph: bool = False) -> SmallCuts:
+        model = _failure_model(self._shards.parameters, False, multigraph)
+        cuts = self._answers.live(model, self._blocks, SmallCuts.of)
+        assert cuts is not None  # a graph that has just been read has them all
+        return cuts
+
+    def _about(self, vertex: bool | None, multigraph: bool = False) -> SmallCuts | SmallSeparators:
+        is_vertex = self.vertex if vertex is None else vertex
+        return self._separators() if is_vertex else self._cuts(multigraph)
 
 
 @functools.lru_cache(16)

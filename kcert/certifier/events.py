@@ -15,6 +15,7 @@ from kcert.certifier.labels import Labels
 from kcert.certifier.question import Question
 from kcert.core import times
 from kcert.core.arrays import Array, offsets
+from kcert.graph.dynamic import DynamicGraph
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures
 from kcert.graph.monitors import ConnectivityMonitor, PathsMonitor
@@ -48,7 +49,9 @@ def _monitor(
 ) -> ConnectivityMonitor | PathsMonitor:
     labels, n = history.labels, len(history.labels.rank)
     if (roots := labels.named(question.roots, "root")) is None:
-        return ConnectivityMonitor(n, history.slots, model.k, model.by_vertex)
+        return ConnectivityMonitor(
+            DynamicGraph(n, history.slots.capped(0), model.k, model.by_vertex)
+        )
     terminals = labels.named(question.terminals, "terminal")
     is_terminal = np.ones(n, np.bool_) if terminals is None else np.isin(np.arange(n), terminals)
     is_terminal[roots] = False

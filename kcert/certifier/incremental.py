@@ -24,10 +24,8 @@ from kcert.core.arrays import Array
 from kcert.graph.dynamic import DynamicGraph
 from kcert.graph.edges import Edges
 from kcert.sketch.block import Block
-from kcert.sketch.changes import ExactLists, Neighbours, NetChange
+from kcert.sketch.changes import MOST_CHANGED, ExactLists, Neighbours, NetChange
 
-#: How many edges a subgraph may gain, before it is read afresh.
-ROOM = 2**12
 #: The flows for one change may look at this many arcs for each edge, and at this many more. That
 #: takes about as long as a fresh answer.
 _STEPS_AN_EDGE, _LEAST_STEPS = 16, 2**16
@@ -53,17 +51,19 @@ class KeptSubgraph:
     @cached_property
     def graph(self) -> DynamicGraph:
         k, _, by_vertex = self._model
-        return DynamicGraph(len(self.labels.rank), self.edges, k, by_vertex, ROOM)
+        return DynamicGraph(len(self.labels.rank), self.edges, k, by_vertex)
 
     @cached_property
     def ids(self) -> Array:
         return self.labels.ids(self._seed)
 
-    def follow(self, change: NetChange, lists: ExactLists) -> bool:
-        """Apply a change, which `lists` must show already. Returns whether it is surely harmless.
+    def follow(self, changes: Sequence[NetChange], lists: ExactLists) -> bool:
+        """Apply changes, which `lists` must show already. Returns whether they are surely harmless.
 
         If not, this object is of no further use.
         """
+        if (change := NetChange.total(changes)) is None:
+            return False
         found = {own: self.labels.find(text) for own, text in change.labels.items()}
         number = {own: vertex for own, vertex in found.items() if vertex is not None}
         if len(number) < len(found):
@@ -96,8 +96,6 @@ class KeptSubgraph:
 
     def _bridge_the_cut(self, lacking: int, look_up: Callable[[int], Neighbours]) -> bool:
         """Add a listed edge across the last flow's cut, and return whether there was one."""
-        if not self.graph.room:
-            return False
         graph, side = self.graph, self.graph.side()
         near = np.append(side, graph.cut().u) if graph.by_vertex else side
         for u in side[:_MOST_LOOKED_UP].tolist():
@@ -116,10 +114,7 @@ class KeptSubgraph:
         return np.argsort(self.ids)
 
     def _set_count(self, u: int, v: int, count: int) -> None:
-        if (slot := self.graph.slot_of(u, v)) is None:
-            self.graph.add(Edges.of([u], [v], [count]))
-        else:
-            self.graph.set_counts(slot, count)
+        self.graph.set_counts(self.graph.slot_for(u, v), count)
         self._edges = None
 
 
@@ -136,6 +131,8 @@ class KeptCertificate:
     It needs nothing but the certificate's own tables, so a stored one serves too.
     """
 
+    most_changes = MOST_CHANGED
+
     def __init__(self, certificate: Certificate) -> None:
         self._certificate = certificate
         #: The table that holds the subgraph, and the edges from which that table was made.
@@ -143,18 +140,18 @@ class KeptCertificate:
         self._shown: Edges | None = None
         self._subgraph: KeptSubgraph | None = None
 
-    def follow(self, change: NetChange | None, lists: ExactLists) -> bool:
-        """Do as `KeptSubgraph.follow` does. None stands for a change that is not known."""
+    def follow(self, changes: Sequence[NetChange], lists: ExactLists) -> bool:
+        """Do as `KeptSubgraph.follow` does."""
         certificate = self._certificate
         table: pa.Table | None = getattr(certificate, self._table)
-        if change is None or table is None or certificate.connectivity is None:
+        if table is None or certificate.connectivity is None:
             return False
         if self._subgraph is None:
             labels = Labels.of_column(certificate.vertices["vertex"])
             model = FailureModel.of(certificate)
             self._shown = labels.numbered(table)
             self._subgraph = KeptSubgraph(labels, self._shown, model, certificate.seed)
-        return self._subgraph.follow(change, lists)
+        return self._subgraph.follow(changes, lists)
 
     @property
     def has_new_edges(self) -> bool:

@@ -5,7 +5,7 @@ in `separators`, and the subgraph grows until the check holds. If it can grow no
 is an `UndecidedError`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,11 +28,13 @@ from kcert.graph.sides import Sides
 from kcert.graph.union_find import connected_components
 from kcert.graph.vertex_cut import separator_between
 from kcert.sketch.block import Block
-from kcert.sketch.changes import ExactLists, NetChange
+from kcert.sketch.changes import MOST_CHANGED, ExactLists, NetChange
 
 
 class SmallSeparators:
     """Answers `GraphSketch`'s questions about given vertices, from one growing subgraph."""
+
+    most_changes = MOST_CHANGED
 
     def __init__(self, blocks: list[Block], model: FailureModel) -> None:
         sketch = certifier.gather(blocks, Question())
@@ -48,10 +50,10 @@ class SmallSeparators:
         self._is_whole, self._has_true_pieces = not hidden.any(), len(np.unique(piece[hidden])) < 2
         self._has_followed = False
 
-    def follow(self, change: NetChange, lists: ExactLists) -> bool:
+    def follow(self, changes: Sequence[NetChange], lists: ExactLists) -> bool:
         """Do as `KeptSubgraph.follow` does."""
         self._has_followed = True
-        return self._has_true_pieces and self._kept.follow(change, lists)
+        return self._has_true_pieces and self._kept.follow(changes, lists)
 
     def connectivity(self, u: Any, v: Any) -> int:
         """The number of vertex-disjoint paths between two labels, up to k. A direct edge is one."""

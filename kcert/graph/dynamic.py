@@ -6,7 +6,6 @@ meet after about the square root of its size. (`flow` searches from one end, for
 """
 
 from collections import defaultdict
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -22,8 +21,9 @@ Vertices = TypeVar("Vertices", int, Array)
 _HEAD, _NEXT, _CAPACITY, _FLOW = range(4)
 #: The columns of `_Network.searches`: the nodes reached, those done, and the next arc to look at.
 _SIZE, _DONE, _ARC = range(3)
-#: The entries of `_Network.counters`: the last mark, the search that ran out, the arcs looked at.
-_MARK, _SPENT, _STEPS = range(3)
+#: The entries of `_Network.counters`: the last mark, the search that ran out, the arcs looked at,
+#: and how much of `touched` the last flow filled.
+_MARK, _SPENT, _STEPS, _TOUCHED = range(4)
 
 
 class _Network(NamedTuple):
@@ -49,17 +49,23 @@ class _Network(NamedTuple):
 class DynamicGraph:
     """A graph with a *slot* for each edge, whose count may change, to 0 too.
 
-    It starts with a slot for each of `edges`, whose counts are capped, and has `room` for more.
-    With `by_vertex`, vertex x is an arc of capacity 1 from node 2x to node 2x + 1, and an edge is
-    two arcs of capacity k, which no cut below k can hold.
+    It starts with a slot for each of `edges`, whose counts are capped, and can gain slots and
+    vertices. With `by_vertex`, vertex x is an arc of capacity 1 from node 2x to node 2x + 1, and an
+    edge is two arcs of capacity k, which no cut below k can hold.
     """
 
-    def __init__(self, n: int, edges: Edges, k: int, by_vertex: bool, room: int = 0) -> None:
+    def __init__(self, n: int, edges: Edges, k: int, by_vertex: bool) -> None:
         self.n, self.k, self.by_vertex = n, k, by_vertex
-        self._slots, self._size = Edges.with_room(edges.size + room), 0
-        self._own_arcs, self._arcs_a_slot = (2 * n, 4) if by_vertex else (0, 2)
-        nodes = 2 * n if by_vertex else n
-        arcs = np.zeros((self._own_arcs + self._arcs_a_slot * self._slots.size, 4), np.int32)
+        #: The capacity that one count gives an edge's arcs.
+        self._unit = k if by_vertex else 1
+        self._lay_out(edges, n, edges.size)
+
+    def _lay_out(self, edges: Edges, vertices: int, slots: int) -> None:
+        """Make the network of these edges, with room for so many vertices and slots."""
+        self._slots, self._size, self._most_vertices = Edges.with_room(slots), 0, vertices
+        self._own_arcs, self._arcs_a_slot = (2 * vertices, 4) if self.by_vertex else (0, 2)
+        nodes = 2 * vertices if self.by_vertex else vertices
+        arcs = np.zeros((self._own_arcs + self._arcs_a_slot * slots, 4), np.int32)
         self._network = _Network(
             arcs,
             np.full(nodes, -1, np.int32),
@@ -69,16 +75,20 @@ class DynamicGraph:
             np.zeros((2, 3), np.int64),
             np.empty(len(arcs) // 2, np.int32),
             np.zeros(len(arcs) // 2, np.bool_),
-            np.zeros(3, np.int64),
+            np.zeros(4, np.int64),
         )
-        if by_vertex:
+        #: For each node, the mark of the last search that found it behind a cut.
+        self._cut_off_at = np.zeros(nodes, np.int64)
+        if self.by_vertex:
             _link(self._network, 0, *(np.arange(i, nodes, 2, dtype=np.int32) for i in (0, 1)))
             arcs[:nodes:2, _CAPACITY] = 1
         self.add(edges)
 
-    @property
-    def room(self) -> int:
-        return self._slots.size - self._size
+    def _grow(self, vertices: int, slots: int) -> None:
+        """Make room for so many, and a share more, so that growing takes constant time for each."""
+        steps, edges = self.steps, self._slots.where(slice(self._size))
+        self._lay_out(edges, vertices + vertices // 4 + 16, slots + slots // 4 + 16)
+        self._network.counters[_STEPS] = steps
 
     @property
     def steps(self) -> int:
@@ -87,15 +97,33 @@ class DynamicGraph:
 
     @property
     def counts(self) -> Array:
-        """Each slot's count. Only `set_counts` may change them."""
+        """Each slot's count. Only `set_counts` and `set_count` may change them."""
         return self._slots.counts[: self._size]
 
     def edges(self) -> Edges:
         """A copy of the edges that are present."""
         return self._slots.where(np.flatnonzero(self.counts))
 
+    def slots_of(self, edges: Edges) -> Array:
+        """Mark the slots of these edges."""
+        return np.isin(self._slots.where(slice(self._size)).pairs(), edges.pairs())
+
+    def edge_at(self, slot: int) -> tuple[int, int, int]:
+        """A slot's ends and its count."""
+        u, v, counts = self._slots
+        return u.item(slot), v.item(slot), counts.item(slot)
+
+    def add_vertex(self) -> int:
+        """Add a vertex with no edge, and return it."""
+        if self.n == self._most_vertices:
+            self._grow(self.n + 1, self._size)
+        self.n += 1
+        return self.n - 1
+
     def add(self, edges: Edges) -> None:
         """Give new slots to these edges."""
+        if self._size + edges.size > self._slots.size:
+            self._grow(self.n, self._size + edges.size)
         slots, tails, heads = slice(self._size, self._size + edges.size), edges.u, edges.v
         if self.by_vertex:
             ends = np.column_stack([edges.u, edges.v])
@@ -113,15 +141,28 @@ class DynamicGraph:
 
     def set_counts(self, slots: int | slice | Array, counts: int | Array) -> None:
         self._slots.counts[slots] = counts
-        both_ways = self._network.arcs[self._own_arcs :: self._arcs_a_slot // 2, _CAPACITY]
-        both_ways[::2][slots] = both_ways[1::2][slots] = (
-            counts * self.k if self.by_vertex else counts
-        )
+        capacities = counts * self._unit
+        for way in (0, self._arcs_a_slot // 2):
+            arcs = slice(self._own_arcs + way, None, self._arcs_a_slot)
+            self._network.arcs[arcs, _CAPACITY][slots] = capacities
+
+    def set_count(self, slot: int, count: int) -> None:
+        """The same for one slot, in a third of the time."""
+        self._slots.counts[slot], arcs = count, self._network.arcs
+        arc, capacity = self._own_arcs + self._arcs_a_slot * slot, count * self._unit
+        arcs[arc, _CAPACITY] = arcs[arc + self._arcs_a_slot // 2, _CAPACITY] = capacity
 
     def slot_of(self, u: int, v: int) -> int | None:
         """The slot of the edge between two vertices, if it has one."""
-        arc = _arc_between(self._network, *self._ends(u, v))
+        arc = _arc_between(self._network.arcs, self._network.first, *self._ends(u, v))
         return None if arc < 0 else (arc - self._own_arcs) // self._arcs_a_slot
+
+    def slot_for(self, u: int, v: int) -> int:
+        """The same, which is a new and empty one if need be."""
+        if (slot := self.slot_of(u, v)) is not None:
+            return slot
+        self.add(Edges(np.array([u], np.int32), np.array([v], np.int32), np.zeros(1, np.int64)))
+        return self._size - 1
 
     def count(self, u: int, v: int) -> int:
         """The count of the edge between two vertices, which is 0 if it has no slot."""
@@ -186,10 +227,11 @@ class DynamicGraph:
         self._network.arcs[arcs, _CAPACITY] = 0
         return passes
 
-    @cached_property
-    def _cut_off_at(self) -> Array:
-        """For each node, the mark of the last search that found it behind a cut."""
-        return np.zeros(len(self._network.first), np.int64)
+    def used_slots(self) -> Array:
+        """The slots that the last flow has run through, some perhaps twice."""
+        arcs = 2 * self._network.touched[: self._network.counters[_TOUCHED]] - self._own_arcs
+        slots: Array = arcs[arcs >= 0] // self._arcs_a_slot
+        return slots
 
     def side(self) -> Array:
         """The vertices on one side of a minimum cut, after `paths` has fallen short of k."""
@@ -224,9 +266,9 @@ def _link(network: _Network, arc: int, tails: Array, heads: Array) -> None:
 
 
 @kernel
-def _arc_between(network: _Network, x: int, y: int) -> int:
+def _arc_between(arcs: Array, first: Array, x: int, y: int) -> int:
     """An arc between two nodes, or -1. It walks both lists in step, and so only the shorter."""
-    arcs, one, other = network.arcs, int64(network.first[x]), int64(network.first[y])
+    one, other = int64(first[x]), int64(first[y])
     while one >= 0 and other >= 0:
         if arcs[one, _HEAD] == y:
             return one
@@ -251,6 +293,7 @@ def _flow(network: _Network, start: int, end: int, wanted: int, keep: bool) -> i
                 touched = _send(network, network.via[x] ^ search, touched)
                 x = arcs[network.via[x] ^ 1, _HEAD]
         sent += 1
+    network.counters[_TOUCHED] = touched
     if not keep:
         for pair in network.touched[:touched]:
             arcs[2 * pair, _FLOW], arcs[2 * pair + 1, _FLOW], network.is_touched[pair] = 0, 0, False

@@ -64,9 +64,7 @@ class Extension:
         if self._total % 2:
             node = int(np.where(self._stubs, -self._stubs, -2 * self._k).argmax())
             self._set(node, self._stubs[node] + 1)
-        self._graph = DynamicGraph(
-            self._hub + 1, self._edges(), self._k, False, self._total // 2 + 1
-        )
+        self._graph = DynamicGraph(self._hub + 1, self._edges(), self._k, False)
         ends = rng.permutation(np.repeat(np.arange(self._hub), self._stubs)).tolist()
         while ends:
             self._problem.deadline.check()

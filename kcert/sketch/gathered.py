@@ -73,6 +73,11 @@ class Gathered:
         own = self.segments.first_segment[:-1]
         return int(self.head.length[own].sum() + self.head.depth[own].sum(dtype=np.int64)) // 2
 
+    @property
+    def has_all_repeated(self) -> bool:
+        """Whether `repeated` has every such edge that was read."""
+        return sum(part.size for part in self.repeated) < _MOST_REPEATED
+
     def release(self) -> None:
         """Free the sketch's memory for the exact algorithms. It cannot be read afterwards."""
         del self.head, self.segments, self.directory, self._pieces
@@ -142,7 +147,7 @@ class Gathered:
         if size < 0:
             raise InputError(INCONSISTENT)
         unusual = edges.where(np.flatnonzero(edges.counts[:size] != 1))
-        if unusual.size and sum(part.size for part in self.repeated) < _MOST_REPEATED:
+        if unusual.size and self.has_all_repeated:
             self.repeated.append(unusual.where(unusual.counts > 1))
         negative = unusual.where(unusual.counts < 0)
         if negative.size:

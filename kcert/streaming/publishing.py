@@ -6,6 +6,7 @@ brought up to date if the checkpoint's `recent` change is harmless, and else a f
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -14,6 +15,7 @@ from kcert.certifier import naming
 from kcert.certifier.certificate import Certificate, certificate_of
 from kcert.certifier.fingerprint import fingerprint
 from kcert.certifier.incremental import KeptCertificate
+from kcert.certifier.kept import Kept
 from kcert.core import times
 from kcert.core.errors import InputError
 from kcert.io.changes import link_ids
@@ -54,6 +56,9 @@ def publish(
         blocks = list(map_blocks(total, [layers for layers in state.sums if layers]))
         return [*blocks, Block.empty(state.parameters, state.tally)]
 
+    def afresh(end: int, late: int) -> KeptCertificate:
+        return KeptCertificate(periods.certify(sketch(), stream.question, end, late))
+
     for period in state.closed:
         end = stream.schedule.end_of(period)
         folder = timeline_store.period_folder(stream.output, end)
@@ -72,14 +77,20 @@ def publish(
             "rejects": state.tally.rejects + len(state.unread),
             "changed": False,
         }
-        if (summary := _from_the_last(stream, state, folder, fields)) is None:
-            certificate = periods.certify(sketch(), stream.question, end, state.late)
-            answer = _answer(certificate, stream)
-            summary = _write(
-                stream, state, folder, certificate, fields | {"changed": answer != state.answer}
-            )
-            state = state.but(answer=answer, recent=NetChange({}, {}))
-        elif state.is_changed:
+        summary = None if state.is_changed else _repeat(stream, state, folder, fields)
+        if summary is None:
+            kept = Kept(_last(stream, state))
+            kept.note(state.recent)
+            lists = ExactLists(stream_sketch.blocks_at(stream.folder, state))
+            answer = kept.current(partial(afresh, end, state.late), lists)
+            if not (kept.is_fresh or answer.has_new_edges or _has_ids(state)):
+                summary = _repeat(stream, state, folder, fields)
+            if summary is None:
+                certificate = answer.certificate()
+                marks = _answer(certificate, stream) if kept.is_fresh else state.answer
+                fields["changed"] = marks != state.answer
+                summary = _write(stream, state, folder, certificate, fields)
+                state = state.but(answer=marks)
             state = state.but(recent=NetChange({}, {}))
         if period == state.closed[-1]:
             status.write(stream.output, folder, summary)
@@ -100,23 +111,24 @@ def _answer(certificate: Certificate, stream: Stream) -> list[Any]:
     ]
 
 
-def _from_the_last(
-    stream: Stream, state: Checkpoint, folder: str, fields: Summary
-) -> Summary | None:
-    """Write a period from the last one's certificate, if that is whole and still holds."""
-    if state.written is None or (state.is_changed and state.recent is None):
-        return None
-    last = timeline_store.period_folder(stream.output, stream.schedule.end_of(state.written))
-    with contextlib.suppress(InputError):  # a fresh answer needs none of those files
-        if state.is_changed:
-            kept = KeptCertificate(certificate_of(certificate_store.read(last)))
-            if not kept.follow(
-                state.recent, ExactLists(stream_sketch.blocks_at(stream.folder, state))
-            ):
-                return None
-            if kept.has_new_edges or _has_ids(state):
-                return _write(stream, state, folder, kept.certificate(), fields)
-        return certificate_store.repeat(last, folder, fields)
+def _last_folder(stream: Stream, period: int) -> str:
+    return timeline_store.period_folder(stream.output, stream.schedule.end_of(period))
+
+
+def _last(stream: Stream, state: Checkpoint) -> KeptCertificate | None:
+    """The last period's certificate, if it is whole and has a known change to follow."""
+    if state.written is not None and state.is_changed and state.recent is not None:
+        with contextlib.suppress(InputError):  # a fresh answer needs none of its files
+            stored = certificate_store.read(_last_folder(stream, state.written))
+            return KeptCertificate(certificate_of(stored))
+    return None
+
+
+def _repeat(stream: Stream, state: Checkpoint, folder: str, fields: Summary) -> Summary | None:
+    """Write a period with the last one's files, if those are whole."""
+    if state.written is not None:
+        with contextlib.suppress(InputError):
+            return certificate_store.repeat(_last_folder(stream, state.written), folder, fields)
     return None
 
 

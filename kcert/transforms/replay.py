@@ -7,6 +7,7 @@ certifies after each, so the running sketch exists once and is never shuffled.
 import contextlib
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import apache_beam as beam
@@ -14,6 +15,7 @@ import apache_beam as beam
 from kcert.certifier import naming
 from kcert.certifier.certificate import Certificate
 from kcert.certifier.incremental import KeptCertificate, counts_of
+from kcert.certifier.kept import Kept
 from kcert.certifier.question import Question
 from kcert.certifier.vertex_details import VertexDetails
 from kcert.core import outputs, times
@@ -190,23 +192,22 @@ def _certificates(
     if not by_period:
         raise InputError(EMPTY_INPUT)
     _check_period_count(min(by_period), max(by_period), schedule)
-    kept: KeptCertificate | None = None
+    kept, is_too_early = Kept[KeptCertificate](), False
+
+    def afresh(end: int) -> KeptCertificate:
+        nonlocal is_too_early
+        try:
+            certificate, is_too_early = periods.certify_complete(running.blocks(), question)
+        except InputError as error:
+            raise InputError(f"In the updates before {times.iso(end)}: {error}") from None
+        return KeptCertificate(certificate)
+
     for period in range(min(by_period), max(by_period) + 1):
         end, additions = schedule.end_of(period), by_period.pop(period, [])
-        changes = []
         for parked in additions:
             running.add(block := parked.load())
-            changes.append(NetChange.of_block(block))
+            kept.note(NetChange.of_block(block))
         if additions:
-            blocks = running.blocks()
-            if kept is None or not kept.follow(
-                NetChange.total(changes), ExactLists.in_memory(blocks)
-            ):
-                try:
-                    certificate, is_too_early = periods.certify_complete(blocks, question)
-                except InputError as error:
-                    raise InputError(f"In the updates before {times.iso(end)}: {error}") from None
-                kept = KeptCertificate(certificate)
-            certificate = kept.certificate(**counts_of(blocks))
-            del blocks  # or the next period's sums would hold the sketch twice
+            answer = kept.current(partial(afresh, end), ExactLists.in_memory(running.blocks()))
+            certificate = answer.certificate(**counts_of(running.blocks()))
         yield _CertifiedPeriod(end, certificate, bool(additions), is_too_early)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import kcert
-from kcert.certifier import certifier, incremental
+from kcert.certifier import certifier
 from kcert.core.updates import Updates
 from kcert.io.stores.certificate_store import StoredCertificate
 from kcert.verifier import verify
@@ -176,13 +176,6 @@ def test_a_deletion_from_the_evidence_is_replaced(monkeypatch):
     second = sketch.certify()
     assert (row in first.edges.to_pylist(), row in second.edges.to_pylist()) == (True, False)
     assert (second.k_connected, second.updates) == (True, first.updates + 1)
-
-
-def test_a_subgraph_with_no_room_is_read_afresh(monkeypatch):
-    monkeypatch.setattr(incremental, "ROOM", 0)
-    sketch, fresh = clique(30), counting_fresh_answers(monkeypatch)
-    sketch.delete(*[*sketch.certify().edges.to_pylist()[-1].values()][:2])
-    assert (sketch.certify().k_connected, len(fresh)) == (True, 2)
 
 
 def test_an_edge_below_zero_is_still_an_error():

@@ -24,7 +24,7 @@ def test_paths_and_cuts_as_edges_come_and_go(by_vertex):
         (n, counts, edges), k, rng = random_graph(seed), 1 + seed % 7, np.random.default_rng(seed)
         edges = edges.distinct().capped(1 if by_vertex else k)
         counts = {(u, v): c for u, v, c in zip(*(c.tolist() for c in edges), strict=True)}
-        graph = DynamicGraph(n, edges, k, by_vertex, room=3)
+        graph = DynamicGraph(n, edges, k, by_vertex)
         for _ in range(3):
             true = min(disjoint_paths(n, counts, by_vertex), k)
             assert graph.disjoint_paths(0, n - 1) == true
