@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kcert.core.arrays import Array
 from kcert.graph.components import edge_components
 from kcert.graph.dynamic import DynamicGraph
 from kcert.graph.maximum_adjacency import sparsify
@@ -26,6 +27,7 @@ class PairMonitor:
 
     def __init__(self, graph: DynamicGraph) -> None:
         self._graph = graph
+        self._is_support: Array
         self._classify()
 
     def join(self) -> None:
