@@ -1,6 +1,7 @@
 """`certify`: answer the question for a log, or for each of its periods or groups."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import pyarrow as pa
@@ -8,22 +9,34 @@ import pyarrow as pa
 from kcert.api import in_memory, jobs, reading, runners
 from kcert.api.groups import Groups
 from kcert.api.keywords import AnyCertifyKeywords, CertifyKeywords, GroupKeywords, ReplayKeywords
-from kcert.api.notes import Noted
+from kcert.api.notes import Described, Noted
 from kcert.api.options import ONE_GRAPH, Options, of_keywords, public
 from kcert.api.values import Inputs
+from kcert.certifier import exact
 from kcert.certifier.certificate import Certificate
 from kcert.core import times
 from kcert.core.errors import InputError
 from kcert.core.memory import Size
 from kcert.io.fs.stored_names import GROUPS
+from kcert.io.sniff.layout import Layout
 from kcert.io.stores import certificate_store
 from kcert.io.stores.group_store import StoredGroups
+from kcert.pipelines import passes
+from kcert.pipelines.job import Job
+from kcert.sketch.parameters import Parameters
 
 if TYPE_CHECKING:
     from kcert.pipelines.batch import Certified
     from kcert.pipelines.groups import CertifiedGroups
 
 _ONLY_ENDS = "A change that is undone within its period is not seen. --events finds every one."
+#: The options that mean nothing without a k, and what each does.
+NEEDS_K = {
+    "check": "fails unless the graph survives any K-1 failures",
+    "events": "finds the times at which the connectivity is below K",
+    "every": "asks of each period whether the graph survives any K-1 failures",
+    "samples": "sizes a sketch for one K",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +64,12 @@ def certify(inputs: Inputs, **keywords: Any) -> Certificate | Timeline | Groups:
     >>> certificate = kcert.certify(links, k=2)
     >>> certificate.k_connected, certificate.edges.to_pylist()
     (False, [{'src': 'c', 'dst': 'd', 'multiplicity': 1}])
+
+    With no `k`, it finds the exact connectivity c, and gives the certificate of k = c + 1. If that
+    says yes after all, c is at least its k, and its `reason` says why the search stopped.
+
+    >>> kcert.certify(links[:3]).connectivity
+    2
 
     Args:
         inputs: A path, a glob, a folder or a URL, of logs, a stored sketch or a stream; anything
@@ -91,14 +110,20 @@ def run(
             in_passes=in_passes,
             result=output,
         )
+        if seeks_k := has_no_k(options, opened.read):
+            _require_no_need_of_k(options)
         if is_timed:
             opened = opened.with_times("--events" if every is None else "--every")
         remarks = opened.remarks()
         job = jobs.job(options, opened, spool.folder, certifies=by is None)
         job = dataclasses.replace(job, returns_certificate=returns_certificate)
         question = jobs.question(options, opened.sites)
+
+        def sized_for(k: int | None) -> Parameters:
+            return jobs.choose_parameters({**options, "k": k}, opened)
+
         if not in_passes:
-            parameters = jobs.choose_parameters(options, opened)
+            parameters = sized_for(exact.FIRST_K if seeks_k else options["k"])
             question.failure_model(parameters)
             job.budget.require(Size(opened.known_vertices))
         elif stored := opened.stored:
@@ -108,20 +133,40 @@ def run(
             certificate_store.require_writable(output, opened.paths, every is not None, more)
 
         # Beam is loaded only now, so that bad input is refused at once.
-        from kcert.pipelines import batch, deterministic, groups
+        from kcert.pipelines import batch
+
+        def one_pass(job: Job, k: int | None) -> "Certified | CertifiedGroups":
+            if by is None:
+                return batch.certify(job, sized_for(k), question, events)
+            from kcert.pipelines import groups
+
+            return groups.certify(job, sized_for(k), question, by)
 
         certified: Certified | CertifiedGroups
-        if by is not None:
-            certified = groups.certify(job, parameters, question, by)
-        elif every is not None:
+        if every is not None:
             certified = batch.replay(job, parameters, question, every, events)
             remarks += [] if events else [_ONLY_ENDS]
         elif in_passes:
+            from kcert.pipelines import deterministic
+
             certified = deterministic.certify(job, question, options["rounds"])
+        elif seeks_k:
+            certified = passes.until_exact(job, one_pass)
         else:
-            certified = batch.certify(job, parameters, question, events)
+            certified = one_pass(job, options["k"])
         remarks += opened.advised(certified.remarks)
     return Noted(certified, opened.read, [*job.notices, *remarks])
+
+
+def has_no_k(options: Options, read: Sequence[Described]) -> bool:
+    """Whether neither the options nor a stored sketch give a k, so that it is searched for."""
+    return options["k"] is None and all(isinstance(source, Layout) for source in read)
+
+
+def _require_no_need_of_k(options: Options) -> None:
+    for name, need in NEEDS_K.items():
+        if options.get(name):
+            raise InputError(f"--{name} needs -k K, as it {need}.")
 
 
 def _takes_passes(options: Options) -> bool:

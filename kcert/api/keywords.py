@@ -57,6 +57,7 @@ def _method(*methods: str) -> Flag:
 _CONFIG = "a TOML file of options by their long flags; any that is given here overrides it"
 _K = "does the graph survive any K-1 failures?"
 _OWN_K = "(a stored sketch's own by default)"
+_EXACT = "Without it, find a log's exact connectivity, or take a stored sketch's own K"
 _ALL_METHODS = (*METHODS, "deterministic")
 _BY = _column("each value there is a graph of its own, such as a tenant")
 
@@ -213,7 +214,7 @@ class CertifyKeywords(
     BoundedInputKeywords,
     total=False,
 ):
-    k: Annotated[v.Integer, Flag(f"{_K} {_OWN_K}", "K")]
+    k: Annotated[v.Integer, Flag(f"{_K} {_EXACT}", "K")]
     output: Annotated[v.Place, _output("write the certificate here")]
     events: Annotated[
         v.Switch, Flag("find every stretch of time below K, to the update's own time")

@@ -31,6 +31,10 @@ COLLISION = "Two labels have the same hash. Sketch the graph again with another 
 
 #: Refuses a graph that is too large, or gives what makes the arrays of zeros for its cells.
 RoomFor = Callable[[Size], Callable[[int], Array]]
+#: `certify_within`, or the search of `kcert.certifier.exact`.
+Certifier = Callable[
+    [Budget, list[Piece], Question, tuple[type[InputError], ...], bool], Certificate
+]
 
 
 def gather(pieces: Sequence[Piece], question: Question) -> Gathered:
@@ -51,13 +55,16 @@ def certify(
     tolerate: tuple[type[InputError], ...] = (),
     room_for: RoomFor | None = None,
     for_terminal: bool = False,
+    k: int | None = None,
 ) -> Certificate:
     """The certificate for a whole sketch, given as ascending pieces.
 
     An error that is to be tolerated gives an undecided certificate, with its text as the reason.
-    Only a certificate that is `for_terminal` has the names that the terminal prints.
+    Only a certificate that is `for_terminal` has the names that the terminal prints. `k` takes the
+    place of the question's, and the caller answers for it if it is above the sketch's.
     """
     model, facts = question.failure_model(pieces[0].parameters), SketchFacts.of(pieces)
+    model = model._replace(k=k or model.k)
     try:
         sketch = gather(pieces, question)
         if room_for is not None:
@@ -97,17 +104,23 @@ def certify_within(
     for_terminal: bool = False,
 ) -> Certificate:
     """`certify` for pieces that are in any order and may overlap, within a worker's memory."""
+    return certify(arranged(budget, pieces), question, tolerate, room_in(budget), for_terminal)
+
+
+def arranged(budget: Budget, pieces: list[Piece]) -> list[Piece]:
+    """The same sketch as ascending pieces."""
     # A sketch of many tables would be read from its files once for each.
     is_read_often = len(pieces[0].parameters.layout.width) > 1
     if not are_in_order(pieces) or (
         is_read_often and sum(piece.nbytes for piece in pieces) < budget.total // 2
     ):
-        pieces = [*in_order([piece.load() for piece in pieces])]
+        return [*in_order([piece.load() for piece in pieces])]
+    return pieces
 
-    def room_for(size: Size) -> Callable[[int], Array]:
-        return partial(overflow.zeros, budget.require(size) // 2)
 
-    return certify(pieces, question, tolerate, room_for, for_terminal)
+def room_in(budget: Budget) -> RoomFor:
+    """The room that a budget leaves. Cells that would take more than half of it lie in a file."""
+    return lambda size: partial(overflow.zeros, budget.require(size) // 2)
 
 
 def undecided(pieces: Sequence[Piece], question: Question, reason: str) -> Certificate:

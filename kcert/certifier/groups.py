@@ -25,7 +25,10 @@ _TURN = threading.Lock()
 
 
 def certify_each(
-    shares: Iterable[regrouping.Share], question: Question, budget: Budget
+    shares: Iterable[regrouping.Share],
+    question: Question,
+    budget: Budget,
+    certify_one: certifier.Certifier = certifier.certify_within,
 ) -> Iterator[Certificate]:
     """The certificate of each group in a bucket. Any fault of a group leaves it undecided."""
     sites = SitesByGroup(question.roots, question.terminals, question.weights)
@@ -37,7 +40,7 @@ def certify_each(
             if question.roots and not own.roots:
                 return certifier.undecided(pieces, question, _NO_ROOT)
             asked = dataclasses.replace(question, **own._asdict())
-        return certifier.certify_within(budget, pieces, asked, tolerate=(InputError,))
+        return certify_one(budget, pieces, asked, (InputError,), False)
 
     for group, pieces in regrouping.sketches_in(shares):
         is_small = sum(piece.nbytes for piece in pieces) < _LEAST_PARALLEL_BYTES

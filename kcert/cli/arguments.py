@@ -53,7 +53,9 @@ _CERTIFICATE = _Positional("DIR", "the certificate")
 _SOURCES = "a folder to watch, kafka://HOST:PORT/TOPIC or pubsub://PROJECT/SUBSCRIPTION"
 _GRAMMARS = {
     "certify": _Grammar(
-        "decide whether a graph is k-connected, with evidence", (_INPUTS,), runs_job=True
+        "find a graph's minimum cut, or decide whether it is k-connected, with evidence",
+        (_INPUTS,),
+        runs_job=True,
     ),
     "inspect": _Grammar(
         "print how an input is read, as a file for --config", (_Positional("INPUT", _FILES, "+"),)

@@ -1,5 +1,6 @@
 """The memory that one worker may use, and how a job shares it out."""
 
+import bisect
 import contextlib
 import ctypes
 import dataclasses
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from kcert.core.errors import InputError
-from kcert.core.limits import local_workers
+from kcert.core.limits import MAX_K, local_workers
 from kcert.core.settings import DEFAULT_BLOCKS
 
 #: What Python, Beam and the kernels take before any data, and the least that a thread works in.
@@ -107,6 +108,11 @@ class Budget:
             half_edges // min(self.share // HALF_EDGE_BYTES, _GROUPED_HALF_EDGES),
         )
         return min(max(wanted, DEFAULT_BLOCKS), _MOST_BLOCKS)
+
+    def largest_k(self, size: Size) -> int:
+        """The largest k at which the certificate of a graph of this size fits, or else 0."""
+        ks = range(1, MAX_K + 1)
+        return bisect.bisect(ks, self.total, key=lambda k: size._replace(k=k).certifying_bytes)
 
     def require(self, size: Size) -> int:
         """Refuse a limit that cannot hold the certificate. Returns the bytes that are left."""

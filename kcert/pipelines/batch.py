@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 
-from kcert.certifier import naming
+from kcert.certifier import exact, naming
 from kcert.certifier.certificate import Certificate, certificate_of
 from kcert.certifier.question import Question
 from kcert.certifier.vertex_details import VertexDetails
@@ -48,6 +48,8 @@ class Certified(NamedTuple):
     passes: int | None = None
     #: As in `Replayed`.
     too_early: Sequence[int] = ()
+    #: As in `kcert.pipelines.passes.Pass`.
+    next_k: int | None = None
 
     @classmethod
     def of(cls, outcome: Outcome, certificate: Certificate | None) -> "Certified":
@@ -72,13 +74,17 @@ def certify(job: Job, parameters: Parameters, question: Question, with_events: b
                 partial(_with_events, step),
                 *found,
                 for_terminal=True,
+                certify=job.certifier,
             )
             if job.logs_with_ids:
                 # An event's edges need not be among the last answer's.
                 wanted = [] if with_events else [beam.pvalue.AsSingleton(certified | beam.Values())]
                 ids = results.looking_up(job, edges.pipeline, scratch, every, *wanted)
                 _ = certified | beam.Keys() | "Write" >> beam.Map(lambda c, i: finish(c, i), ids)
-        return Certified.of(Outcome(*results.read_result(scratch)), _read_back(returned))
+        outcome = Outcome(*results.read_result(scratch))
+        if exact.wants_larger(outcome.summary, parameters.k):
+            return Certified.of(outcome, None)._replace(next_k=outcome.summary["k"])
+        return Certified.of(outcome, _read_back(returned))
 
 
 def replay(

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import pyarrow as pa
 
-from kcert.certifier import naming
+from kcert.certifier import exact, naming
 from kcert.certifier.certificate import Certificate
+from kcert.certifier.certifier import Certifier
 from kcert.certifier.group_sites import GroupDetails
 from kcert.certifier.groups import certify_each
 from kcert.certifier.question import Question
@@ -49,6 +50,8 @@ class CertifiedGroups(NamedTuple):
     #: It is there if the job `returns_certificate`.
     certificate: StoredGroups | None
     remarks: list[str]
+    #: As in `kcert.pipelines.passes.Pass`.
+    next_k: int | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,6 +60,7 @@ class _Certifying:
 
     question: Question
     budget: Budget
+    certifier: Certifier
     details: VertexDetails | None
     has_ids: bool
     scratch: str
@@ -73,6 +77,7 @@ def certify(job: Job, parameters: Parameters, question: Question, by: str) -> Ce
         settings = _Certifying(
             question=question,
             budget=dataclasses.replace(job.budget, certifies=True),  # each group must fit, alone
+            certifier=job.certifier,
             details=job.details,
             has_ids=bool(job.logs_with_ids),
             scratch=scratch,
@@ -88,11 +93,20 @@ def certify(job: Job, parameters: Parameters, question: Question, by: str) -> Ce
                 keyed = (keyed, pipeline | "ReadIds" >> reading | keying) | beam.Flatten()
             certifying = beam.FlatMap(_certify, settings).with_output_types(Any)
             parts = groups.in_buckets(keyed, scratch) | "Certify" >> certifying
-            writing = beam.Map(_write, beam.pvalue.AsIter(parts), output, returned, scratch)
+            gathered = beam.pvalue.AsIter(parts)
+            writing = beam.Map(_write, gathered, parameters.k, output, returned, scratch)
             _ = pipeline | "Once" >> beam.Create([None]) | "Write" >> writing
         summaries = certificate_store.read_table(files.join(scratch, GROUPS), [])
+        if next_k := _next_k(summaries, parameters.k):
+            return CertifiedGroups(summaries, None, [], next_k)
         stored = None if returned is None else group_store.read_in_place(returned, returned)
         return CertifiedGroups(summaries, stored, results.read_result(scratch))
+
+
+def _next_k(summaries: pa.Table, k: int) -> int | None:
+    """The k that some group needs a sketch for, if one for this k was not enough."""
+    undecided = summaries.filter(summaries["k_connected"].is_null()).select(["k", "k_connected"])
+    return max((r["k"] for r in undecided.to_pylist() if exact.wants_larger(r, k)), default=None)
 
 
 def _keyed_ids(item: Any, buckets: int) -> Iterator[tuple[int, Any]]:
@@ -116,7 +130,8 @@ def _certify(bucket: Any, settings: _Certifying) -> Iterator[Any]:
         certificate = naming.with_details(counted(certificate), details.of(group))
         return naming.with_ids(certificate, ids.of(group) if settings.has_ids else None)
 
-    certificates = map(named, certify_each(drained(shares), settings.question, settings.budget))
+    unnamed = certify_each(drained(shares), settings.question, settings.budget, settings.certifier)
+    certificates = map(named, unnamed)
     while some := list(itertools.islice(certificates, _MOST_HELD)):
         remarks = [(str(each.group), remark) for each in some for remark in each._remarks]
         yield from sorted(remarks)[:1]
@@ -128,18 +143,20 @@ def _certify(bucket: Any, settings: _Certifying) -> Iterator[Any]:
 
 
 def _write(
-    _: None, values: Iterable[Any], output: str | None, returned: str | None, scratch: str
+    _: None, values: Iterable[Any], k: int, output: str | None, returned: str | None, scratch: str
 ) -> None:
     values = list(values)
     parts = [value for value in values if isinstance(value, GroupRows)]
     if not parts:
         raise InputError(EMPTY_INPUT)
     summaries = group_store.summaries_in(parts)
+    certificate_store.write_table(scratch, GROUPS, summaries)
+    if _next_k(summaries, k):
+        return
     if output is not None:
         group_store.write(output, parts, summaries)
     if returned is not None:
         group_store.write_files(returned, parts, summaries)
-    certificate_store.write_table(scratch, GROUPS, summaries)
     first = sorted(value for value in values if not isinstance(value, GroupRows))[:1]
     remarks = [f"In the group {shown(group)}, and maybe others: {text}" for group, text in first]
     results.write_result(remarks, scratch)

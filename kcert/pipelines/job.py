@@ -3,6 +3,8 @@
 import dataclasses
 from collections.abc import Sequence
 
+from kcert.certifier import exact
+from kcert.certifier.certifier import Certifier, certify_within
 from kcert.certifier.vertex_details import VertexDetails
 from kcert.core.memory import Budget
 from kcert.io import inputs
@@ -26,8 +28,15 @@ class Job:
     details: VertexDetails | None = None
     #: Whether the whole certificate comes back to the submitter, and not only what is printed.
     returns_certificate: bool = False
+    #: Whether it searches for the exact connectivity, and does not answer for the sketch's k.
+    seeks_k: bool = False
     #: What the readers noticed. The job fills it.
     notices: list[str] = dataclasses.field(default_factory=list)
+
+    @property
+    def certifier(self) -> Certifier:
+        """What reads the answer from a sketch."""
+        return exact.certify if self.seeks_k else certify_within
 
     @property
     def logs_with_ids(self) -> list[Layout]:

@@ -32,7 +32,8 @@ def _state(summary: Summary) -> str:
     if summary["cut_size"] is None:
         return f"{subject} is too small to have {k:,} separate routes between any two."
     effect = f"have a site cut off from {roots}" if roots else "be split"
-    aim = f", though it should survive the loss of any {k - 1:,}" if k > 2 else ""
+    falls_short = summary["cut_size"] < k - 1
+    aim = f", though it should survive the loss of any {k - 1:,}" if falls_short else ""
     return f"{subject} can {effect} by losing {_failing(summary, summary['cut_size'])}{aim}."
 
 

@@ -154,7 +154,8 @@ def _subgraph(network: DrawnGraph) -> Iterator[Markup]:
     if len(chosen) < n:
         yield tag("h2", "Vertices by degree in the subgraph")
         yield drawings.bars(_histogram(degree), "The number of vertices of each degree")
-    yield tag("p", "Certify a larger k to find its weakest cuts.")
+    advice = "Certify the log without -k to find a minimum cut."
+    yield tag("p", network.summary["reason"] or advice)
 
 
 def _histogram(values: Array) -> list[tuple[str, int]]:

@@ -121,10 +121,39 @@ def verdict(summary: Summary) -> str:
     return f"{answer} {property_of(summary)}. {meaning(summary)}"
 
 
+def connectivity(summary: Summary) -> str:
+    """The end of a search with no k, as in "The edge connectivity is 2. Losing 2 edges ..."."""
+    if summary["k_connected"] is None:
+        return verdict(summary)
+    return f"The {measure_of(summary)} is {figure_of(summary)}. {finding(summary)}"
+
+
+def figure_of(summary: Summary) -> str:
+    """The connectivity, as in "19" or "at least 64"."""
+    return f"{'at least ' if summary['k_connected'] else ''}{summary['connectivity']:,}"
+
+
+def finding(summary: Summary) -> str:
+    """What a search with no k has found, or why it has found no cut."""
+    if summary["reason"]:
+        return str(summary["reason"])
+    if summary["cut_size"] is None:
+        return "The graph is complete, so it has no separator."
+    return meaning(summary)
+
+
+def measure_of(summary: Summary) -> str:
+    """What is counted, as in "edge connectivity to the root"."""
+    return f"{summary['kind']} connectivity{_to_roots(summary)}"
+
+
+def _to_roots(summary: Summary) -> str:
+    return {0: "", 1: " to the root"}.get(summary.get("roots", 0), " to the roots")
+
+
 def property_of(summary: Summary) -> str:
     """The property that was asked about, as in "3-edge-connected to the root"."""
-    roots = {0: "", 1: " to the root"}.get(summary.get("roots", 0), " to the roots")
-    return f"{summary['k']}-{summary['kind']}-connected{roots}"
+    return f"{summary['k']}-{summary['kind']}-connected{_to_roots(summary)}"
 
 
 def meaning(summary: Summary) -> str:

@@ -17,17 +17,18 @@ if TYPE_CHECKING:
 
 _MOST_ROWS, _MOST_CHANGES, _LONGEST_NAME = 5, 40, 120
 POINTER = "Add --weak-points to find the worst failures, and to rank the others."
+NO_K_POINTER = "Leave -k out to find the exact connectivity, and a minimum cut."
 
 
 def heading(summary: Summary, rejects: str | None, passes: int | None = None) -> list[str]:
-    """The first lines: what was read, and the verdict. A method with `passes` has no sketch."""
+    """The lines above the verdict, on what was read. A method with `passes` has no sketch."""
     size = sentences.size(summary["sketch_bytes"])
     how = f"sketch of {size} ({summary['method']}, seed {summary['seed']})"
     if passes is not None:
         how = f"{passes} passes, with up to {size} of counts"
     read = f"{sentences.updates(summary, rejects)}; {sentences.vertices(summary['vertices'])}"
     weights = [sentences.weights(summary)] if "weight_name" in summary else []
-    return [f"{read}; {how}.", *weights, sentences.verdict(summary)]
+    return [f"{read}; {how}.", *weights]
 
 
 def failure(summary: Summary, row: Mapping[str, Any], lost: Sequence[str]) -> list[str]:
@@ -137,6 +138,14 @@ def members(row: Mapping[str, Any]) -> str:
 
 def lacks_weak_points(summary: Summary) -> bool:
     return summary["k_connected"] is False and summary["k"] > 1 and "weak_points" not in summary
+
+
+def may_be_far_above_k(summary: Summary) -> bool:
+    """Whether a yes is of a log with rows enough for a mean degree of 4k."""
+    return (
+        bool(summary["k_connected"])
+        and summary["updates"] >= 2 * summary["k"] * summary["vertices"]
+    )
 
 
 def edge_name(edge: Mapping[str, Any]) -> str:

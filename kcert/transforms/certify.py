@@ -29,6 +29,7 @@ class _Settings:
     budget: Budget
     finish: Callable[..., Any]
     for_terminal: bool
+    certify: certifier.Certifier
     #: The errors that leave a certificate undecided, and do not stop the job.
     tolerate: tuple[type[InputError], ...] = ()
 
@@ -39,6 +40,7 @@ class CertifyThen(beam.PTransform):
 
     A certificate grows with the graph, so a job writes it in `finish` and passes on only a summary.
     `finish` gets the values of `side_inputs` too. `for_terminal` is as for `certifier.certify`.
+    `certify` is what reads the answer from the gathered blocks.
     """
 
     def __init__(
@@ -49,10 +51,12 @@ class CertifyThen(beam.PTransform):
         finish: Callable[..., Any],
         *side_inputs: Any,
         for_terminal: bool = False,
+        certify: certifier.Certifier = certifier.certify_within,
     ) -> None:
         super().__init__()
         self._side_inputs = side_inputs
-        self._scratch, self._settings = scratch, _Settings(question, budget, finish, for_terminal)
+        self._scratch = scratch
+        self._settings = _Settings(question, budget, finish, for_terminal, certify)
 
     def expand(self, blocks: beam.PCollection[Block]) -> beam.PCollection[Any]:
         panes.require_one(blocks, "Certify")
@@ -130,7 +134,7 @@ def _certify(_: Any, parked: Iterable[Any], settings: _Settings, *sides: Any) ->
     if not pieces:
         raise InputError(EMPTY_INPUT)
     logging.getLogger("kcert.progress").debug("Certifying")
-    certificate = certifier.certify_within(
+    certificate = settings.certify(
         settings.budget, pieces, settings.question, settings.tolerate, settings.for_terminal
     )
     return settings.finish(counted(certificate), *sides)

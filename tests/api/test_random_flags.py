@@ -276,12 +276,17 @@ def check(seed):
     sketching = {"k": k, "force_sums": rng.random() < 0.5}
 
     question |= {"by": "tenant"} if has_groups else {}
-    result = kcert.certify(path, output="out", **sketching, **question)
+    has_k = random.Random(f"k {seed}").random() < 0.6
+    result = kcert.certify(
+        path, output="out", **sketching | {"k": k if has_k else None}, **question
+    )
     assert not case.must_stop
-    truth = min(graph_of(case.vertices, links, multigraph).edge_connectivity(), k)
+    truth = graph_of(case.vertices, links, multigraph).edge_connectivity()
     for certificate in [result["one"], result["other"]] if has_groups else [result]:
         assert certificate.summary()["vertices"] == len(case.vertices)
-        assert (k if certificate.k_connected else certificate.connectivity) == truth
+        assert certificate.k == (k if has_k else truth + 1)
+        assert certificate.k_connected == (truth >= certificate.k)
+        assert certificate.connectivity == min(truth, certificate.k)
     assert kcert.verify("out", path, **question).valid
     if has_groups:
         return

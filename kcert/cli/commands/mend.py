@@ -4,7 +4,7 @@ from kcert.api import mend
 from kcert.cli import console
 from kcert.cli.arguments import Call
 from kcert.io.fs import stored_names
-from kcert.reports import repair, text
+from kcert.reports import repair, sentences, text
 
 
 def run(call: Call) -> int:
@@ -19,6 +19,7 @@ def run(call: Call) -> int:
     summary, place = result.summary(), "Add --output DIR to keep the links."
     if output is not None:
         place = f"Repair in {output}: {', '.join(stored_names.certificate_files(summary))}."
-    lines = [*text.heading(summary, call.options["rejects"]), *repair.lines(result), place]
+    heading = text.heading(summary, call.options["rejects"])
+    lines = [*heading, sentences.verdict(summary), *repair.lines(result), place]
     console.say(call, [summary], lines, notes, read)
     return 0
