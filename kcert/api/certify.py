@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 import pyarrow as pa
 
 from kcert.api import in_memory, jobs, reading, runners
-from kcert.api.groups import Groups
 from kcert.api.keywords import AnyCertifyKeywords, CertifyKeywords, GroupKeywords, ReplayKeywords
 from kcert.api.notes import Described, Noted
 from kcert.api.options import ONE_GRAPH, Options, of_keywords, public
@@ -20,12 +19,12 @@ from kcert.core.memory import Size
 from kcert.io.fs.stored_names import GROUPS
 from kcert.io.sniff.layout import Layout
 from kcert.io.stores import certificate_store
-from kcert.io.stores.group_store import StoredGroups
 from kcert.pipelines import passes
 from kcert.pipelines.job import Job
 from kcert.sketch.parameters import Parameters
 
 if TYPE_CHECKING:
+    from kcert.api.groups import Groups
     from kcert.pipelines.batch import Certified
     from kcert.pipelines.groups import CertifiedGroups
 
@@ -54,9 +53,9 @@ def certify(inputs: Inputs, **keywords: Unpack[CertifyKeywords]) -> Certificate:
 @overload
 def certify(inputs: Inputs, **keywords: Unpack[ReplayKeywords]) -> Timeline: ...
 @overload
-def certify(inputs: Inputs, **keywords: Unpack[GroupKeywords]) -> Groups: ...
+def certify(inputs: Inputs, **keywords: Unpack[GroupKeywords]) -> "Groups": ...
 @public(AnyCertifyKeywords)
-def certify(inputs: Inputs, **keywords: Any) -> Certificate | Timeline | Groups:
+def certify(inputs: Inputs, **keywords: Any) -> "Certificate | Timeline | Groups":
     """Decide whether a graph survives any k-1 failures, with evidence, by a Beam job.
 
     >>> import kcert
@@ -82,7 +81,9 @@ def certify(inputs: Inputs, **keywords: Any) -> Certificate | Timeline | Groups:
     options = of_keywords("certify", AnyCertifyKeywords, keywords)
     certified = run(inputs, options, returns_certificate=True).logged()
     assert certified.certificate is not None
-    if isinstance(certified.certificate, StoredGroups):
+    if not isinstance(certified.certificate, Certificate):
+        from kcert.api.groups import Groups
+
         return Groups(certified.certificate)
     if options["every"] is None:
         return certified.certificate

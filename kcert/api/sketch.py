@@ -140,13 +140,13 @@ def _store(
     if runners.may_look_at(options, output):
         sketch_store.require_writable(output, opened.paths)
 
-    from kcert.pipelines import batch  # only now, so that bad input is refused at once
+    from kcert.pipelines import storing  # only now, so that bad input is refused at once
 
     job = jobs.job(options, opened, scratch, certifies=False)
     if len(opened.stored) == len(opened.sources):  # all of its updates have origins already
         attempt.name = sketch_store.new_receipt()
     attempt.folder = output
-    batch.store(job, parameters, attempt.name, minus)
+    storing.store(job, parameters, attempt.name, minus)
     stored = StoredSketch.open(output)
     summary = SketchSummary(
         k=parameters.k,

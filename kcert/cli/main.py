@@ -79,9 +79,11 @@ def _say_what_was_stored(call: Call | None) -> None:
 def _own_the_process() -> list[int]:
     """Set up a process that runs only this command, and return the list of its stop signals.
 
-    Searching Beam's and numba's modules for garbage would take a third of a small job's time.
+    Searching Beam's and numba's modules for garbage would take a third of a small job's time. So
+    the first search waits for about as many objects as they have, and there is none at the exit.
     """
-    gc.set_threshold(20_000)
+    gc.set_threshold(1_000_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(20_000))
     atexit.register(gc.freeze)
     return _catch_stop_signals()
 

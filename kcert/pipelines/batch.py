@@ -1,4 +1,4 @@
-"""The batch jobs: read, sketch, and then certify or store."""
+"""The batch jobs that read, sketch and certify. Each loads only the transforms that it needs."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -11,22 +11,15 @@ from kcert.certifier import exact, naming
 from kcert.certifier.certificate import Certificate, certificate_of
 from kcert.certifier.question import Question
 from kcert.certifier.vertex_details import VertexDetails
-from kcert.io import inputs
 from kcert.io.fs import files, spill
 from kcert.io.stores import certificate_store
-from kcert.io.stores.sketch_store import StoredSketch
-from kcert.io.stores.stream_sketch import StreamSketch
-from kcert.io.stores.subtraction import Difference
 from kcert.pipelines import results, runner
 from kcert.pipelines.job import Job
 from kcert.pipelines.results import Outcome
 from kcert.sketch.parameters import Parameters
-from kcert.streaming.periods import Schedule
-from kcert.transforms import events, lookup
+from kcert.transforms import lookup
 from kcert.transforms.certify import CertifyThen
-from kcert.transforms.replay import Replay, Replayed
 from kcert.transforms.sketch import SketchWith
-from kcert.transforms.write import WriteSketchAs
 
 #: A replay has a key for each block and period, so it needs few blocks.
 _REPLAY_BLOCKS = 4
@@ -62,7 +55,8 @@ def certify(job: Job, parameters: Parameters, question: Question, with_events: b
     every = _INSTANT if with_events else None
     with runner.scratch_folder(options, job.local_scratch) as scratch:
         with results.reading(job, options, scratch, every) as edges:
-            blocks = _sketch(edges, job, parameters, scratch)
+            sketching = SketchWith(parameters, job.choose_blocks(), scratch, job.budget)
+            blocks = edges | "SketchEdges" >> sketching
             found = _events(edges, parameters, question, scratch) if with_events else []
             output, returned = job.output and files.absolute(job.output), _returned(job, scratch)
             finish = partial(_finish, output, returned, job.details, scratch)
@@ -71,7 +65,7 @@ def certify(job: Job, parameters: Parameters, question: Question, with_events: b
                 question,
                 scratch,
                 job.budget,
-                partial(_with_events, step),
+                partial(_with_events, step) if with_events else step,
                 *found,
                 for_terminal=True,
                 certify=job.certifier,
@@ -91,6 +85,9 @@ def replay(
     job: Job, parameters: Parameters, question: Question, every: int, with_events: bool
 ) -> Certified:
     """Certify a log period by period."""
+    from kcert.streaming.periods import Schedule
+    from kcert.transforms.replay import Replay, Replayed
+
     options = runner.pipeline_options(job.beam_flags, job.budget.threads)
     blocks, output = job.choose_blocks(_REPLAY_BLOCKS), job.output and files.absolute(job.output)
     resolution = _INSTANT if with_events else every
@@ -116,29 +113,6 @@ def replay(
         return Certified(rows, details, _read_back(returned), too_early=too_early)
 
 
-def store(job: Job, parameters: Parameters, name: str, minus: Sequence[StoredSketch] = ()) -> None:
-    """Store the sketch in the job's output, with this name among its origins.
-
-    With sketches to subtract, the job's sources must all be stored sketches.
-    """
-    assert job.output is not None
-    output, subtracted = job.output, set[str]()
-    options = runner.pipeline_options(job.beam_flags, job.budget.threads)
-    with runner.scratch_folder(options, job.local_scratch) as scratch:
-        if minus:
-            added = _pinned(inputs.stored_sketches(job.sources), files.join(scratch, "added"))
-            terms, subtracted = Difference.of(added, _pinned(minus, files.join(scratch, "minus")))
-            job = dataclasses.replace(job, sources=terms)
-        with results.reading(job, options, scratch) as edges:
-            blocks = _sketch(edges, job, parameters, scratch)
-            _ = blocks | "WriteSketch" >> WriteSketchAs(output, name, subtracted)
-
-
-def _pinned(sketches: Sequence[StoredSketch], scratch: str) -> list[StoredSketch]:
-    """The sketches as they are now, so that a stream cannot change one that has been checked."""
-    return [each.pinned(scratch) if isinstance(each, StreamSketch) else each for each in sketches]
-
-
 def _returned(job: Job, scratch: str) -> str | None:
     """The folder in which a worker leaves the certificate for the submitter, if that wants it."""
     return files.join(scratch, "certificate") if job.returns_certificate else None
@@ -150,16 +124,16 @@ def _read_back(folder: str | None) -> Certificate | None:
     return certificate_of(certificate_store.read_in_place(folder, folder))
 
 
-def _sketch(edges: Any, job: Job, parameters: Parameters, scratch: str) -> Any:
-    return edges | "SketchEdges" >> SketchWith(parameters, job.choose_blocks(), scratch, job.budget)
-
-
 def _events(edges: Any, parameters: Parameters, question: Question, scratch: str) -> list[Any]:
     """The side input that gives a certificate its events."""
+    from kcert.transforms import events
+
     return [beam.pvalue.AsSingleton(edges | events.FindEvents(parameters, question, scratch))]
 
 
 def _with_events(then: Callable[[Certificate], Any], certificate: Certificate, *found: Any) -> Any:
+    from kcert.transforms import events
+
     return then(dataclasses.replace(certificate, **events.loaded(found)))
 
 

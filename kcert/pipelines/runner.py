@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from secrets import token_hex
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
@@ -19,7 +19,10 @@ from apache_beam.runners.runner import PipelineState
 from kcert.core.errors import InputError, NotRun
 from kcert.core.limits import local_workers
 from kcert.io.fs import files, ownership, scratch
-from kcert.pipelines import failures, services, watching
+from kcert.pipelines import failures
+
+if TYPE_CHECKING:
+    from kcert.pipelines.watching import Relay
 
 _LOCAL_RUNNERS = ("", "direct", "directrunner", "fnapirunner", "switchingdirectrunner")
 #: A stream is stopped by draining it, or is replaced by its update.
@@ -112,6 +115,8 @@ def scratch_folder(options: beam_options.PipelineOptions, local: str) -> Iterato
     try:
         yield folder
     except BaseException as error:
+        from kcert.pipelines import watching
+
         is_left = any(isinstance(each, watching.LeftRunning) for each in (error, error.__cause__))
         if (is_left or isinstance(error, KeyboardInterrupt)) and not is_local(options):
             logging.getLogger("kcert").warning(
@@ -134,9 +139,9 @@ def running(
     They come back through --temp_location, or else through `shared`, a folder that workers reach.
     An input error cancels a cluster's job, if it `may_cancel`.
     """
-    relay = watching.Relay()
+    relay = None if is_local(options) else _relay()
     # A local run reports its own errors, so Beam need not log them too.
-    with _logging_to(logging.NullHandler() if is_local(options) else relay):
+    with _logging_to(relay or logging.NullHandler()):
         try:
             pipeline = beam.Pipeline(options=options)
         except ValueError as error:
@@ -144,10 +149,16 @@ def running(
         yield pipeline
         if (errors := _folder_for_errors(options, shared)) is not None:
             failures.store_in(errors, pipeline)
-        if is_local(options):
+        if relay is None:
             _run_here(pipeline, errors)
         else:
             _run_on_cluster(pipeline, errors, relay, may_cancel)
+
+
+def _relay() -> "Relay":
+    from kcert.pipelines import watching
+
+    return watching.Relay()
 
 
 def _run_here(pipeline: beam.Pipeline, errors: str | None) -> None:
@@ -162,8 +173,10 @@ def _run_here(pipeline: beam.Pipeline, errors: str | None) -> None:
 
 
 def _run_on_cluster(
-    pipeline: beam.Pipeline, errors: str | None, relay: watching.Relay, may_cancel: bool
+    pipeline: beam.Pipeline, errors: str | None, relay: "Relay", may_cancel: bool
 ) -> None:
+    from kcert.pipelines import services, watching
+
     options = pipeline.options
     cloud = options.view_as(beam_options.GoogleCloudOptions)
     if not cloud.job_name:

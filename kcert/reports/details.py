@@ -7,15 +7,10 @@ import numpy as np
 from kcert.certifier.certificate import Certificate
 from kcert.core import outputs
 from kcert.core.limits import MOST_NAMED
-from kcert.reports import events, paths, text, worst
+from kcert.reports import text
 
 #: The tables that the terminal shows, in order.
-VIEWS: dict[outputs.OutputTable, Callable[[Certificate], list[str]]] = {
-    outputs.WORST: worst.lines,
-    outputs.WEAK_POINTS: text.weak_points,
-    outputs.EVENTS: events.event_lines,
-    outputs.EXPOSURE: events.exposure_lines,
-}
+SHOWN = (outputs.WORST, outputs.WEAK_POINTS, outputs.EVENTS, outputs.EXPOSURE)
 
 
 def lines(certificate: Certificate) -> list[str]:
@@ -27,8 +22,11 @@ def lines(certificate: Certificate) -> list[str]:
         sizes = np.bincount(certificate.vertices["component"])
         largest = text.listing([f"{size:,}" for size in sizes[:MOST_NAMED]], len(sizes))
         result.append(f"  Components at k={certificate.k}: {len(sizes):,}, of size {largest}")
-    result += paths.lines(certificate)
-    result += of_tables(certificate, VIEWS)
+    if certificate.terminals == 1:
+        from kcert.reports import paths
+
+        result += paths.lines(certificate)
+    result += of_tables(certificate, SHOWN)
     if text.lacks_weak_points(summary):
         result.append(text.POINTER)
     return result
@@ -36,5 +34,16 @@ def lines(certificate: Certificate) -> list[str]:
 
 def of_tables(certificate: Certificate, tables: Collection[outputs.OutputTable]) -> list[str]:
     """The lines of those of these tables that a certificate has."""
-    held = (table for table in tables if getattr(certificate, table.name) is not None)
-    return [line for table in held for line in VIEWS[table](certificate)]
+    held = [table for table in tables if getattr(certificate, table.name) is not None]
+    return [line for table in held for line in _view(table)(certificate)]
+
+
+def _view(table: outputs.OutputTable) -> Callable[[Certificate], list[str]]:
+    from kcert.reports import events, worst  # they load the page's code too
+
+    return {
+        outputs.WORST: worst.lines,
+        outputs.WEAK_POINTS: text.weak_points,
+        outputs.EVENTS: events.event_lines,
+        outputs.EXPOSURE: events.exposure_lines,
+    }[table]

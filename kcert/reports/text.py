@@ -141,10 +141,10 @@ def lacks_weak_points(summary: Summary) -> bool:
 
 
 def may_be_far_above_k(summary: Summary) -> bool:
-    """Whether a yes is of a log with rows enough for a mean degree of 4k."""
+    """Whether a yes is of a log with rows enough for a mean degree of 8k."""
     return (
         bool(summary["k_connected"])
-        and summary["updates"] >= 2 * summary["k"] * summary["vertices"]
+        and summary["updates"] >= 4 * summary["k"] * summary["vertices"]
     )
 
 

@@ -11,7 +11,6 @@ from apache_beam.metrics import Metrics
 
 from kcert.certifier import certifier
 from kcert.certifier.certificate import Certificate
-from kcert.certifier.groups import certify_each
 from kcert.certifier.question import Keywords, Question, takes_question
 from kcert.core.errors import EMPTY_INPUT, InputError
 from kcert.core.memory import Budget, give_back
@@ -125,6 +124,8 @@ def _park(block: Any, scratch: str | None) -> Any:
 
 
 def _certify_groups(bucket: Any, settings: _Settings) -> Iterator[Certificate]:
+    from kcert.certifier.groups import certify_each
+
     yield from map(counted, certify_each(groups.loaded(bucket), settings.question, settings.budget))
 
 

@@ -205,3 +205,14 @@ def test_verify_takes_the_question_that_made_the_certificate(run, command):
     assert run("verify", "out", "g.csv", *flags).status == 0
     assert run(command, "g.csv", "-k", 2, "-o", "out").status == 0
     assert "not made with --multigraph" in run("verify", "out", "g.csv", "--multigraph").out
+
+
+@pytest.mark.thorough
+def test_a_plain_local_job_loads_only_what_it_needs():
+    code = "import sys\nfrom kcert.cli.main import main\nmain(sys.argv[1:])\nprint(*sys.modules)"
+    command = [sys.executable, "-c", code, "certify", EXAMPLE, "-k", "2"]
+    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    assert "kcert.pipelines.batch" in loaded
+    others = ["verifier", "streaming", "reports.markup", "pipelines.watching", "certifier.groups"]
+    others += ["transforms.periodic", "transforms.rows", "transforms.replay", "transforms.events"]
+    assert loaded.isdisjoint(f"kcert.{name}" for name in others)

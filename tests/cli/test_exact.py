@@ -162,7 +162,7 @@ def test_flags_that_need_a_k_say_so(run, flags):
 
 
 def test_a_stored_sketch_supplies_its_k(run):
-    run("sketch", write(cliques(12, 9)), "-k", 2, "-o", "sketch")
+    run("sketch", write(cliques(20, 9)), "-k", 2, "-o", "sketch")
     done = run("certify", "sketch", "--check")
     assert done.status == 0
     assert "YES, 2-edge-connected" in done.out
@@ -170,7 +170,7 @@ def test_a_stored_sketch_supplies_its_k(run):
 
 
 def test_a_yes_far_below_the_degrees_points_to_the_search(run):
-    log = write(cliques(12, 9))
+    log = write(cliques(20, 9))
     assert "Leave -k out" in run("certify", log, "-k", 2).out
     assert "Leave -k out" not in run("certify", log, "-k", 8).out
     assert "Leave -k out" not in run("certify", log, "-k", 2, "--check").out

@@ -11,8 +11,7 @@ from kcert.api.options import Options
 from kcert.cli import console
 from kcert.cli.arguments import Call
 from kcert.io.fs import stored_names
-from kcert.io.stores import group_store
-from kcert.reports import groups, sentences, text
+from kcert.reports import sentences, text
 
 if TYPE_CHECKING:
     from kcert.pipelines.batch import Certified
@@ -24,6 +23,9 @@ def run(call: Call) -> int:
     output, rejects, check = options["output"], options["rejects"], options["check"]
     has_no_k = certify.has_no_k(options, read)
     if isinstance(table := result.summaries, pa.Table):
+        from kcert.io.stores import group_store
+        from kcert.reports import groups
+
         lines = groups.connectivities(table, rejects) if has_no_k else groups.lines(table, rejects)
         console.say(call, group_store.rows_of(table), [*lines, _where_groups(output)], notes, read)
         status = _exit_status(group_store.totals(table), check)
