@@ -22,6 +22,7 @@ NAMES = (
     "change_events",
     "bad_rows",
     "certify",
+    "minimum_cut",
     "groups",
     "weak_points",
     "worst",
@@ -46,6 +47,7 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", metavar="NAME", nargs="*", help=f"{', '.join(NAMES)} (all)")
     parser.add_argument("--graphzeppelin", metavar="PATH", help="its process_stream program")
+    parser.add_argument("--viecut", metavar="PATH", help="its mincut program")
     parser.add_argument("--earlier", metavar="PATH", help="the kcert program of another release")
     parser.add_argument(
         "--graphs", metavar="DIR", help="has the public graphs: see docs/performance.md"

@@ -88,8 +88,7 @@ class Skeleton(NamedTuple):
         """The verdict on the whole graph. It is undecided if an unread edge may cross the cut."""
         n = len(self.doubtful)
         sparse = sparsify(n, self.edges, k)
-        is_tight = self.supernode is not None and not self.supernode.any()
-        cut = None if is_tight else minimum_cut(n, sparse, k)
+        cut = minimum_cut(n, sparse, k, self.supernode)
         if cut is None:
             return Verdict(True, k, sparse)
         # No cut of the graph is smaller than the skeleton's minimum. So if this one misses no

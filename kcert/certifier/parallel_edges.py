@@ -18,7 +18,7 @@ def with_remarks(
     if certificate.multigraph or certificate.kind == "vertex":
         return certificate
     remarks = _remarks(findings, Edges.concat(sketch.repeated), labels)
-    return dataclasses.replace(certificate, _remarks=remarks)
+    return dataclasses.replace(certificate, _remarks=remarks) if remarks else certificate
 
 
 def _remarks(findings: Findings, repeated: Edges, labels: Labels) -> tuple[str, ...]:

@@ -26,8 +26,9 @@ def skeleton(sketch: Gathered, model: FailureModel) -> Skeleton:
     It stops when nothing is unknown, or when a sweep gains nothing.
     """
     table = 0 if sketch.is_exact else sketch.parameters.support_tables[-1]
+    expected = sketch.least_edges if sketch.is_exact else 0
     support = Support(
-        sketch, table, lambda parts: thin_out(sketch.n, map(model.weigh, parts), model.k)
+        sketch, table, lambda parts: thin_out(sketch.n, map(model.weigh, parts), model.k, expected)
     )
     if support.is_all_listed():
         return Skeleton(support.listed, np.zeros(sketch.n, np.bool_), support.supernode)

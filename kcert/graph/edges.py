@@ -65,8 +65,11 @@ class Edges(NamedTuple):
 
     def renamed(self, name: Array) -> "Edges":
         """The same edges, with each end x replaced by `name[x]`."""
-        name = plain(name, np.int32)
-        return Edges.of(np.take(name, self.u), np.take(name, self.v), self.counts)
+        name, (u, v, counts) = plain(name, np.int32), Edges.of(*self)
+        renamed = Edges(np.empty_like(u), np.empty_like(v), counts)
+        _rename(u, name, renamed.u)
+        _rename(v, name, renamed.v)
+        return renamed
 
     def contracted(self, group: Array) -> "Edges":
         """The edges between groups, with the groups as their ends."""
@@ -86,10 +89,10 @@ class Edges(NamedTuple):
         pairs: Array = np.minimum(self.u, self.v).astype(np.int64) << 32
         return pairs | np.maximum(self.u, self.v)
 
-    def degrees(self, n: int) -> Array:
-        """Each vertex's sum of counts. The counts must be capped, or the sums may overflow."""
+    def degrees(self, n: int, most: int = 2**63 - 1) -> Array:
+        """Each vertex's sum of counts, each taken up to `most`. Uncapped counts may overflow."""
         degrees = np.zeros(n, np.int64)
-        _add_up(self, True, degrees)
+        _add_up(self, True, most, degrees)
         return degrees
 
     def runs(self, n: int) -> Array:
@@ -100,7 +103,7 @@ class Edges(NamedTuple):
 
     def add_ends_to(self, degrees: Array) -> None:
         """Count each edge once at both of its ends."""
-        _add_up(self, False, degrees)
+        _add_up(self, False, 1, degrees)
 
 
 class Adjacency(NamedTuple):
@@ -186,11 +189,19 @@ def look_ahead_through(edges: Edges, edge: int, index: Array, values: Array) -> 
 
 
 @kernel
-def _add_up(edges: Edges, weighted: bool, sums: Array) -> None:
+def _add_up(edges: Edges, weighted: bool, most: int, sums: Array) -> None:
     for edge in range(len(edges.u)):
         look_ahead(edges, edge, sums)
-        sums[edges.u[edge]] += edges.counts[edge] if weighted else 1
-        sums[edges.v[edge]] += edges.counts[edge] if weighted else 1
+        count = min(edges.counts[edge], most) if weighted else 1
+        sums[edges.u[edge]] += count
+        sums[edges.v[edge]] += count
+
+
+@kernel
+def _rename(ends: Array, name: Array, out: Array) -> None:
+    """`np.take`, which would first copy the ends to a wider type."""
+    for i in range(len(ends)):
+        out[i] = name[ends[i]]
 
 
 @kernel

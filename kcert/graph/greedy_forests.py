@@ -25,12 +25,15 @@ def greedy_forests(n: int, edges: Edges, k: int) -> tuple[Edges, Array]:
     return forests.add(edges), forests.groups()
 
 
-def thin_out(n: int, parts: Iterable[Edges], k: int) -> tuple[Edges, Array | None]:
+def thin_out(
+    n: int, parts: Iterable[Edges], k: int, expected: int = 0
+) -> tuple[Edges, Array | None]:
     """`greedy_forests` for edges that come in batches, in O(kn) memory.
 
-    If there are at most k(n-1) edges, they all stay, and the groups are None.
+    If there are at most k(n-1) edges, they all stay, and the groups are None. So the forests,
+    of kn words, are never larger than the edges. It saves time to say how many are `expected`.
     """
-    kept, size, forests = Edges.with_room(0), 0, None
+    kept, size, forests = Edges.with_room(min(expected, k * n * 9 // 8)), 0, None
     for part in parts:
         part = forests.add(part) if forests else part
         for array, more in zip(kept, part, strict=True):

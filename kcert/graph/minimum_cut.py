@@ -4,6 +4,8 @@ A set of sinks grows by one vertex at a time, and each new vertex must first sen
 flow to it. So no cut below the target separates two sinks, and a vertex that falls short has found
 such a cut. In random order the i-th vertex finds a sink among about n/i others. Breadth-first order
 would be quadratic on a cycle.
+
+A minimum cut alone needs fewer flows, or none: see `contraction`.
 """
 
 from collections.abc import Iterator
@@ -13,6 +15,7 @@ import numpy as np
 
 from kcert.core.arrays import Array
 from kcert.core.jit import kernel
+from kcert.graph.contraction import ever_smaller_cuts
 from kcert.graph.depth_first import DepthFirst
 from kcert.graph.edges import Edges, Renumbered
 from kcert.graph.flow import SINK, ResidualNetwork, push, undo
@@ -52,26 +55,32 @@ class CutFinder:
             yield Cut(self._vertex[self._network.reached()], int(self._progress[1]))
 
 
-def minimum_cut(n: int, edges: Edges, k: int) -> Cut | None:
+def minimum_cut(n: int, edges: Edges, k: int, group: Array | None = None) -> Cut | None:
     """A minimum cut, or None if it is not below k.
 
     Of size 0 it is the smallest piece, and of size 1 the bridge that cuts off most. A larger one is
-    any.
+    any. `group` may give groups of vertices, numbered from 0, that no cut below k separates.
     """
-    component = connected_components(n, edges)
-    if component.any():
-        return smallest_component(component)
-    degrees = edges.capped(k).degrees(n)
-    best = Cut(np.array([degrees.argmin()]), int(degrees.min()))
-    if min(best.size, k) > 1:
-        finder = CutFinder(n, edges, min(best.size, k))
-        for best in finder.cuts():
-            finder.target = best.size
-            if best.size == 1:
-                break
-    if best.size >= k:
+    groups = n if group is None else int(group.max()) + 1
+    if group is None or groups == n:
+        group, between = np.arange(n), edges
+    elif groups == 1:
         return None
-    return worst_bridge(n, edges) if best.size == 1 else best
+    else:
+        between = edges.contracted(group)
+    component = connected_components(groups, between)
+    if component.any():
+        return smallest_component(component[group])
+    degrees = between.degrees(groups, most=k)
+    side, size = np.arange(groups) == degrees.argmin(), int(degrees.min())
+    if min(size, k) > 1:
+        for cut in ever_smaller_cuts(groups, between, min(size, k)):
+            side, size = cut
+            if size == 1:
+                break
+    if size >= k:
+        return None
+    return worst_bridge(n, edges) if size == 1 else Cut(np.flatnonzero(side[group]), size)
 
 
 def worst_bridge(n: int, edges: Edges) -> Cut:

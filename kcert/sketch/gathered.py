@@ -146,8 +146,10 @@ class Gathered:
         """
         if size < 0:
             raise InputError(INCONSISTENT)
-        unusual = edges.where(np.flatnonzero(edges.counts[:size] != 1))
-        if unusual.size and self.has_all_repeated:
+        if (is_one := edges.counts[:size] == 1).all():
+            return edges.first(size)
+        unusual = edges.where(~is_one)
+        if self.has_all_repeated:
             self.repeated.append(unusual.where(unusual.counts > 1))
         negative = unusual.where(unusual.counts < 0)
         if negative.size:
