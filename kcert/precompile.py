@@ -10,9 +10,12 @@ import numpy as np
 from kcert import GraphSketch, queries
 from kcert.core.settings import LINEAR_METHODS
 from kcert.core.updates import Updates
+from kcert.graph import combinations
 from kcert.graph.dynamic import DynamicGraph
 from kcert.graph.edges import Edges
+from kcert.graph.elements import Elements, NodeGraph
 from kcert.graph.minimum_cut import CutFinder
+from kcert.graph.scenarios import Stakes
 from kcert.io import generators, messages
 from kcert.io.changes.options import ReadOptions
 from kcert.sketch.ingest.routing import route
@@ -71,6 +74,15 @@ def _changing_graphs() -> None:
     graph.reaching(np.array([0]), 1, np.array([0]))
 
 
+def _combinations() -> None:
+    links, stakes = (
+        Edges.of([0, 0], [1, 1], [1, 1]),
+        Stakes(None, np.ones(2, np.int64), np.arange(2)),
+    )
+    group = Elements(np.array([2, 3]), np.array([2]), np.array([1]))
+    combinations.worst(NodeGraph.of(links, stakes, group, group.cost[:0], 1), 1, 1, print)
+
+
 def _verifying() -> None:
     edge = Edges.of([0], [1], [1])
     Enumeration(2, edge, by_vertex=False, roots=None, value=np.ones(2, np.int64)).loss_of(edge)
@@ -81,4 +93,5 @@ if __name__ == "__main__":
     _ingest()
     _edge_failures()
     _vertex_failures_and_greedy()
+    _combinations()
     _verifying()

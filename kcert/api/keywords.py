@@ -4,6 +4,7 @@ A line here is a keyword with its type, a flag with its help, and a key of a con
 must be instant, so this module loads nothing heavy.
 """
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict
 
 from kcert.api import values as v
@@ -11,6 +12,8 @@ from kcert.certifier.question import SWITCHES, Switches
 from kcert.core.settings import (
     DEFAULT_FAILURE_PROBABILITY,
     DEFAULT_METHOD,
+    DEFAULT_TOP,
+    ELEMENT_KINDS,
     FORMATS,
     MEND_SECONDS,
     METHODS,
@@ -268,6 +271,18 @@ class FailureKeywords(TypedDict, total=False):
         v.FileOrTable, Flag("columns: scenario, and id, vertex, or src and dst", "FILE")
     ]
     shared_risk: Annotated[v.Column, _column("a scenario for each value there; a cell may be a;b")]
+    any: Annotated[
+        v.Count, Flag("search all combinations of up to N; the --fail flags are then down", "N")
+    ]
+    of: Annotated[
+        Iterable[str] | None,
+        v.some_of(ELEMENT_KINDS),
+        Flag(
+            "what they are of: links, vertices or risks (risks with --shared-risk, else links)",
+            "KIND",
+        ),
+    ]
+    top: Annotated[v.Count, Flag(f"keep the N worst of them ({DEFAULT_TOP})", "N")]
 
 
 class WhatIfKeywords(
@@ -382,7 +397,8 @@ COMMANDS = {
     "inspect": _command(InspectKeywords, json=False),
     "verify": _command(VerifyKeywords),
     "report": _command(ReportKeywords, json=False),
-    "what-if": _command(WhatIfKeywords),
+    "what-if": _command(WhatIfKeywords, check="if any scenario loses more than --max-loss")
+    | {"max_loss": Option(v.NUMBER, Flag("the loss that --check allows (0)", "X", only_as="flag"))},
     "diff": _command(CommonKeywords, check="if any is new or worse"),
     "mend": _command(MendKeywords),
     "sketch": _command(SketchKeywords),

@@ -21,7 +21,10 @@ _REPLACES = {"roots": "root", "terminals": "terminal", "weights": "vertex_weight
 #: For a command that is given --by, and does not take it.
 ONE_GRAPH = "It works on one graph. Choose one with --select 'COL=VALUE' as the log is read."
 
-_ADVICE = {"by": ONE_GRAPH, **dict.fromkeys(["json", "check"], "The result has the answer.")}
+_ADVICE = {
+    "by": ONE_GRAPH,
+    **dict.fromkeys(["json", "check", "max_loss"], "The result has the answer."),
+}
 
 
 class UnknownKeyword(InputError, TypeError):

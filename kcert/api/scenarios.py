@@ -1,7 +1,7 @@
 """The scenarios of `kcert what-if`: from its flags and files to numbered failures."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from kcert.api.notes import ReadFile
 from kcert.api.options import Options
 from kcert.api.reading import OpenedInput, small_file
 from kcert.certifier.what_if import NoSuchEdge, WhatIf
+from kcert.core.arrays import Array
 from kcert.core.errors import NO_SUCH_VERTEX, InputError, shown
 from kcert.core.updates import Updates
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures
 from kcert.io import scenarios
 from kcert.io.changes import link_ids
+from kcert.io.changes.circuits import Circuit
 from kcert.io.changes.labels import cut_one
 from kcert.io.changes.links import Copies, Link, Links, Pair
 from kcert.io.changes.options import ReadOptions
@@ -47,9 +49,10 @@ def members_of(
             small_tables.read(file, reading, scenarios.is_header)
         )
         members, read = [*members, *listed], [ReadFile(file.name, description)]
-    if not (members or options["shared_risk"]):
+    if not (members or options["shared_risk"] or options["any"]):
         raise InputError(
-            "Say what fails, with --fail-edge, --fail-vertex, --fail, --scenarios or --shared-risk."
+            "Say what fails, with --fail-edge, --fail-vertex, --fail, --scenarios or "
+            "--shared-risk, or search with --any N."
         )
     for member in (member for member in members if member.id and not options["edge_id"]):
         raise InputError(
@@ -65,10 +68,18 @@ def most_vertices(members: Sequence[Member]) -> int:
 
 
 class ScenarioBuilder:
-    """Looks scenarios' members up: vertices and edges in the sketch, and links in the log."""
+    """Looks scenarios' members up: vertices and edges in the sketch, and links in the log.
+
+    For a `search`, it reads all the links, and a shared risk is no scenario.
+    """
 
     def __init__(
-        self, sketch: WhatIf, opened: OpenedInput, log: LocalInput, members: Sequence[Member]
+        self,
+        sketch: WhatIf,
+        opened: OpenedInput,
+        log: LocalInput,
+        members: Sequence[Member],
+        search: bool = False,
     ) -> None:
         self._sketch, self._opened, self._log = sketch, opened, log
         #: For each scenario, the pairs that fail and where each was named. A vertex is a pair too.
@@ -80,17 +91,37 @@ class ScenarioBuilder:
             if not own:
                 pairs[self._pair(ends, place)] = place
         by_id, risks = [member for member in members if member.id], opened.reading.shared_risk
-        if by_id or risks:
-            links = log.links(sketch.labels.vertices_of, None if risks else {m.id for m in by_id})
-            self._add_ids(links, by_id)
-            if risks:
-                self._add_shared_risks(links)
+        #: The log's links, if they were needed, and those that members name by their ids.
+        self.links: Links | None = None
+        self.named_links: set[Link] = set()
+        self.both_ways = bool(opened.reading.both_ways)
+        if by_id or risks or (search and opened.reading.edge_id):
+            wanted = None if risks or search else {member.id for member in by_id}
+            self.links = log.links(sketch.labels.vertices_of, wanted)
+            self._add_ids(self.links, by_id)
+            if risks and not (groups := self.links.by_risk()):
+                raise InputError(f"--shared-risk {risks}: no link has a value there.")
+            if risks and not search:
+                self._add_shared_risks(self.links, groups)
+        #: The edges and vertices that fail in some scenario.
+        self.named_pairs = {pair for pairs in self._pairs.values() for pair in pairs}
         self.notes += scenarios.remarks(self._pairs)
+
+    @property
+    def has_unchecked(self) -> bool:
+        """Whether some edge's copies were taken on trust."""
+        return _UNCHECKED in self.notes
 
     def failures(self) -> tuple[list[str], Failures]:
         """The scenarios' names, and what fails in each."""
-        rows = self._pairs.values()
-        count = self._counts({pair for pairs in rows for pair in pairs})
+        return list(self._pairs), self.numbered(list(self._pairs.values()))
+
+    def numbered(self, rows: Sequence[Mapping[Pair, str]]) -> Failures:
+        """Failures from their pairs, each with the place where the user named it, if they did."""
+        wanted = list({pair for pairs in rows for pair in pairs})
+        edges = Edges.of(*np.array([(*pair, 1) for pair in wanted]).reshape(-1, 3).T)
+        is_named = any(place for pairs in rows for place in pairs.values())
+        count = dict(zip(wanted, self.counts_of(edges, is_named).tolist(), strict=True))
         for pairs in rows:
             for pair in (pair for pair in pairs if not count[pair]):
                 if pairs[pair]:
@@ -99,7 +130,25 @@ class ScenarioBuilder:
         kept = [[(*pair, count[pair]) for pair in pairs if count[pair]] for pairs in rows]
         members = np.array([member for row in kept for member in row]).reshape(-1, 3)
         lengths = np.array([len(row) for row in kept], np.int64)
-        return list(self._pairs), Failures(Edges.of(*members.T), lengths, np.zeros_like(lengths))
+        return Failures(Edges.of(*members.T), lengths, np.zeros_like(lengths))
+
+    def counts_of(self, edges: Edges, is_noted: bool = True) -> Array:
+        """Each edge's copies. It is 1 for a vertex, and for an edge that is taken on trust."""
+        counts: Array = np.where(edges.u == edges.v, 1, self._sketch.counts(edges))
+        if len(unknown := np.flatnonzero(counts < 0)):
+            counts[unknown] = 1 if self._opened.stored else self._looked_up(edges.where(unknown))
+            if self._opened.stored and is_noted and not self.has_unchecked:
+                self.notes.append(_UNCHECKED)
+        return counts
+
+    def refuse_mirrors(self, circuits: Sequence[Circuit]) -> None:
+        """Stop if some pair seems to have several links only as both of its ends list it."""
+        assert self.links is not None
+        costs = Counter[Pair]()
+        for circuit in circuits:
+            costs[circuit.pair] += 1 if circuit.ids else circuit.count
+        if any(cost > 1 and min(self.links.total(pair)) > 0 for pair, cost in costs.items()):
+            repeats.refuse_as_parallel(self._opened.preview, self._opened.reading)
 
     def _add_ids(self, links: Links, members: Sequence[Member]) -> None:
         failing, shared = defaultdict[str, dict[Link, Copies]](dict), []
@@ -111,6 +160,7 @@ class ScenarioBuilder:
                 between = f" between {' and '.join(map(shown, ends))}" if ends else ""
                 raise InputError(f"{place}: the graph has no link {shown(own)}{between}.")
             failing[scenario] |= {link: links.copies[link] for link in found}
+            self.named_links.update(found)
             shared += [found] if len(found) > 1 else []
         for scenario, own_links in failing.items():
             if self._opened.reading.both_ways and links.unmatched(own_links):
@@ -127,11 +177,8 @@ class ScenarioBuilder:
                 "--scenarios with an id and its ends means just one."
             )
 
-    def _add_shared_risks(self, links: Links) -> None:
+    def _add_shared_risks(self, links: Links, groups: Mapping[str, dict[Link, Copies]]) -> None:
         """Add a scenario for each group."""
-        if not (groups := links.by_risk()):
-            column = self._opened.reading.shared_risk
-            raise InputError(f"--shared-risk {column}: no link has a value there.")
         for group, failing in groups.items():
             if group in self._pairs:
                 raise InputError(f"{shown(group)} names a shared risk and a scenario. Rename one.")
@@ -169,18 +216,7 @@ class ScenarioBuilder:
             raise InputError(f"{place}: {shown(text)} {NO_SUCH_VERTEX}")
         return vertex
 
-    def _counts(self, pairs: set[Pair]) -> dict[Pair, int]:
-        """Each pair's copies. It is 1 for a vertex, and for an edge that is taken on trust."""
-        edges = Edges.of([u for u, _ in pairs], [v for _, v in pairs], np.ones(len(pairs)))
-        counts = np.where(edges.u == edges.v, 1, self._sketch.counts(edges))
-        if len(unknown := np.flatnonzero(counts < 0)):
-            counts[unknown] = self._looked_up(edges.where(unknown))
-        return dict(zip(pairs, counts.tolist(), strict=True))
-
     def _looked_up(self, edges: Edges) -> Sequence[int]:
-        if self._opened.stored:
-            self.notes.append(_UNCHECKED)
-            return [1] * edges.size
         pairs = link_ids.pair_keys(*(self._sketch.labels.own.take(end) for end in edges[:2]))
         sums = Counter[str]()
         for updates in (item for item in self._log.read() if isinstance(item, Updates)):

@@ -148,6 +148,11 @@ def one_of(choices: Sequence[str]) -> ValueKind:
     return ValueKind(f"one of {', '.join(choices)}", convert, choices=choices)
 
 
+def some_of(choices: Sequence[str]) -> ValueKind:
+    convert, expected = _each(one_of(choices).convert), f"a list of {', '.join(choices)}"
+    return ValueKind(expected, convert, default=(), repeats=True, choices=choices)
+
+
 def _samples(value: Any, count: Callable[[Any], int] = _count) -> int | str:
     return value if isinstance(value, str) and value in ("auto", "paper") else count(value)
 
@@ -164,7 +169,8 @@ Choice = Annotated[bool | None, SWITCH._replace(default=None)]
 Text = Annotated[str | None, TEXT]
 Integer = Annotated[int | None, ValueKind("an integer", _of_type(numbers.Integral, then=int), int)]
 Count = Annotated[float | None, ValueKind("a positive integer", _count, _parse_count)]
-Number = Annotated[float | None, ValueKind("a number", _number, float)]
+NUMBER = ValueKind("a number", _number, float)
+Number = Annotated[float | None, NUMBER]
 Place = Annotated[Path | None, ValueKind("a path", _path)]
 Column = Annotated[str | int | None, ValueKind("a column's name or position", _word)]
 ColumnPair = Annotated[Sequence[str | int] | None, ValueKind("two columns", _pair, words=2)]

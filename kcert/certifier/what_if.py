@@ -17,12 +17,14 @@ from kcert.certifier.labels import Labels
 from kcert.certifier.methods import TOO_SMALL, method_for
 from kcert.certifier.question import Question
 from kcert.certifier.separators import has_true_parts
-from kcert.core.arrays import Array
+from kcert.core.arrays import Array, sums_by
 from kcert.core.errors import InputError, NegativeEdge, UndecidedError
 from kcert.core.updates import Updates
 from kcert.graph import scenarios
 from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures, cut_off_between, parts_after, vertices_as_members
+from kcert.graph.survey import Survey
+from kcert.graph.weights import Weights
 from kcert.sketch.block import Block
 from kcert.sketch.gathered import Gathered
 from kcert.sketch.ingest.shards import Shards
@@ -59,6 +61,39 @@ class WhatIf:
         self._survey = surveying(listed.capped(1))
         self._settled: dict[bytes, Array] = {}
 
+    @property
+    def edges(self) -> Edges:
+        """The edges that are known, each once."""
+        return self._survey.edges
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether those are all of the graph's."""
+        return not self._hidden.any()
+
+    @property
+    def stakes(self) -> scenarios.Stakes:
+        return scenarios.Stakes(self._survey.roots, self._survey.weights.value, self._survey.rank)
+
+    def may_part_dense_vertices(self, failures: int) -> bool:
+        """Whether so many failures of known edges or of vertices may part two dense vertices."""
+        survey = Survey(self.edges, failures + 1, True, self._survey.rank)
+        return bool((survey.paths[self._hidden] <= failures).any())
+
+    def loss_of(self, value: int) -> Loss:
+        """A sum of the stakes' values, as a loss."""
+        weights = self._survey.weights
+        return Loss(int(weights.cut_off(value)), float(weights.lost(value)))
+
+    def carried(self, failures: Failures) -> Array | None:
+        """The weight of the vertices that fail in each scenario, if there are weights and such."""
+        members, weight = failures.members, self._survey.weight
+        if weight is None or not (is_vertex := members.u == members.v).any():
+            return None
+        rows = np.repeat(np.arange(len(failures.length)), failures.length)[is_vertex]
+        own = Weights.of(np.ones(self._n, np.bool_), weight)
+        return own.lost(sums_by(rows, own.value[members.u[is_vertex]], len(failures.length)))
+
     def counts(self, edges: Edges) -> Array:
         """Each edge's multiplicity, or -1 where the sketch's lists do not tell."""
         pairs = np.append(self._listed.pairs(), -1)
@@ -70,13 +105,12 @@ class WhatIf:
 
     def losses(self, failures: Failures) -> Iterator[Loss | UndecidedError]:
         """Yield each scenario's loss, or why it is unknown. An edge's count may be too low."""
-        weights = self._survey.weights
+        value = self._survey.weights.value
         for vertices in self._cut_off(failures):
             if isinstance(vertices, UndecidedError):
                 yield vertices
             else:
-                loss = weights.value[vertices].sum()
-                yield Loss(int(weights.cut_off(loss)), float(weights.lost(loss)))
+                yield self.loss_of(value[vertices].sum())
 
     def who(self, failures: Failures) -> Iterator[Array]:
         """Yield the vertices of each scenario's loss, heaviest first. An undecided one raises."""
@@ -90,8 +124,7 @@ class WhatIf:
             yield ranked[np.sort(places[places >= 0])]
 
     def _cut_off(self, failures: Failures) -> Iterator[Array | UndecidedError]:
-        survey, first = self._survey, failures.first
-        stakes = scenarios.Stakes(survey.roots, survey.weights.value, survey.rank)
+        survey, first, stakes = self._survey, failures.first, self.stakes
         found = scenarios.effects(survey.edges, failures, stakes, self._hidden)
         for row, effect in enumerate(found):
             failed = failures.members.where(slice(first[row], first[row + 1]))

@@ -25,6 +25,8 @@ MAX_WEIGHT = 1e290
 MOST_PIECE_SIZES = 8
 #: The terminal names this many of the vertices that a failure cuts off.
 MOST_NAMED = 8
+#: The most elements in a combination of `what-if --any`, and the most combinations that it keeps.
+MAX_ANY, MAX_TOP = 16, 10**6
 
 
 def local_workers() -> int:

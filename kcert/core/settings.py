@@ -55,3 +55,5 @@ FAMILIES: tuple[str, ...] = get_args(FamilyName)
 
 #: How long the search for a cheapest repair may take.
 MEND_SECONDS = 60
+#: What may fail in `what-if --any`, and how many combinations it keeps.
+ELEMENT_KINDS, DEFAULT_TOP = ("links", "vertices", "risks"), 100

@@ -45,9 +45,9 @@ def who(rows):
 
 
 def test_the_flags_make_one_scenario(ask):
-    assert ask("--fail-edge", "b", "a", "--fail-vertex", "d", *WEIGHED) == [
-        {"scenario": "b - a, d", "cut_off": 2, "lost": 1.5, "vertices": ["a", "e"]}
-    ]
+    (row,) = ask("--fail-edge", "b", "a", "--fail-vertex", "d", *WEIGHED)
+    assert row.pop("carried") == 4000
+    assert row == {"scenario": "b - a, d", "cut_off": 2, "lost": 1.5, "vertices": ["a", "e"]}
     assert who(ask("--fail-vertex", "a", "--root", "a", "--terminal", "c")) == [("a", "c")]
 
 
@@ -91,10 +91,10 @@ def test_a_file_of_scenarios_with_names_and_its_spreadsheet(ask, run):
     assert who(rows) == [("flood", "ce"), ("007", "e"), ("nothing", "")]
     assert rows[0]["names"] == ["Celle", "Essen"]
     text = run("what-if", "links.csv", *flags).out
-    assert "3 vertices (21.5 mw)  flood     Bonn (b), Aachen (a), Essen (e)" in text
+    assert "3 vertices (21.5 mw)  4,000 mw     flood     Bonn (b), Aachen (a), Essen (e)" in text
     assert run("report", "out", "-o", "s.xlsx").status == 0
     sheet = [*openpyxl.load_workbook("s.xlsx").active.values]
-    assert sheet[2] == (2, "007", 1, 0.5, "e", "Essen")
+    assert sheet[2] == (2, "007", 1, 0.5, "e", "Essen", 0)
 
 
 @pytest.mark.parametrize(

@@ -105,6 +105,27 @@ class Links:
                     group[link] = group.get(link, Copies()).plus(copies)
         return dict(sorted(groups.items()))
 
+    def with_risks(self) -> Iterator[tuple[Link, Copies, frozenset[str]]]:
+        """Yield each link with its shared risks. One with no id comes once for each set."""
+        risks, rows = defaultdict[Link, set[str]](set), defaultdict[Link, list[_Sum]](list)
+        for group, links in self.by_risk().items():
+            for link in links:
+                risks[link].add(group)
+        for row in self._mentions:
+            rows[row.link].append(row)
+        for link, copies in self.copies.items():
+            if link.id or self._options.latest or not risks[link]:
+                yield link, copies, frozenset(risks[link])
+                continue
+            alike = defaultdict[frozenset[str], Copies](Copies)
+            for row in rows[link]:
+                own = frozenset(groups_in(row.risks))
+                alike[own] = alike[own].plus(row.copies)
+            yield from ((link, own, groups) for groups, own in alike.items())
+
+    def total(self, pair: Pair) -> Copies:
+        return self._totals[pair]
+
     def edges_lost(self, failing: Mapping[Link, Copies], both_ways: bool) -> set[Pair]:
         """The pairs that have no link left without these."""
         return {

@@ -1,6 +1,6 @@
 """The result of `kcert what-if`: one file in a folder. docs/formats.md describes it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import pyarrow as pa
 
@@ -14,12 +14,18 @@ def require_writable(folder: str, inputs: Collection[str] = ()) -> None:
     ownership.require_replaceable(folder, [SCENARIOS], inputs)
 
 
-def write(folder: str, batches: Iterator[pa.Table]) -> None:
-    """Replace the file in one step, by a table that comes in one batch or more."""
+def write(folder: str, batches: Iterator[pa.Table], facts: Mapping[str, str]) -> None:
+    """Replace the file in one step, by a table that comes in one batch or more.
+
+    The `facts` go into its metadata, each under `kcert.` and its key.
+    """
     require_writable(folder)
     path = files.join(folder, SCENARIOS)
     with files.reporting(path, "write it"), files.create(path) as stream:
-        provenance.write_sealed(next(batches), stream, more=batches)
+        metadata = {f"kcert.{key}": value for key, value in facts.items()}
+        provenance.write_sealed(
+            next(batches).replace_schema_metadata(metadata), stream, more=batches
+        )
 
 
 def is_in(folder: str) -> bool:
