@@ -1,4 +1,4 @@
-"""the first run with no compiled code, later runs, and `--help`"""
+"""the first run with no compiled code, later runs, `--help`, and a small job beside --earlier"""
 
 import os
 import tempfile
@@ -21,3 +21,10 @@ def run(options: Namespace) -> None:
         ["", "time", "CPU", "peak memory"], [(n, *cost.row()) for n, cost in costs.items()]
     )
     measure.target("the first run's compiling, in seconds", first.seconds - later.seconds, most=45)
+    if options.earlier:
+        programs = {"this": KCERT, "earlier": (options.earlier,)}
+        jobs = {name: (*program, "certify", path, "-k", 2) for name, program in programs.items()}
+        measure.interleaved(jobs, rounds=1)  # it may compile
+        this, earlier = (cost.cpu_seconds for cost in measure.interleaved(jobs, rounds=15).values())
+        print(f"A small job takes {this:.2f} CPU seconds, and with --earlier {earlier:.2f}.")
+        measure.target("a small job's CPU over the earlier one's", this / earlier, most=1)
