@@ -33,6 +33,8 @@ _MOST_BLOCKS = 4096
 VERTEX_BYTES = 200
 #: The same for each edge of the skeleton, by whether vertices fail and whether every cut is needed.
 _EDGE_BYTES = {(False, False): 32, (False, True): 65, (True, False): 350, (True, True): 350}
+#: What a dense skeleton's edge was measured to take besides, for flows and for the sorted table.
+_DENSE_EDGE_BYTES = 96
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
@@ -47,11 +49,19 @@ class Size(NamedTuple):
     needs_every_cut: bool = False
 
     @property
+    def skeleton(self) -> int:
+        return min(self.edges, self.k * self.vertices)
+
+    @property
     def certifying_bytes(self) -> int:
         """An estimate of the memory that a worker needs to certify, not counting the sketch."""
-        skeleton = min(self.edges, self.k * self.vertices)
         each = _EDGE_BYTES[self.by_vertex, self.needs_every_cut]
-        return BASE_BYTES + VERTEX_BYTES * self.vertices + each * skeleton
+        return BASE_BYTES + VERTEX_BYTES * self.vertices + each * self.skeleton
+
+    @property
+    def ample_bytes(self) -> int:
+        """A high estimate of the same, for choosing a k. The low one is for refusing a job."""
+        return self.certifying_bytes + _DENSE_EDGE_BYTES * self.skeleton
 
 
 @dataclasses.dataclass(frozen=True)
@@ -112,7 +122,7 @@ class Budget:
     def largest_k(self, size: Size) -> int:
         """The largest k at which the certificate of a graph of this size fits, or else 0."""
         ks = range(1, MAX_K + 1)
-        return bisect.bisect(ks, self.total, key=lambda k: size._replace(k=k).certifying_bytes)
+        return bisect.bisect(ks, self.total, key=lambda k: size._replace(k=k).ample_bytes)
 
     def require(self, size: Size) -> int:
         """Refuse a limit that cannot hold the certificate. Returns the bytes that are left."""
