@@ -1,18 +1,18 @@
 """`diff`: what is new, worse, better and gone between two certificates."""
 
 import dataclasses
+import math
 from typing import Any, NamedTuple, Unpack
 
 from kcert.api import runners, stored
-from kcert.api.keywords import CommonKeywords
+from kcert.api.keywords import DiffKeywords
 from kcert.api.notes import Noted
 from kcert.api.options import Options, of_keywords, public
 from kcert.api.stored import Saved
 from kcert.certifier import comparison
 from kcert.certifier.certificate import Certificate
 from kcert.core.errors import InputError
-
-_UNCOMPARED = "Single and worst failures were not compared. Certify both with --weak-points."
+from kcert.reports import differences
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,17 +26,21 @@ class Diff:
     worse: list[dict[str, Any]]
     better: list[dict[str, Any]]
     gone: list[dict[str, Any]]
+    #: Each `what` that could not be compared in full. Something of that kind may be worse.
+    uncompared: list[str] = dataclasses.field(default_factory=list)
 
 
 class Compared(NamedTuple):
-    """The differences, and the summary of the new certificate, which has their units."""
+    """The differences, as data and as lines for the terminal."""
 
     diff: Diff
-    summary: dict[str, Any]
+    lines: list[str]
+    #: Whether the certificates ask about failures, and some that were not compared may be worse.
+    is_undecided: bool
 
 
-@public(CommonKeywords)
-def diff(old: Saved, new: Saved, **keywords: Unpack[CommonKeywords]) -> Diff:
+@public(DiffKeywords)
+def diff(old: Saved, new: Saved, **keywords: Unpack[DiffKeywords]) -> Diff:
     """Compare two certificates that answer the same question.
 
     >>> import kcert
@@ -49,12 +53,15 @@ def diff(old: Saved, new: Saved, **keywords: Unpack[CommonKeywords]) -> Diff:
     Args:
         old, new: Each a `Certificate`, its folder, or a stream's folder for its last period.
     """
-    options = of_keywords("diff", CommonKeywords, keywords)
+    options = of_keywords("diff", DiffKeywords, keywords)
     with stored.as_folder(old, "old") as first, stored.as_folder(new, "new") as second:
         return run(first, second, options).logged().diff
 
 
 def run(old_folder: str, new_folder: str, options: Options) -> Noted[Compared]:
+    tolerance = options["tolerance"]
+    if not 0 <= tolerance < math.inf:
+        raise InputError(f"--tolerance is a percentage of 0 or more, and cannot be {tolerance:g}.")
     runners.connect(options)
     old, new = _decided(old_folder), _decided(new_folder)
     if flag := comparison.mismatch(old, new):
@@ -62,9 +69,18 @@ def run(old_folder: str, new_folder: str, options: Options) -> Noted[Compared]:
             f"{old_folder} and {new_folder} answer different questions: they differ in {flag}. "
             "Certify both with the same flags."
         )
-    is_partial = not (old.k_connected and new.k_connected) and None in (old.worst, new.worst)
-    compared = Compared(Diff(**comparison.compare(old, new)), new.summary())
-    return Noted(compared, notes=[_UNCOMPARED] if is_partial and new.k > 1 else [])
+    try:
+        result = comparison.compare(old, new, tolerance)
+    except InputError as error:
+        raise InputError(f"{old_folder} or {new_folder} is damaged. {error}") from None
+    compared = Compared(
+        Diff(**result.found, uncompared=[*result.uncompared]),
+        differences.lines(new.summary(), result, tolerance),
+        is_undecided=bool(result.uncompared)
+        and new.weak_points is not None
+        and not new.k_connected,
+    )
+    return Noted(compared, notes=differences.notes(new.summary(), result))
 
 
 def _decided(folder: str) -> Certificate:

@@ -325,6 +325,12 @@ class MendKeywords(
     output: Annotated[v.Place, _output("write links.parquet and its proof here")]
 
 
+class DiffKeywords(CommonKeywords, total=False):
+    tolerance: Annotated[
+        v.Number, Flag("let a loss rise by this percentage (0)", "PERCENT", default=0.0)
+    ]
+
+
 class ReadKeywords(CommonKeywords, SketchingKeywords, BoundedInputKeywords, total=False):
     k: Annotated[v.Integer, Flag(f"the largest K that the sketch can answer {_OWN_K}", "K")]
 
@@ -399,7 +405,7 @@ COMMANDS = {
     "report": _command(ReportKeywords, json=False),
     "what-if": _command(WhatIfKeywords, check="if any scenario loses more than --max-loss")
     | {"max_loss": Option(v.NUMBER, Flag("the loss that --check allows (0)", "X", only_as="flag"))},
-    "diff": _command(CommonKeywords, check="if any is new or worse"),
+    "diff": _command(DiffKeywords, check="if any is new or worse"),
     "mend": _command(MendKeywords),
     "sketch": _command(SketchKeywords),
     "merge": _command(MergeKeywords),

@@ -1,15 +1,31 @@
 """What differs between two certificates for one question, in the figures that no core decides."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import pyarrow.compute as pc
 
 from kcert.certifier.certificate import Certificate
+from kcert.certifier.skeleton_pair import SkeletonPair, skeleton_of
+from kcert.graph.rise import exceeds
 
 #: One difference: `what` it is about, which one of those, and the figures `old` and `new`.
 Difference = dict[str, Any]
 VERDICTS = ("new", "worse", "better", "gone")
+#: Why something was not compared.
+Gap = Literal["no weak points", "no worst", "no skeleton", "no pieces", "too large"]
+
+
+class Comparison(NamedTuple):
+    """The differences between two certificates, and how far the comparison went."""
+
+    #: The differences under each of `VERDICTS`.
+    found: dict[str, list[Difference]]
+    #: Each `what` that was compared in full, and each that was not, with the reason.
+    compared: list[str]
+    uncompared: dict[str, Gap]
+    #: The labels that only the old graph has.
+    removed: list[str]
 
 
 def mismatch(old: Certificate, new: Certificate) -> str | None:
@@ -34,13 +50,65 @@ def _question(certificate: Certificate) -> dict[str, Any]:
     }
 
 
-def compare(old: Certificate, new: Certificate) -> dict[str, list[Difference]]:
-    """The differences, under each of `VERDICTS`."""
-    found: dict[str, list[Difference]] = {verdict: [] for verdict in VERDICTS}
-    for part in (_connectivity, _worst, _single_failures, _paths):
-        for verdict, difference in part(old, new):
-            found[verdict].append(difference)
-    return found
+def compare(old: Certificate, new: Certificate, tolerance: float = 0) -> Comparison:
+    """Compare two certificates. A loss that moves by at most `tolerance` percent is the same."""
+    graphs, gaps = SkeletonPair(old, new), _gaps(old, new)
+    differences = [*_connectivity(old, new)]
+    before, after = graphs.unreached()
+    if before is None or after is None:
+        gaps["cut_off"] = "no pieces"
+    elif verdict := _verdict(before, after, tolerance):
+        differences.append((verdict, {"what": "cut_off", "old": before, "new": after}))
+    differences += _worst(old, new, tolerance)
+    if new.k > 2 and "pair" not in gaps and not new.k_connected:
+        row, is_finished = graphs.greatest_rise(tolerance)
+        if row is not None:
+            differences.append(("worse", {"what": "pair", **row, "proved": is_finished}))
+        if not is_finished:
+            gaps["pair"] = "too large"
+    differences += [*_single_failures(old, new, tolerance), *_paths(old, new)]
+    found = {own: [one for verdict, one in differences if verdict == own] for own in VERDICTS}
+    asked = _asked(new)
+    uncompared = {what: gaps[what] for what in asked if what in gaps}
+    compared = [what for what in asked if what not in gaps]
+    return Comparison(found, compared, uncompared, graphs.only_old())
+
+
+def _asked(certificate: Certificate) -> list[str]:
+    """Each `what` that this question has. Up to k=3, `worst` is among the other failures."""
+    applies = {
+        "connectivity": True,
+        "cut_off": True,
+        "paths": "paths" in certificate.vertices.column_names,
+        "failure": certificate.k > 1,
+        "pair": certificate.k > 2,
+        "worst": certificate.k > 3,
+    }
+    return [what for what in applies if applies[what]]
+
+
+def _gaps(old: Certificate, new: Certificate) -> dict[str, Gap]:
+    """The failures that cannot be compared for lack of a table. After a yes, none loses anything.
+
+    Without weak points, a skeleton need only show one minimum cut.
+    """
+    if old.k_connected and new.k_connected:
+        return {}
+    if new.weak_points is None:
+        return dict.fromkeys(("failure", "pair", "worst"), "no weak points")
+    gaps: dict[str, Gap] = {}
+    if old.worst is None or new.worst is None:
+        gaps["worst"] = "no worst"
+    if not new.k_connected and (skeleton_of(old) is None or skeleton_of(new) is None):
+        gaps["pair"] = "no skeleton"
+    return gaps
+
+
+def _verdict(before: float, after: float, tolerance: float) -> str | None:
+    """Whether a loss is worse or better, if either."""
+    if exceeds(before, after, tolerance):
+        return "worse"
+    return "better" if exceeds(after, before, tolerance) else None
 
 
 def _connectivity(old: Certificate, new: Certificate) -> Iterator[tuple[str, Difference]]:
@@ -54,24 +122,26 @@ def _connectivity(old: Certificate, new: Certificate) -> Iterator[tuple[str, Dif
         yield verdict, {"what": "pieces", "old": old.pieces, "new": new.pieces}
 
 
-def _worst(old: Certificate, new: Certificate) -> Iterator[tuple[str, Difference]]:
+def _worst(
+    old: Certificate, new: Certificate, tolerance: float
+) -> Iterator[tuple[str, Difference]]:
     if old.worst is None or new.worst is None:
         return
     for before, after in zip(old.worst.to_pylist(), new.worst.to_pylist(), strict=True):
-        if before["lost"] != after["lost"]:
-            own = _failure("worst", before, after) | {
-                "proved": before["proved"] and after["proved"]
-            }
-            yield "worse" if after["lost"] > before["lost"] else "better", own
+        if verdict := _verdict(before["lost"], after["lost"], tolerance):
+            is_proved = before["proved"] and after["proved"]
+            yield verdict, _failure("worst", before, after) | {"proved": is_proved}
 
 
-def _single_failures(old: Certificate, new: Certificate) -> Iterator[tuple[str, Difference]]:
+def _single_failures(
+    old: Certificate, new: Certificate, tolerance: float
+) -> Iterator[tuple[str, Difference]]:
     before, after = _singles(old), _singles(new)
     for key, row in after.items():
         if key not in before:
             yield "new", _failure("failure", None, row)
-        elif (change := _lost(row) - _lost(before[key])) != 0:
-            yield "worse" if change > 0 else "better", _failure("failure", before[key], row)
+        elif verdict := _verdict(_lost(before[key]), _lost(row), tolerance):
+            yield verdict, _failure("failure", before[key], row)
     yield from (("gone", _failure("failure", before[k], None)) for k in before if k not in after)
 
 
