@@ -50,7 +50,7 @@ class SkeletonPair:
 
         Both certificates must have a skeleton that keeps every cut of one or two.
         """
-        old, new = map(self._network, self._certificates, self._values)
+        old, new = map(self._graph, self._certificates, self._values)
         latest = self._certificates[1]
         search = rise.RiseSearch(
             old,
@@ -81,9 +81,9 @@ class SkeletonPair:
         piece = connected_components(self._n, self._edges(certificate))
         return float((value.sum() - sums_by(piece, value, self._n).max()) / self._scale)
 
-    def _network(self, certificate: Certificate, value: Array) -> rise.Network:
+    def _graph(self, certificate: Certificate, value: Array) -> rise.WeighedGraph:
         paths = self._paths(certificate) if self._is_rooted else None
-        return rise.Network(self._edges(certificate), value, paths)
+        return rise.WeighedGraph(self._edges(certificate), value, paths)
 
     def _named(self, members: Edges, edges: Edges) -> dict[str, Any]:
         """Some of the new graph's `edges`, or vertices, as a row of its weak points has them."""

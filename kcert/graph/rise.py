@@ -26,7 +26,7 @@ STEPS = 2**31
 _ROUNDING = 1 + 1e-12
 
 
-class Network(NamedTuple):
+class WeighedGraph(NamedTuple):
     """One of the two graphs. They share their numbers, so a vertex that one lacks has no edge."""
 
     #: Distinct edges with capped counts, which keep the graph's every cut of one or two.
@@ -59,8 +59,8 @@ class RiseSearch:
 
     def __init__(
         self,
-        old: Network,
-        new: Network,
+        old: WeighedGraph,
+        new: WeighedGraph,
         roots: Array | None,
         is_present: Array,
         by_vertex: bool,
@@ -136,20 +136,22 @@ class _Losses:
         return loss, further if damage.by_vertex else np.maximum(further, loss)
 
 
-def _reduced(network: Network, by_vertex: bool) -> ReducedGraph:
+def _reduced(graph: WeighedGraph, by_vertex: bool) -> ReducedGraph:
     """The graph for failures of two.
 
     Without roots every vertex is taken as weak. A hub would hide the vertices whose failure makes
     it lighter, which never gives the worst loss, but may give the greatest rise.
     """
-    n, edges, paths, piece = len(network.value), network.edges, network.paths, None
+    n, edges, paths, piece = len(graph.value), graph.edges, graph.paths, None
     if paths is None:
         paths, piece = np.ones(n, np.int64), connected_components(n, edges)
     component = None if by_vertex else edge_components(n, edges.capped(3), 3)
-    return Reduction(edges, 3, paths, piece, component, network.value).at(2)
+    return Reduction(edges, 3, paths, piece, component, graph.value).at(2)
 
 
-def _suspect_paths(old: Network, new: Network, roots: Array | None, tolerance: float) -> Edges:
+def _suspect_paths(
+    old: WeighedGraph, new: WeighedGraph, roots: Array | None, tolerance: float
+) -> Edges:
     """Edges of the new graph. A failure that rose past the tolerance has one, or an end of one."""
     n, node = len(new.value), np.arange(len(new.value))
     lacking = old.edges.where(_counts(new.edges, old.edges) < old.edges.counts)
