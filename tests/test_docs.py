@@ -123,7 +123,7 @@ def test_the_guide_shows_the_real_output(run):
         else:  # the file that the reader is told to write
             with open(next(names), "w") as file:
                 file.write(text)
-    assert "Manchester; Leeds" in str([*openpyxl.load_workbook("york.xlsx").active.values][1])
+    assert "Manchester; Leeds" in str([*openpyxl.load_workbook("york.xlsx")["Failures"].values][1])
     assert "A map of the network" in Path("york.html").read_text()
     assert run("diff", "today", "planned", "--check").status == 1
 
@@ -136,4 +136,4 @@ def test_the_library_page_does_the_guide(run):
     assert doctest.DocTestRunner().run(example).failed == 0
     commands = set(re.findall(r"^\$ kcert ([\w-]+)", GUIDE.read_text(), re.MULTILINE))
     assert {name.replace("-", "_") for name in commands} <= {*re.findall(r"kcert\.(\w+)", session)}
-    assert "Manchester; Leeds" in str([*openpyxl.load_workbook("york.xlsx").active.values][1])
+    assert "Manchester; Leeds" in str([*openpyxl.load_workbook("york.xlsx")["Failures"].values][1])

@@ -261,6 +261,7 @@ class ReportKeywords(CommonKeywords, total=False):
         v.Place, _output(".html, .csv, .xlsx or .geojson (default: DIR/report.html)", "FILE")
     ]
     group: Annotated[v.Column, Flag("the group to report on, if it was certified --by", "VALUE")]
+    title: Annotated[v.Text, Flag("the title of the page or the workbook", "TEXT")]
 
 
 class FailureKeywords(TypedDict, total=False):

@@ -4,7 +4,6 @@ import dataclasses
 from collections import deque
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,22 +17,14 @@ from kcert.graph.failures import members_of_cut
 from kcert.graph.survey import Survey
 from kcert.io.stores.certificate_store import StoredCertificate
 from kcert.reports import sentences
-from kcert.reports.markup import clipped
+from kcert.reports.named_graph import CutOffPart, NamedGraph
+from kcert.reports.plane import Plane
 from kcert.verifier.claim import Claim, Rejected
 from kcert.verifier.rows import ClaimedRows
 
 
-class CutOffPart(NamedTuple):
-    """A failure, the vertices that it cuts off, its row's `cut_off`, and its loss in words."""
-
-    failed: Edges
-    vertices: Array
-    cut_off: int
-    loss: str
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
-class DrawnGraph:
+class DrawnGraph(NamedGraph):
     """The part of a graph that a certificate holds, with its labels, its cut and its tables."""
 
     claim: Claim
@@ -51,19 +42,21 @@ class DrawnGraph:
             raise InputError(
                 f"{name}: its weak points cannot be drawn without {outputs.SKELETON.file}."
             )
-        return cls(claim, claim.survey(claim.edges if claim.skeleton is None else claim.skeleton))
-
-    @property
-    def summary(self) -> sentences.Summary:
-        return self.claim.summary
+        survey = claim.survey(claim.edges if claim.skeleton is None else claim.skeleton)
+        vertices = claim.tables[outputs.VERTICES.name]
+        return cls(
+            summary=sentences.in_plain_words(claim.summary),
+            vertices=vertices.drop_columns("vertex").append_column("vertex", claim.labels),
+            edges=survey.edges,
+            roots=np.empty(0, np.int64) if survey.roots is None else survey.roots,
+            weight=survey.weight,
+            claim=claim,
+            survey=survey,
+        )
 
     @property
     def tables(self) -> Mapping[str, pa.Table]:
         return self.claim.tables
-
-    @property
-    def labels(self) -> pa.Array:
-        return self.claim.labels
 
     @property
     def weak_points(self) -> ClaimedRows | None:
@@ -74,17 +67,9 @@ class DrawnGraph:
         return self.claim.worst
 
     @cached_property
-    def names(self) -> pa.Array | None:
-        vertices = self.tables[outputs.VERTICES.name]
-        return vertices["name"].combine_chunks() if "name" in vertices.column_names else None
-
-    @cached_property
-    def positions(self) -> Array | None:
-        """Each vertex's longitude and latitude, or NaN. None if no vertex has any."""
-        vertices = self.tables[outputs.VERTICES.name]
-        if "lon" not in vertices.column_names or vertices["lon"].null_count == len(vertices):
-            return None
-        return np.column_stack([vertices[axis].to_numpy() for axis in ("lon", "lat")])
+    def plane(self) -> Plane | None:
+        """A cut's edges alone are not enough to lay a graph out."""
+        return None if self.claim.skeleton is None and self.positions is None else super().plane
 
     @cached_property
     def new_links(self) -> Edges:
@@ -110,23 +95,6 @@ class DrawnGraph:
         row = self._row_of.get((min(u, v), max(u, v))) if self.has_ids else None
         return [] if row is None else self._edge_table["ids"][row].as_py()
 
-    def name(self, vertex: int, most: int = 60) -> str:
-        name = None if self.names is None else self.names[int(vertex)].as_py()
-        return clipped(sentences.named(self.labels[int(vertex)].as_py(), name), most)
-
-    def short_name(self, vertex: int) -> str:
-        """A vertex's name alone, or else its label, for a drawing."""
-        name = None if self.names is None else self.names[int(vertex)].as_py()
-        return clipped(name or self.labels[int(vertex)].as_py(), 500)
-
-    def members(self, failed: Edges, most: int) -> str:
-        """Name the first few edges or vertices of a failure."""
-        names = []
-        for u, v, count in zip(*map(np.ndarray.tolist, failed.where(slice(most))), strict=True):
-            name = self.name(u) if u == v else f"{self.name(u)} \u2013 {self.name(v)}"
-            names.append(name + sentences.edge_marks(count, self.ids_of(u, v), "\u00d7"))
-        return sentences.listing(names, failed.size)
-
     def minimum_cut(self) -> CutOffPart | None:
         """The cut that proves a no. If the graph is broken already, nothing fails in it."""
         if (side := self.claim.side) is None:
@@ -139,7 +107,7 @@ class DrawnGraph:
         return CutOffPart(members_of_cut(self.survey.edges, side), lost, cut_off, loss)
 
     def failing(self, size: int) -> str:
-        return sentences.failing(size, self.survey.by_vertex)
+        return sentences.counted(self.summary, size, self.summary["kind"])
 
     def lost(self, count: int, weight: float | None = None) -> str:
         return sentences.lost(self.summary, count, weight)

@@ -15,7 +15,7 @@ from kcert.core.arrays import Array
 from kcert.reports import sentences, text
 from kcert.reports.drawings import WIDTH
 from kcert.reports.drawn_graph import DrawnGraph
-from kcert.reports.markup import Markup, svg, table, tag
+from kcert.reports.markup import Markup, chart, table, tag
 from kcert.reports.sentences import Summary, count
 
 if TYPE_CHECKING:
@@ -80,15 +80,16 @@ def _stretches(summary: Summary, rows: pa.Table) -> tuple[Array, Array]:
 
 def _headline(summary: Summary, events: pa.Table) -> str:
     (first, last), held = _span(summary), sentences.property_of(summary)
+    graph = sentences.word(summary, "graph")
     during = "of the log"
     if "first_update" in summary:
         during = f"from {times.iso(first)} to {times.iso(last)}"
     if not len(events):
-        return f"No event: the graph was {held} at every moment {during}."
+        return f"No event: the {graph} was {held} at every moment {during}."
     total = sentences.duration(int(_stretches(summary, events)[1].sum()))
     still = ", and is not now" if not events["end"][-1].is_valid else ""
     return (
-        f"{count(len(events), 'event')}: the graph was not {held} for {total} of the "
+        f"{count(len(events), 'event')}: the {graph} was not {held} for {total} of the "
         f"{sentences.duration(last - first)} {during}{still}."
     )
 
@@ -121,7 +122,8 @@ def _plain(events: pa.Table) -> list[dict[str, Any]]:
 
 
 def _exposed(summary: Summary, terminals: int) -> str:
-    return f"{count(terminals, 'terminal')} had fewer than {count(summary['k'], 'path')} at times"
+    exposed = sentences.counted(summary, terminals, "terminal")
+    return f"{exposed} had fewer than {count(summary['k'], 'path')} at times"
 
 
 def _totals(
@@ -148,7 +150,11 @@ def _totals(
         )
         for row in totals.sort_by(order)[:most].to_pylist()
     ]
-    return ("terminal", "in all", "on 1 path", "cut off"), rows, len(totals)
+    return (
+        (sentences.word(summary, "terminal"), "in all", "on 1 path", "cut off"),
+        rows,
+        len(totals),
+    )
 
 
 def _lanes(summary: Summary, events: pa.Table) -> Markup:
@@ -171,4 +177,4 @@ def _lanes(summary: Summary, events: pa.Table) -> Markup:
         y += _ROW
     for time, x, anchor in ((first, _LEFT, "start"), (last, WIDTH, "end")):
         parts.append(tag("text", times.iso(time), x=x, y=y + 14, text_anchor=anchor))
-    return svg(WIDTH, y + _ROW, "When the graph had each connectivity below k", *parts)
+    return chart(WIDTH, y + _ROW, "When the network had each connectivity below k", *parts)

@@ -8,10 +8,17 @@ import pyarrow as pa
 from kcert.core import outputs
 from kcert.graph.edges import Edges
 from kcert.reports import repair, sentences
-from kcert.reports.drawn_graph import CutOffPart, DrawnGraph
+from kcert.reports.drawn_graph import DrawnGraph
+from kcert.reports.named_graph import CutOffPart
 from kcert.reports.sentences import Summary, count
 
 _MOST_NAMED, _FIRST_LINKS = 3, 5
+
+
+def title(summary: Summary) -> str:
+    """What a report is called if its user gives no title."""
+    group = f": {summary['group']}" if "group" in summary else ""
+    return f"Network resilience{group}"
 
 
 def three_sentences(network: DrawnGraph) -> list[str]:
@@ -20,7 +27,7 @@ def three_sentences(network: DrawnGraph) -> list[str]:
 
 def _state(summary: Summary) -> str:
     subject, k = f"This network of {count(summary['vertices'], 'site')}", summary["k"]
-    roots = {0: "", 1: "its root site"}.get(summary.get("roots", 0), "a root site")
+    roots = {0: "", 1: "its root"}.get(summary.get("roots", 0), "a root")
     if summary["cut_size"] == 0 and roots:
         return f"{subject} is broken now: {summary.get('cut_off', 'some')} cannot reach {roots}."
     if summary["cut_size"] == 0:
@@ -30,18 +37,22 @@ def _state(summary: Summary) -> str:
         through = f", even if any {_failing(summary, k - 1)} should fail" if k > 1 else ""
         return f"{subject} {holds or 'stays in one piece'}{through}."
     if summary["cut_size"] is None:
-        return f"{subject} is too small to have {k:,} separate routes between any two."
-    effect = f"have a site cut off from {roots}" if roots else "be split"
+        return f"{subject} is too small to have {k:,} separate paths between any two."
+    effect = f"cut a site off from {'every root' if summary.get('roots', 0) > 1 else roots}"
+    failure = _failing(summary, summary["cut_size"])
     falls_short = summary["cut_size"] < k - 1
-    aim = f", though it should survive the loss of any {k - 1:,}" if falls_short else ""
-    return f"{subject} can {effect} by losing {_failing(summary, summary['cut_size'])}{aim}."
+    aim = f", so it misses the aim of surviving any {k - 1:,} failures" if falls_short else ""
+    sites = count(summary["vertices"], "site")
+    if roots:
+        return f"In this network of {sites}, losing {failure} can {effect}{aim}."
+    return f"{subject} can be split by losing {failure}{aim}."
 
 
 def _worst(network: DrawnGraph) -> str:
     summary, rows = network.summary, network.worst
     if summary["k_connected"]:
-        routes = "a route" if summary["k"] == 1 else f"at least {summary['k']:,} separate routes"
-        return f"Each has {routes} to {'the roots' if summary.get('roots') else 'every other'}."
+        paths = "a path" if summary["k"] == 1 else f"at least {summary['k']:,} separate paths"
+        return f"Each has {paths} to {'the roots' if summary.get('roots') else 'every other'}."
     if rows is not None and rows.cut_off.any():
         part = network.part(rows, len(rows.size) - 1)
         which = f"The worst {'' if summary['cut_size'] else 'further '}case"
@@ -84,7 +95,7 @@ def _repair(summary: Summary, links: pa.Table) -> str:
 
 
 def _noun(summary: Summary) -> str:
-    return "site" if summary["kind"] == "vertex" else "link"
+    return sentences.word(summary, summary["kind"])
 
 
 def _failing(summary: Summary, number: int) -> str:
@@ -99,9 +110,5 @@ def _loss(summary: Summary, part: CutOffPart, lost: float | None) -> str:
 
 def _members(network: DrawnGraph, failed: Edges) -> str:
     """What fails, by its names alone."""
-    ends = zip(*(own[:_MOST_NAMED].tolist() for own in failed[:2]), strict=True)
-    names = ["\u2013".join(map(network.short_name, dict.fromkeys(both))) for both in ends]
-    if failed.size > _MOST_NAMED:
-        names.append(f"{failed.size - _MOST_NAMED:,} more")
-    listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-    return f"the {_noun(network.summary)}{'s' * (failed.size > 1)} {listed}"
+    noun = _noun(network.summary) + "s" * (int(failed.counts.sum()) > 1)
+    return f"the {noun} {network.listed(failed, _MOST_NAMED)}"

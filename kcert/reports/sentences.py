@@ -10,6 +10,8 @@ from kcert.core import outputs
 Summary = Mapping[str, Any]
 
 _MOST_IDS = 4
+#: The page's words for the terminal's.
+_PLAIN = {"vertex": "site", "terminal": "site", "edge": "link", "graph": "network"}
 #: In microseconds.
 _UNITS = {"d": 86_400 * 10**6, "h": 3_600 * 10**6, "m": 60 * 10**6, "s": 10**6, "ms": 1000, "µs": 1}
 
@@ -21,6 +23,21 @@ def count(number: int, noun: str, plural: str | None = None) -> str:
 
 def vertices(number: int) -> str:
     return count(number, "vertex", "vertices")
+
+
+def in_plain_words(summary: Summary) -> Summary:
+    """A summary whose sentences speak of sites and links."""
+    return {**summary, "words": _PLAIN}
+
+
+def word(summary: Summary, term: str) -> str:
+    """What a summary's sentences call a vertex, a terminal, an edge or the graph."""
+    return str(summary.get("words", {}).get(term, term))
+
+
+def counted(summary: Summary, number: int, term: str) -> str:
+    noun = word(summary, term)
+    return vertices(number) if noun == "vertex" else count(number, noun)
 
 
 def size(nbytes: float) -> str:
@@ -70,7 +87,7 @@ def failing(number: int, by_vertex: bool) -> str:
 
 def lost(summary: Summary, number: int, weight: float | None = None) -> str:
     """A number of things that are cut off, and their weight if any, as in "3 terminals (40 MW)"."""
-    things = count(number, "terminal") if summary.get("roots") else vertices(number)
+    things = counted(summary, number, "terminal" if summary.get("roots") else "vertex")
     is_weighted = weight is not None and "weight_name" in summary
     return f"{things} ({amount(summary, weight or 0)})" if is_weighted else things
 
@@ -90,9 +107,13 @@ def cost(summary: Summary, value: float) -> str:
     return f"a cost of {figure}" if name.lower() == "cost" else f"{figure} {name}"
 
 
+def decimals(value: float) -> int:
+    """The decimal places that are worth showing: six digits in all, and at least one place."""
+    return max(5 - math.floor(math.log10(value)), 1) if value else 1
+
+
 def _figure(value: float) -> str:
-    decimals = max(5 - math.floor(math.log10(value)), 1) if value else 1
-    figure = f"{value:,.{decimals}f}".rstrip("0").rstrip(".")
+    figure = f"{value:,.{decimals(value)}f}".rstrip("0").rstrip(".")
     return figure if len(figure) < 24 else f"{value:.6g}"
 
 
@@ -101,7 +122,8 @@ def weights(summary: Summary) -> str:
     without = summary["vertices"] - summary["vertex_weights"]
     have = "has none, and weighs" if without == 1 else "have none, and weigh"
     rest = f"{without:,} {have} 0" if without else "none is without"
-    return f'{vertices(summary["vertex_weights"])} weighed by "{summary["weight_name"]}"; {rest}.'
+    weighed = counted(summary, summary["vertex_weights"], "vertex")
+    return f'{weighed} weighed by "{summary["weight_name"]}"; {rest}.'
 
 
 def worst(summary: Summary) -> str:

@@ -5,15 +5,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kcert.reports.drawings import WIDTH
-from kcert.reports.drawn_graph import CutOffPart, DrawnGraph
+from kcert.reports.drawn_graph import DrawnGraph
 from kcert.reports.markup import Markup, svg, tag
+from kcert.reports.named_graph import CutOffPart
 
 #: The radius of a disc that holds every vertex, and the least of any disc.
 _WHOLE, _LEAST = 135.0, 3.5
 _LINK, _MOST_LINES, _DEEPEST = 48.0, 8, 3
 #: The radius of a vertex that fails, and the number of top rows whose vertices are named.
 _FAILED, _MOST_NAMED = 6.5, 4
+#: The room for names on each side.
+_BESIDE = 30
 
 
 def draw(network: DrawnGraph, parts: Sequence[CutOffPart]) -> Markup:
@@ -37,7 +39,7 @@ def draw(network: DrawnGraph, parts: Sequence[CutOffPart]) -> Markup:
     tip = tag("title", f"{network.lost(rest - core)} behind other weak points")
     marks.append(tag("circle", tip, cx=0, cy=0, r=radius, class_="rest"))
     if core:
-        tip = tag("title", f"{network.lost(core)} with {survey.k} disjoint paths to the centre")
+        tip = tag("title", f"{network.lost(core)} with {survey.k} separate paths to the centre")
         marks.append(tag("circle", tip, cx=0, cy=0, r=tree.radius(core), class_="core"))
     title = "core" if core else "the rest"
     title = title.capitalize() if survey.roots is None else f"Roots and {title}"
@@ -45,15 +47,16 @@ def draw(network: DrawnGraph, parts: Sequence[CutOffPart]) -> Markup:
     if rest > core > 0:
         captions.append((f"+ {rest - core:,} on other cuts", ""))
     for line, (text, kind) in enumerate(captions):
-        y = 17 * line - 8 * len(captions) + 12
-        marks.append(tag("text", text, x=0, y=y, text_anchor="middle", class_=f"halo {kind}"))
+        y = f"{1.3 * line - 0.6 * len(captions) + 0.9:.1f}em"
+        marks.append(tag("text", text, x=0, y=0, dy=y, text_anchor="middle", class_=f"halo {kind}"))
     low, high = (
         np.min([*tree.extent, [-radius] * 2], 0),
         np.max([*tree.extent, [radius] * 2], 0),
     )
-    width, height = max(WIDTH, high[0] - low[0] + 20), high[1] - low[1] + 20
+    width, height = high[0] - low[0] + 2 * _BESIDE, high[1] - low[1] + 20
     shift = f"translate({(width - low[0] - high[0]) / 2:.0f} {10 - low[1]:.0f})"
-    return svg(width, height, "The core and what hangs on it", tag("g", *marks, transform=shift))
+    picture = svg(width, height, "The core and what hangs on it", tag("g", *marks, transform=shift))
+    return tag("div", picture, class_="structure", style=f"--width:{width:.0f}")
 
 
 class _RadialTree:
@@ -136,7 +139,7 @@ class _RadialTree:
 
     def _disc(self, row: int, spot: np.ndarray, radius: float, way: np.ndarray) -> Iterator[Markup]:
         part, network = self._parts[row], self._network
-        tip = f"#{row + 1}: losing {network.members(part.failed, 8)} cuts off {part.loss}"
+        tip = f"#{row + 1}: losing {network.listed(part.failed, 8)} cuts off {part.loss}"
         yield tag("circle", tag("title", tip), cx=spot[0], cy=spot[1], r=radius, class_="lost")
         text = f"{part.cut_off:,}"
         if radius < 3 + 3.8 * len(text):  # no room inside

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from kcert.reports.drawings import WIDTH
-from kcert.reports.markup import Markup, svg, table, tag
+from kcert.reports.markup import Markup, chart, table, tag
 
 Periods = Sequence[Mapping[str, Any]]
 _MOST_ROWS = 100
@@ -16,7 +16,7 @@ _STATES = {True: "held", False: "broken", None: "unknown"}
 def sections(periods: Periods, question: str) -> Iterator[Markup]:
     """A timeline's sections. `question` is what was asked, such as "3-edge-connected"."""
     last, held = periods[-1], sum(bool(period["k_connected"]) for period in periods)
-    yield tag("h1", f"{question} in {held:,} of {len(periods):,} periods")
+    yield tag("h2", f"{question} in {held:,} of {len(periods):,} periods")
     yield tag("p", f"Connectivity, counted up to {last['k']}, at the end of each period.")
     yield _plot(periods)
     changes = [next(run) for _, run in itertools.groupby(periods, lambda p: p["k_connected"])]
@@ -32,7 +32,7 @@ def sections(periods: Periods, question: str) -> Iterator[Markup]:
         )
         for i, period in enumerate(changes[:_MOST_ROWS])
     ]
-    yield table(["By", "The graph", "Cut size", "Vertices", "Updates so far"], rows, len(changes))
+    yield table(["By", "The network", "Cut size", "Sites", "Updates so far"], rows, len(changes))
 
 
 def _plot(periods: Periods) -> Markup:
@@ -66,4 +66,4 @@ def _plot(periods: Periods) -> Markup:
         parts.append(
             tag("text", periods[index]["time"], x=place, y=_BOTTOM + 40, text_anchor=anchor)
         )
-    return svg(WIDTH, _BOTTOM + 50, "Connectivity over time", *parts)
+    return chart(WIDTH, _BOTTOM + 50, "Connectivity over time", *parts)

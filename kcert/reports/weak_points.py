@@ -4,11 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kcert.reports import cuts, structure
+from kcert.core import outputs
+from kcert.reports import cuts, document, maps, structure
 from kcert.reports.drawn_graph import DrawnGraph
-from kcert.reports.markup import Markup, table, tag
+from kcert.reports.markup import Markup, ranking, tag
+from kcert.reports.sentences import Summary
 
-_LEADING, _MOST_ROWS, _IN_STRUCTURE, _CLOSE_UPS = 10, 100, 32, 4
+_MOST_ROWS, _IN_STRUCTURE, _CLOSE_UPS = 100, 32, 4
+
+
+def caveat(summary: Summary) -> str:
+    """What the table of weak points is not, and where to get that."""
+    kind = " --of vertices" if summary["kind"] == "vertex" else ""
+    return (
+        "The weak points are not a true ranking of all pairs: a pair that is not listed may lose "
+        f"more than one that is. For that ranking, run kcert what-if --any 2{kind}."
+    )
 
 
 def sections(network: DrawnGraph) -> Iterator[Markup]:
@@ -22,40 +33,36 @@ def sections(network: DrawnGraph) -> Iterator[Markup]:
     by_size = zip(*np.unique(sizes, return_counts=True), strict=True)
     counts = ", ".join(f"{count:,} of {network.failing(size)}" for size, count in by_size)
     yield tag("p", f"{total:,} in all, ranked by what each cuts off: {counts}.")
-    titles = ["#", "Cuts off", "", "If it loses", "Which"]
-    lines = [
-        (
-            row + 1,
-            network.lost(rows.cut_off[row], lost),
-            tag("div", class_="meter", style=f"width:{100 * lost / (rows.lost.max() or 1):.1f}%"),
-            network.failing(sizes[row]),
-            network.members(rows.failures.row(row), 12),
+    parts = [network.part(rows, row) for row in range(min(total, _MOST_ROWS))]
+    lines = []
+    for part, lost in zip(parts, rows.lost.tolist(), strict=False):
+        names = (
+            tag("span", name, " ", class_="member") for name in network.members(part.failed, 12)
         )
-        for row, lost in enumerate(rows.lost[:_MOST_ROWS].tolist())
-    ]
-    yield tag("div", table(titles, lines[:_LEADING]), class_="ranked")
-    if more := lines[_LEADING:]:
-        heading = tag("summary", f"The next {len(more):,}. weak_points.parquet has all.")
-        yield tag("details", heading, table(titles, more, total - _LEADING), class_="ranked")
+        loss = document.loss(network.summary, part.cut_off, lost, rows.lost.max())
+        lines.append((maps.pointer(network, part, *names), loss))
+    yield ranking(["If it loses", "Cut off"], lines, total, outputs.WEAK_POINTS.file)
+    if network.survey.k > 2:
+        yield tag("p", caveat(network.summary), class_="note")
 
-    parts = [network.part(rows, row) for row in range(min(total, _IN_STRUCTURE))]
+    yield tag("h2", "The top rows, close up")
+    figures = []
+    for row, part in enumerate(parts[:_CLOSE_UPS], 1):
+        figures += cuts.close_ups(network, part, f"#{row}")
+    yield tag("div", *figures, class_="figures")
+    yield cuts.legend(network)
+
     yield tag("h2", "Structure")
-    link = "circle for each vertex" if network.survey.by_vertex else "line for each edge"
+    link = "circle for each site" if network.survey.by_vertex else "line for each link"
     yield tag(
         "p",
         f"What hangs on the top rows, with a red {link} that must fail. A disc's area is the "
-        "number of vertices that its row cuts off, down to a least size. A row that mostly "
+        "number of sites that its row cuts off, down to a least size. A row that mostly "
         "repeats a higher one is left out."
         + (" Only the largest piece is drawn." if _is_in_pieces(network) else ""),
         class_="note",
     )
-    yield structure.draw(network, parts)
-    yield tag("h2", "The top rows, close up")
-    yield tag("p", cuts.legend(network), class_="note")
-    figures = [
-        cuts.close_up(network, part, f"#{row + 1}") for row, part in enumerate(parts[:_CLOSE_UPS])
-    ]
-    yield tag("div", *figures, class_="figures")
+    yield structure.draw(network, parts[:_IN_STRUCTURE])
 
 
 def _is_in_pieces(network: DrawnGraph) -> bool:

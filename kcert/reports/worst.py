@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import pyarrow as pa
 
 from kcert.core import outputs
-from kcert.reports import cuts, maps, sentences, text
-from kcert.reports.drawn_graph import CutOffPart, DrawnGraph
+from kcert.reports import cuts, sentences, text
+from kcert.reports.drawn_graph import DrawnGraph
 from kcert.reports.markup import Markup, tag
+from kcert.reports.named_graph import CutOffPart
 from kcert.reports.sentences import Summary
 
 if TYPE_CHECKING:
     from kcert.certifier.certificate import Certificate
 
-_MOST_SHOWN, _MOST_NAMES = 4, 100
+_MOST_SHOWN = 4
 
 
 class _Shown(NamedTuple):
@@ -57,19 +58,9 @@ def sections(network: DrawnGraph) -> Iterator[Markup]:
         if not part.failed.size:
             yield tag("p", "None was found that cuts anything off.")
             continue
-        lost = network.survey.heaviest_first(part.vertices)
-        names = sentences.listing([*map(network.name, lost[:_MOST_NAMES])], len(lost))
-        yield tag(
-            "p",
-            "Losing ",
-            tag("b", network.members(part.failed, _MOST_NAMES)),
-            " cuts off ",
-            tag("b", part.loss),
-            f": {names}.",
-        )
-        yield maps.close_up(network, part) or cuts.close_up(network, part, "", wide=True)
+        yield from cuts.failure(network, part, network.survey.heaviest_first(part.vertices))
         if number == 0:
-            yield tag("p", cuts.legend(network), class_="note")
+            yield cuts.legend(network)
     yield from (tag("p", line, class_="note") for line in left_out)
 
 
@@ -79,7 +70,7 @@ def _shown(table: pa.Table, summary: Summary) -> tuple[list[_Shown], list[str]]:
     shown, row = [], 0
     for (lost, cut_off, is_proved), equal in itertools.groupby(figures):
         count = len(list(equal))
-        failing = sentences.failing(row + count, summary["kind"] == "vertex")
+        failing = sentences.counted(summary, row + count, summary["kind"])
         heading = f"Worst failure of {f'{row + 1} to ' if count > 1 else ''}{failing}"
         if not is_proved:
             heading += f" is not proved. It cuts off at least {sentences.amount(summary, lost)}"

@@ -136,7 +136,7 @@ def test_through_beam_storage_verify_and_report(run):
             2,
         )
         assert run("verify", "out", "?.csv", "--vertex").status == run("report", "out").status == 0
-    assert "Weak vertices" in Path("out/report.html").read_text()
+    assert "The smallest failure" in Path("out/report.html").read_text()
     assert "Separator: " in run("certify", "s0", "s1").out
 
     rows = pq.read_table("out/vertices.parquet").to_pylist()

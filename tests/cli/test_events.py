@@ -156,7 +156,7 @@ def test_a_golden_certificate_of_version_4(run):
     folder = ROOT / "tests" / "golden" / "v4" / "events"
     assert run("verify", folder, EXAMPLE).status == 0
     assert run("report", folder, "-o", "page.html").status == 0
-    assert "4 terminals had fewer than 3 paths" in Path("page.html").read_text()
+    assert "4 sites had fewer than 3 paths" in Path("page.html").read_text()
 
 
 ONLY = ["-k", 2, "--vertices", "sites.txt", "--only-vertices"]

@@ -93,7 +93,7 @@ def test_a_file_of_scenarios_with_names_and_its_spreadsheet(ask, run):
     text = run("what-if", "links.csv", *flags).out
     assert "3 vertices (21.5 mw)  4,000 mw     flood     Bonn (b), Aachen (a), Essen (e)" in text
     assert run("report", "out", "-o", "s.xlsx").status == 0
-    sheet = [*openpyxl.load_workbook("s.xlsx").active.values]
+    sheet = [*openpyxl.load_workbook("s.xlsx")["Scenarios"].values]
     assert sheet[2] == (2, "007", 1, 0.5, "e", "Essen", 0)
 
 
@@ -189,10 +189,9 @@ def test_a_feeder_is_listed_only_as_far_as_it_is_printed_or_written(ask, run, mo
     assert pq.read_metadata("out/scenarios.parquet").num_row_groups > 5
 
 
-@pytest.mark.parametrize("flags", [[], ["-o", "map.geojson"]])
-def test_a_page_of_scenarios_is_refused_with_advice_that_works(ask, run, flags):
+def test_a_layer_of_scenarios_is_refused_with_advice_that_works(ask, run):
     ask("--fail-vertex", "d", "-o", "out")
-    run("report", "out", *flags).refused("scenarios of `kcert what-if`", "--output FILE.xlsx")
+    run("report", "out", "-o", "map.geojson").refused("`kcert what-if`", "--output FILE.xlsx")
     assert run("report", "out", "--output", "FILE.xlsx").status == 0
 
 

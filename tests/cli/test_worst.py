@@ -47,11 +47,11 @@ def test_the_terminal_and_the_page_lead_with_the_worst(run):
     run("report", "out")
     page = Path("out/report.html").read_text()
     assert re.findall("<h2>(.*?)<", page)[:3] == [
-        "Worst failure of 1 edge",
-        "Worst failure of 2 edges",
+        "Worst failure of 1 link",
+        "Worst failure of 2 links",
         "Weak points",
     ]
-    assert "<b>7 terminals (1,479.3 MW)</b>: e, f, c, b, d, g, h." in page
+    assert "<b>7 sites (1,479.3 MW)</b>: e, f, c, b, d, g, h." in page
 
 
 def test_what_is_not_proved_is_at_least(run, monkeypatch):
@@ -60,7 +60,7 @@ def test_what_is_not_proved_is_at_least(run, monkeypatch):
     said = run("certify", "log.csv", "-k", 4, "--weak-points", "-o", "out").out
     heading = re.search(r"Worst failure of .*3 edges is not proved. It cuts off at least \d", said)
     run("report", "out")
-    assert heading[0] in Path("out/report.html").read_text()
+    assert heading[0].replace("edges", "links") in Path("out/report.html").read_text()
     assert run("verify", "out", "log.csv").status == 0
 
 
@@ -70,6 +70,7 @@ def test_a_ring_is_drawn_with_no_core_and_the_right_things_failing(run, vertex):
     run("report", "out")
     page = Path("out/report.html").read_text()
     assert (">Core<" in page, ">The rest<" in page) == (False, True)
+    page = page.partition('class="structure"')[2].partition("</svg>")[0]
     assert ('class="weak' in page, 'class="broken' in page) == (not vertex, bool(vertex))
 
 

@@ -53,6 +53,26 @@ def test_a_workbook_keeps_text_as_text(run):
     assert {cell.data_type for row in sheet.rows for cell in row} == {"s", "n"}
 
 
+def test_a_workbook_opens_with_its_summary_and_gives_losses_their_unit(run):
+    Path("links.csv").write_text("src,dst\na,b\nb,c\nb,d\n")
+    Path("sites.csv").write_text("vertex,MW\nb,1000.123456789\nc,0.0123456789\nd,7\n")
+    asked = ["--vertices", "sites.csv", "--vertex-weight", "MW", "--root", "a", "--weak-points"]
+    run("certify", "links.csv", "-k", 3, *asked, "-o", "out")
+    assert run("report", "out", "-o", "r.xlsx", "--title", "=Grid").status == 0
+    book = openpyxl.load_workbook("r.xlsx")
+    assert book.sheetnames == ["Summary", "Failures"] and book.active.title == "Summary"
+    title, source, *rest = book["Summary"]["A"]
+    assert (title.value, title.data_type) == ("=Grid", "s") and "out" in source.value
+    assert any(re.search("not a true ranking.*what-if --any", own.value) for own in rest)
+    assert [(cell.value, cell.number_format) for cell in book["Failures"]["D"]] == [
+        ("lost", "General"),
+        (1007.14, '#,##0.0" MW"'),
+        (7, '#,##0" MW"'),
+        (0.0123457, '#,##0.0000" MW"'),
+    ]
+    assert pd.read_csv(exported(run, "r.csv"))["lost"][0] == pytest.approx(1007.1358, abs=1e-4)
+
+
 def test_no_field_of_a_csv_file_is_a_formula(run):
     save([*PAIRS[:5], ("x", "-5"), ("x", "Zürich")], weak_points=True)
     table = pd.read_csv(exported(run, "r.csv"), dtype=str)
@@ -105,7 +125,7 @@ def test_geojson_has_the_network_and_its_failures(run):
 def test_the_map_marks_the_worst_failure_and_spans_the_date_line(run):
     save(PAIRS, positions=PLACES, weak_points=True)
     page = exported(run, "r.html").read_text()
-    assert not re.search("<b>[ ;)<]|<script|src=|href=|url\\(", page.replace("<b></b>", ""))
+    assert not re.search("<b>[ ;)<]|src=|href=|url\\(", page.replace("<b></b>", ""))
     picture = ElementTree.fromstring(re.search("<svg.*?</svg>", page)[0])
     spots = {own[0].text: own.attrib for own in picture.findall("circle")}
     assert sorted(PLACES, key=lambda x: float(spots[x]["cx"])) == ["<b>", "007", "y", "hub", "x"]
@@ -120,8 +140,8 @@ def test_the_map_marks_the_worst_failure_and_spans_the_date_line(run):
         (
             PAIRS,
             {"k": 3, "weak_points": True, "roots": ["hub"], "weights": {"<b>": 2.5, "x": 1}},
-            "This network of 6 sites can have a site cut off from its root site by losing 1 link, "
-            "though it should survive the loss of any 2. The worst case is to lose the links "
+            "In this network of 6 sites, losing 1 link can cut a site off from its root, so it "
+            "misses the aim of surviving any 2 failures. The worst case is to lose the links "
             "hub\u2013x and hub\u2013y, which cuts off 5 sites with weight 3.5. In all, 3 links "
             "have no backup, and none matters more than the link 007\u2013y.",
         ),
@@ -138,7 +158,7 @@ def test_the_map_marks_the_worst_failure_and_spans_the_date_line(run):
 def test_the_page_opens_with_three_sentences(run, pairs, question, start):
     save(pairs, **question)
     page = exported(run, "r.html").read_text()
-    lead = html.unescape(re.search('<body><p class="lead">(.*?)</p>', page)[1])
+    lead = html.unescape(re.search('</header><p class="lead \\w+">(.*?)</p>', page)[1])
     assert lead.startswith(start) and len(re.findall(r"\.( |$)", lead)) == 3
 
 
@@ -163,7 +183,9 @@ def test_a_certificate_is_saved_loaded_and_shown(run):
     certificate.save(Path("out"))
     assert kcert.Certificate.load(Path("out")) == certificate
     page = html.unescape(re.fullmatch('<iframe srcdoc="([^"]*)".*', certificate._repr_html_())[1])
-    assert page == exported(run, "r.html").read_text().replace("\n", " ")
+    whole = exported(run, "r.html").read_text()
+    body = re.compile("</header>.*</footer>")
+    assert body.search(page)[0] == body.search(whole)[0] and "<script" not in page
     undecided = dataclasses.replace(certificate, k_connected=None, reason="Too small.")
     assert "Too small." in undecided._repr_html_()
     with pytest.raises(kcert.UndecidedError, match="Too small"):
@@ -183,7 +205,7 @@ def test_a_chains_lists_grow_with_it_and_not_with_its_square(run, monkeypatch, n
         rows = [each["properties"] for each in json.loads(path.read_text())["features"]]
         table = pd.DataFrame([row for row in rows if row["layer"] == "failure"][::-1])
     else:
-        table = pd.read_csv(path) if name == "r.csv" else pd.read_excel(path, engine="openpyxl")
+        table = pd.read_csv(path) if name == "r.csv" else pd.read_excel(path, "Failures")
     assert table["cut_off"].tolist() == [*range(n - 1, 0, -1)]
     for count, cell in zip(table["cut_off"], table["vertices"].astype(str), strict=True):
         listed, _, more = cell.removesuffix(" more").partition("; and ")
