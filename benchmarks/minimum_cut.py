@@ -15,7 +15,7 @@ from scipy import sparse, spatial
 import kcert
 from benchmarks import measure
 
-ROUNDS = 5
+ROUNDS = 3
 
 
 def geometric_core(n: int) -> np.ndarray:
@@ -48,7 +48,7 @@ CONTRACTING = {
     "planted cut of 40": (functools.partial(generated, "planted", degree=90, cut=40), 10**5),
     "power-law 10-core": (lambda n: core(generated("power-law", n), 10), 10**6),
 }
-#: The graphs on which contraction stalls. VieCut takes too long on the larger size.
+#: The graphs on which contraction stalls. VieCut is not run on them.
 STALLING = {
     "torus": (functools.partial(generated, "torus"), 10**5),
     "8-regular": (functools.partial(generated, "regular"), 10**5),
@@ -60,8 +60,8 @@ def run(options: Namespace) -> None:
     for name, (make, n) in (CONTRACTING | STALLING).items():
         times = []
         for size in (n // 10, n):
-            ends, has_peer = make(size), options.viecut and (name in CONTRACTING or size < n)
-            cut, own, peer = compare(ends, options.viecut if has_peer else None, options.data)
+            ends, viecut = make(size), options.viecut if name in CONTRACTING else None
+            cut, own, peer = compare(ends, viecut, options.data)
             times.append(statistics.median(own))
             shown = [measure.spread(own, "s", 3), "", ""]
             if peer:
