@@ -42,6 +42,18 @@ def test_flink(run, tmp_path):
     assert all(edge["ids"] == [str(edge["src"] + edge["dst"])] for edge in edges)
 
 
+def test_a_search_with_no_k_runs_a_job_on_flink_for_each_pass(run, tmp_path):
+    Path("log.csv").write_text("src,dst,delta\na,b,100\nb,c,200\n")
+    job = ["certify", "log.csv", "--multigraph", "--force-sums", "--json", "--output", "out"]
+    environment = {"KCERT": f"{sys.executable} -m kcert", "KCERT_FLINK_LOG": str(tmp_path / "log")}
+    command = [ROOT / "clusters" / "flink", *job]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    assert done.returncode == 0, done.stderr
+    assert (done.stderr.count("Submitted the job"), done.stderr.count("Pass ")) == (2, 2)
+    assert json.loads(done.stdout)["connectivity"] == 100
+    assert run("verify", "out", "log.csv").status == 0
+
+
 def test_a_workers_error_comes_back_from_flink_as_it_was_raised(run, tmp_path):
     Path("log.csv").write_text("src,dst,delta\na,b,1\nb,c,-1\n")
     job = ["certify", "log.csv", "-k", "1", "--multigraph"]
