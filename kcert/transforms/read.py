@@ -27,7 +27,6 @@ from kcert.io.sniff.layout import REPAIR, Layout
 from kcert.transforms import batches
 from kcert.transforms.bulk import Bulk
 from kcert.transforms.dead_letters import SetsAside, dead_letter
-from kcert.transforms.latest import ResolveStates
 
 #: For --latest, the edges get a key for each this many bytes of input.
 BYTES_A_KEY, _MOST_KEYS = 2**22, 4096
@@ -114,6 +113,8 @@ class ReadSources(SetsAside):
                 _dead_letters, beam.pvalue.AsIter(read.asides)
             )
         if any(log.has_states for log in logs):
+            from kcert.transforms.latest import ResolveStates
+
             keys = min(1 + sum(log.file.size for log in logs) // BYTES_A_KEY, _MOST_KEYS)
             edges |= "Latest" >> ResolveStates(options.resolver(), keys, self._every, self._scratch)
         if self.is_public:  # the next step may have type hints of its own
