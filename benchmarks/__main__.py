@@ -30,6 +30,7 @@ NAMES = (
     "live",
     "events",
     "what_if",
+    "combinations",
     "mend",
     "undecided",
     "startup",

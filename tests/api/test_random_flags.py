@@ -4,6 +4,7 @@ A clear error passes. A traceback, or another answer than the model's, does not.
 """
 
 import csv
+import itertools
 import json
 import random
 import re
@@ -298,6 +299,14 @@ def check(seed):
     for row in kcert.what_if(path, shared_risk="duct", roots=[root], **flags).to_pylist():
         left = [link for link in links if link["duct"] != row["scenario"]]
         assert set(map(str, row["vertices"])) == before - reached(case.vertices, left, root), row
+
+    ducts = sorted({link["duct"] for link in links})
+    after = [
+        reached(case.vertices, [link for link in links if link["duct"] not in failed], root)
+        for failed in itertools.combinations_with_replacement(ducts, 2)
+    ]
+    worst = kcert.what_if(path, shared_risk="duct", roots=[root], any=2, top=1, **flags)
+    assert sum(worst["cut_off"].to_pylist()) == len(before) - min(map(len, [before, *after]))
 
     new = kcert.mend(path, **sketching, **question).links.to_pylist()
     assert graph_of(case.vertices, [*links, *new], multigraph).edge_connectivity() >= k
