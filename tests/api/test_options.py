@@ -43,7 +43,8 @@ def test_a_functions_keywords_are_its_commands_flags(run, command):
         long.get(f, f).replace("-", "_") for f in re.findall(r"(?<![|]) \[?--?([\w-]+)", usage)
     }
     assert "config" in flags
-    assert flags - {"h", "json", "check"} <= {*inspect.signature(function).parameters}
+    of_the_exit_status = {"check", "max_loss"}
+    assert flags - {"h", "json"} - of_the_exit_status <= {*inspect.signature(function).parameters}
 
 
 def test_one_file_serves_several_commands_and_their_functions(run):
