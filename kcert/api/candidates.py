@@ -78,7 +78,12 @@ def of_object(table: Any, labels: Labels) -> Candidates:
     links = _links(found, lambda side, row: f"candidates[{row}]: {shown(ends[side][row])}")
     if "cost" not in columns:
         return Candidates(links, np.ones(links.size))
-    texts = [str(value) for value in as_arrow(columns["cost"], "cost").to_pylist()]
+    given = as_arrow(columns["cost"], "cost")
+    if pa.types.is_floating(given.type) or pa.types.is_integer(given.type):
+        costs = np.asarray(given, np.float64)
+        if ((costs >= 0) & (costs <= MAX_WEIGHT)).all():
+            return Candidates(links, costs)
+    texts = [str(value) for value in given.to_pylist()]
     costs = figures.read(texts, '"cost"', _fault, "candidates[{}]".format, figures.Notation())
     return Candidates(links, costs)
 

@@ -38,22 +38,31 @@ class Candidates(NamedTuple):
         return own.where(rows[place < (1 if problem.by_vertex else problem.k)])
 
 
+def on_sphere(problem: Problem, degrees: Array) -> tuple[Array, Array]:
+    """Each vertex's point on the unit sphere, and the vertices that have one, in order of label."""
+    lon, lat = np.radians(degrees).T
+    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    placed = np.flatnonzero(~np.isnan(lon))
+    return points, placed[np.argsort(problem.survey.rank[placed])]
+
+
+def km_of(chords: Array) -> Array:
+    """The distance on the earth that each of these vectors spans."""
+    km: Array = 2 * _RADIUS_KM * np.arcsin(np.minimum(np.linalg.norm(chords, axis=1) / 2, 1))
+    return km
+
+
 def by_distance(problem: Problem, degrees: Array) -> tuple[Candidates, bool]:
     """Links between the vertices that have a position, at their length in km.
 
     Also says whether those are all pairs. If not, they are near ones, and enough for a repair.
     """
-    lon, lat = np.radians(degrees).T
-    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    placed = np.flatnonzero(~np.isnan(lon))
-    placed = placed[np.argsort(problem.survey.rank[placed])]
+    points, placed = on_sphere(problem, degrees)
 
     def priced(u: Array, v: Array) -> Candidates:
         pairs = np.unique(Edges.of(u, v, u).pairs())
         links = Edges.of_pairs(pairs, np.full(len(pairs), problem.k if problem.multigraph else 1))
-        chord = np.linalg.norm(points[links.u] - points[links.v], axis=1)
-        length = 2 * _RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
-        return Candidates(links, length).useful(problem)
+        return Candidates(links, km_of(points[links.u] - points[links.v])).useful(problem)
 
     if len(placed) <= ALL_PAIRS_UP_TO:
         return priced(*(placed[ends] for ends in np.triu_indices(len(placed), 1))), True

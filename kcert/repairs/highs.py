@@ -1,4 +1,4 @@
-"""One covering integer programme, solved by HiGHS within a time limit.
+"""A covering integer programme, or its linear relaxation, solved by HiGHS within a time limit.
 
 HiGHS does not look at the clock in some of its phases, which take minutes on a large programme. So
 a large one is solved in a process of its own, which can be ended. That process runs this file, and
@@ -52,16 +52,61 @@ def solve(programme: Programme, seconds: float, tick: Callable[[float], None]) -
     return _in_a_thread(programme, seconds, tick)
 
 
+class Fractional(NamedTuple):
+    """The best x that need not be whole, and each row's dual, which is 0 or more."""
+
+    choice: NDArray[Any]
+    duals: NDArray[Any]
+
+
+class Relaxation:
+    """The linear programmes of one search. Each starts from the solution of the one before."""
+
+    def __init__(self) -> None:
+        self._solver = _quiet_solver()
+
+    def solve(
+        self, programme: Programme, seconds: float, tick: Callable[[], None]
+    ) -> Fractional | None:
+        """Solve a programme that has the last one's rows and columns first, if the time allows."""
+        from scipy import sparse
+
+        solver, (cost, most, starts, columns, entries, needs, _) = self._solver, programme
+        matrix = sparse.csr_array((entries, columns, starts), (len(needs), len(cost)))
+        height, width = solver.getNumRow(), solver.getNumCol()
+        right, zeros = matrix[:height, width:].tocsc(), np.zeros(len(cost) - width)
+        solver.addCols(len(zeros), zeros, zeros, most[width:], *_compressed(right))
+        solver.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        unbounded = np.full(len(needs) - height, highspy.kHighsInf)
+        solver.addRows(len(unbounded), needs[height:], unbounded, *_compressed(matrix[height:]))
+        solver.setOptionValue("time_limit", solver.getRunTime() + seconds)
+        _run(solver, solver.cbSimplexInterrupt, lambda _: tick())
+        if solver.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+            return None
+        solution = solver.getSolution()
+        return Fractional(np.clip(solution.col_value, 0, most), np.maximum(solution.row_dual, 0))
+
+
+def _compressed(matrix: Any) -> tuple[Any, ...]:
+    return matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+
+
 def _in_a_thread(programme: Programme, seconds: float, tick: Callable[[float], None]) -> Solved:
+    solver = _solver(programme, seconds)
+    _run(solver, solver.cbMipInterrupt, tick)
+    return _result(solver)
+
+
+def _run(solver: Any, interrupts: Any, tick: Callable[[float], None]) -> None:
     """Run HiGHS in a thread, which leaves this one free for Ctrl-C."""
-    solver, stop, bound = _solver(programme, seconds), threading.Event(), 0.0
+    stop, bound = threading.Event(), 0.0
 
     def watch(event: Any) -> None:
         nonlocal bound
         bound = event.data_out.mip_dual_bound
         event.interrupt(stop.is_set())
 
-    solver.cbMipInterrupt.subscribe(watch)
+    interrupts.subscribe(watch)
     with futures.ThreadPoolExecutor(1) as pool:
         running = pool.submit(solver.run)
         try:
@@ -70,7 +115,7 @@ def _in_a_thread(programme: Programme, seconds: float, tick: Callable[[float], N
         finally:
             stop.set()
         running.result()
-    return _result(solver)
+    interrupts.unsubscribe(watch)
 
 
 def _in_a_process(programme: Programme, seconds: float, tick: Callable[[float], None]) -> Solved:
@@ -94,11 +139,16 @@ def _in_a_process(programme: Programme, seconds: float, tick: Callable[[float], 
     return Solved(*pickle.loads(reply))
 
 
-def _solver(programme: Programme, seconds: float) -> Any:
+def _quiet_solver() -> Any:
     solver = highspy.Highs()
-    options = {"output_flag": False, "mip_rel_gap": 0.0, "threads": 1, "time_limit": seconds}
-    for option, value in options.items():
+    for option, value in {"output_flag": False, "mip_rel_gap": 0.0, "threads": 1}.items():
         solver.setOptionValue(option, value)
+    return solver
+
+
+def _solver(programme: Programme, seconds: float) -> Any:
+    solver = _quiet_solver()
+    solver.setOptionValue("time_limit", seconds)
     cost, most, starts, columns, entries, needs, known = programme
     size = len(cost)
     every = np.arange(size)

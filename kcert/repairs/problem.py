@@ -26,6 +26,7 @@ NO_NODES = np.empty(0, np.int64)
 _NODES_A_NODE, _LEAST_NODES = 8, 2**16
 #: The flows for least sides may cross this many nodes, and some more for each node.
 _FLOW_BUDGET = 2**20
+_ENTRIES_AT_ONCE = 2**21
 
 
 class DeficientSet(NamedTuple):
@@ -168,14 +169,29 @@ class Problem:
         """A matrix with a 1 for each set and each link that leaves it past its separator."""
         from scipy import sparse
 
-        nodes = np.concatenate([NO_NODES, *itertools.chain(*sets)])
-        sizes = np.array([*map(len, itertools.chain(*sets))], np.int64)
-        # Two ends' marks add up to 1 only if one is in the side and the other is beyond.
-        marks = np.repeat(np.tile(np.array([1, 3], np.int8), len(sets)), sizes)
-        by_set = sparse.csr_array((marks, nodes, offsets(sizes)[::2]), (len(sets), self.n))
+        def holding(parts: list[Array]) -> "sparse.csr_array":
+            nodes, sizes = np.concatenate([NO_NODES, *parts]), np.array([*map(len, parts)], int)
+            ones = np.ones(len(nodes), np.int8)
+            return sparse.csr_array((ones, nodes, offsets(sizes)), (len(parts), self.n))
+
+        # A link has 1 in a side that holds only its u, and 2 in one that holds only its v.
         ends = np.r_[links.u, links.v], np.tile(np.arange(links.size), 2)
-        by_link = sparse.csr_array((np.ones(2 * links.size, np.int8), ends), (self.n, links.size))
-        return ((by_set @ by_link) == 1).astype(np.int64)
+        marks = np.repeat(np.array([1, 2], np.int8), links.size)
+        by_link = sparse.csr_array((marks, ends), (self.n, links.size))
+        found = holding([each.side for each in sets]) @ by_link
+        leaves = found.data < 3
+        if self.by_vertex and leaves.any():  # looked up, as a hub is in many separators
+            far = np.where(found.data == 1, links.v[found.indices], links.u[found.indices])
+            rows = np.arange(len(sets)).repeat(np.diff(found.indptr))
+            leaves &= holding([each.separator for each in sets])[rows, far] == 0
+        found.data = leaves.astype(np.int64)
+        found.eliminate_zeros()
+        return found
+
+    def links_at_once(self, sets: Sequence[DeficientSet]) -> int:
+        """How many links `crossings` can take with these sets, in little memory."""
+        depth = np.bincount(np.concatenate([NO_NODES, *(each.side for each in sets)]))
+        return 1 + _ENTRIES_AT_ONCE // int(depth.max(initial=16))
 
 
 class _LeastSides:

@@ -22,7 +22,7 @@ from kcert.core.limits import MOST_NAMED
 from kcert.graph.failures import Failures, vertices_as_members
 from kcert.graph.sides import Sides
 from kcert.graph.survey import Survey
-from kcert.repairs import candidates, ordering, solving
+from kcert.repairs import ordering, solving
 from kcert.repairs.candidates import Candidates
 from kcert.repairs.deadline import Deadline, OutOfTime
 from kcert.repairs.problem import DeficientSet, FalseSeparator, NoRepair, Problem
@@ -201,9 +201,8 @@ def _solve(problem: Problem, offer: Offer) -> tuple[Solution, str]:
     if offer.listed is not None:
         return solving.cheapest(problem, offer.listed.useful(problem)), "candidates"
     if offer.degrees is not None:
-        near, is_all = candidates.by_distance(problem, offer.degrees)
         among = "placed" if np.isnan(offer.degrees).any() else "any"
-        return solving.cheapest(problem, near), among if is_all else "nearby"
+        return solving.shortest(problem, offer.degrees), among
     return solving.fewest(problem), "any"
 
 

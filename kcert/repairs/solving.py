@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from kcert.repairs.candidates import Candidates
 from kcert.repairs.deadline import OutOfTime
 from kcert.repairs.free_pairs import FreePairs
 from kcert.repairs.problem import Problem
+
+if TYPE_CHECKING:
+    from kcert.repairs.pools import Pool
 
 #: If the links exceed their bound, they are drawn again: as often as fits this many nodes in all,
 #: up to the most.
@@ -77,8 +80,20 @@ def cheapest(
     problem: Problem, candidates: Candidates, floor: float = 0, ceiling: float = math.inf
 ) -> Solution:
     """The cheapest links that are found in time. `floor` and `ceiling` bound their cost."""
-    from kcert.repairs.covering import Covering  # HiGHS and SciPy take a while to load
+    from kcert.repairs.pools import Listed  # SciPy and HiGHS take a while to load
 
-    copies, bound, is_cut_short = Covering(problem, candidates, floor, ceiling).search()
-    links, cost = candidates.where(np.repeat(np.arange(len(copies)), copies))
+    return _from_pool(problem, Listed(problem, candidates), floor, ceiling)
+
+
+def shortest(problem: Problem, degrees: Array) -> Solution:
+    """The shortest links that are found in time, between any vertices that have a position."""
+    from kcert.repairs.all_pairs import AllPairs
+
+    return _from_pool(problem, AllPairs(problem, degrees), 0, math.inf)
+
+
+def _from_pool(problem: Problem, pool: "Pool", floor: float, ceiling: float) -> Solution:
+    from kcert.repairs.covering import Covering
+
+    (links, cost), bound, is_cut_short = Covering(problem, pool, floor, ceiling).search()
     return Solution(links.capped(1), cost, bound, (), is_cut_short)

@@ -203,7 +203,7 @@ def test_near_candidates_reach_between_far_towns(monkeypatch, vertex):
     best, _ = checked(sketch, 48, pairs, {"vertex": vertex}, offer)
     monkeypatch.setattr(candidates, "ALL_PAIRS_UP_TO", 10)
     near, _ = checked(sketch, 48, pairs, {"vertex": vertex}, offer)
-    assert best.cost <= near.cost <= 1.02 * best.cost
+    assert near.cost == near.lower_bound == pytest.approx(best.cost)
     for row in near.links.to_pylist():
         flat = 111.195 * math.dist(degrees[row["src"]], degrees[row["dst"]])
         assert row["cost"] == pytest.approx(flat, rel=0.003)
@@ -215,7 +215,7 @@ def test_a_search_that_is_cut_short_gives_a_repair_and_a_true_gap():
     sketch = sketched(30, pairs, 3)
     early, best = (sketch.mend(candidates=rows, time_limit=limit) for limit in (0, 60))
     assert holds(30, pairs + links_of(early), 3)
-    assert early.lower_bound < best.lower_bound == best.cost <= early.cost
+    assert best.cost / 2 < early.lower_bound < best.lower_bound == best.cost <= early.cost
 
 
 def test_threads_mend_separate_sketches_at_once():

@@ -46,7 +46,7 @@ def test_whenever_the_time_ends_the_search_does_too(monkeypatch, vertex, candida
     for repair in repairs:
         links = links_of(repair)
         assert holds(N, TREE + links, 3, **question)
-        assert repair.lower_bound <= best.cost <= repair.cost
+        assert 0 < repair.lower_bound <= best.cost <= repair.cost
         sizes = [len(safe(N, TREE + links[:i], 3, **question)) for i in range(len(links) + 1)]
         assert repair.links["protects"].to_pylist() == np.diff(sizes).tolist()
 
@@ -58,10 +58,18 @@ def test_the_command_says_that_it_has_no_repair_yet(run, monkeypatch, tmp_path):
     assert result.status == 3 and "within the time limit of 2 s" in result.err
 
 
+def solve_in_a_process(monkeypatch):
+    """With no prices, the linear programme proves nothing, and the integer one must."""
+    monkeypatch.setattr(highs, "MOST_ENTRIES_IN_PROCESS", 0)
+    monkeypatch.setattr(
+        highs.Relaxation, "solve", lambda _, own, *__: highs.Fractional(own.known, 0 * own.needs)
+    )
+
+
 def test_a_large_programme_has_the_same_answer_in_its_process(monkeypatch):
     sketch = sketched(N, TREE, 2)
     best = sketch.mend(candidates=PRICED)
-    monkeypatch.setattr(highs, "MOST_ENTRIES_IN_PROCESS", 0)
+    solve_in_a_process(monkeypatch)
     repair = sketch.mend(candidates=PRICED)
     assert repair.cost == repair.lower_bound == best.cost
 
@@ -73,11 +81,11 @@ def test_a_solver_that_ignores_its_limit_is_ended(monkeypatch):
         children.append(start([sys.executable, "-c", "import signal; signal.pause()"], **streams))
         return children[-1]
 
-    monkeypatch.setattr(highs, "MOST_ENTRIES_IN_PROCESS", 0)
+    solve_in_a_process(monkeypatch)
     monkeypatch.setattr(subprocess, "Popen", stuck)
     monkeypatch.setattr(deadline, "monotonic", Clock(np.inf))
     repair = sketched(N, TREE, 2).mend(candidates=PRICED, time_limit=0.05)
-    assert holds(N, TREE + links_of(repair), 2) and repair.lower_bound == 0
+    assert holds(N, TREE + links_of(repair), 2) and 0 < repair.lower_bound < repair.cost
     assert [child.returncode < 0 for child in children] == [True]
 
 

@@ -1,0 +1,125 @@
+"""`Constraints`: what every repair is known to satisfy, as a matrix over the links taken so far.
+
+Each row is half a sum of deficient sets' inequalities, rounded up. A set's own row has that set
+twice, and the others are the cuts of `half_cuts`. So any link's column follows from the sets that
+it leaves, and a link that has not been taken can be priced.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from kcert.core.arrays import Array, offsets
+from kcert.graph.edges import Edges
+from kcert.repairs.problem import NO_NODES, DeficientSet, Problem
+
+
+class RowSums(NamedTuple):
+    """Some constraints, apart from any list of links."""
+
+    problem: Problem
+    sets: Sequence[DeficientSet]
+    #: What a link to a root adds to each set. Any other link that leaves it adds 1.
+    worth: Array
+    #: How often each row has each set in its sum.
+    sums: sparse.csr_array
+
+    def entries(self, links: Edges) -> sparse.csr_array:
+        """What each of these links between nodes adds to each row."""
+        added = self.problem.crossings(self.sets, links)
+        if (self.worth > 1).any():
+            is_rooted = (links.u == self.problem.root) | (links.v == self.problem.root)
+            worth = self.worth.repeat(np.diff(added.indptr))
+            added.data = np.where(is_rooted[added.indices], worth, 1)
+        return _halved(self.sums @ added)
+
+    def where(self, rows: Array) -> "RowSums":
+        sums = self.sums[rows]
+        used = np.unique(sums.indices)
+        sets = [self.sets[place] for place in used.tolist()]
+        return RowSums(self.problem, sets, self.worth[used], sums[:, used])
+
+
+class Duals:
+    """A price for each row. A link *earns* the prices of what it adds to the rows."""
+
+    def __init__(self, rows: RowSums, prices: Array) -> None:
+        self._rows, self._prices = rows.where(np.flatnonzero(prices)), prices[prices > 0]
+        problem, sides = rows.problem, [each.side for each in self._rows.sets]
+        nodes, sizes = np.concatenate([NO_NODES, *sides]), np.array([*map(len, sides)], np.int64)
+        shape = len(sides), problem.n
+        #: A 1 for each node and each priced set that holds it.
+        self.inside = sparse.csr_array(
+            (np.ones(len(nodes)), nodes, offsets(sizes)), shape
+        ).T.tocsr()
+        #: The most that a link earns by leaving each of those sets, and by having each node as end.
+        self.of_set = self._prices @ _halved(self._rows.sums)
+        self.of_node = self.inside @ self.of_set
+        if problem.root is not None:
+            self.of_node[problem.root] += (
+                self.inside @ (self.of_set * (self._rows.worth - 1))
+            ).max()
+        #: So many links can be priced at once in little memory.
+        self.at_once = problem.links_at_once(self._rows.sets)
+
+    def earned_by(self, links: Edges) -> Array:
+        return np.asarray(self._prices @ self._rows.entries(links))
+
+
+class Constraints:
+    """`matrix @ copies >= needs`. Rows and columns are only ever appended."""
+
+    def __init__(self, problem: Problem, links: Edges) -> None:
+        self._problem = problem
+        #: The columns' links, between nodes.
+        self.links = links
+        self.rows = RowSums(problem, [], NO_NODES, sparse.csr_array((0, 0), dtype=np.int64))
+        self.matrix = sparse.csr_array((0, links.size), dtype=np.int64)
+        self.needs = np.empty(0, np.int64)
+        #: Each set's own row.
+        self.row_of_set = np.empty(0, np.int64)
+
+    def add_links(self, links: Edges) -> None:
+        self.matrix = sparse.hstack([self.matrix, self.rows.entries(links)], "csr")
+        self.links = Edges.concat([self.links, links])
+
+    def add_sets(self, sets: Sequence[DeficientSet], unless: Array | None = None) -> None:
+        """Add a row for each set, `unless` some fractional copies satisfy it."""
+        problem = self._problem
+        needs = problem.needs(sets, Edges.with_room(0))
+        worth = -(-needs // problem.terminals_in(sets)) if problem.by_vertex else needs.clip(1, 1)
+        new = RowSums(
+            problem, sets, worth, 2 * sparse.eye_array(len(sets), dtype=int, format="csr")
+        )
+        entries = new.entries(self.links)
+        short = np.flatnonzero(needs - (0 if unless is None else entries @ unless) > 1e-3)
+        if len(short):
+            new, old = new.where(short), self.rows
+            sums = sparse.block_diag([old.sums, new.sums], "csr")
+            self.rows = RowSums(problem, [*old.sets, *new.sets], np.r_[old.worth, new.worth], sums)
+            self.row_of_set = np.r_[self.row_of_set, len(self.needs) + np.arange(len(short))]
+            self._append(entries[short], needs[short])
+
+    def add_halves(self, sums: sparse.csr_array, is_full: Array) -> None:
+        """Add half of each sum of sets, with whole figures.
+
+        An odd entry is rounded up. But for a link that `is_full` it is rounded down, and the need
+        falls by half of that link's most copies.
+        """
+        entries = sums @ self.matrix[self.row_of_set]
+        lowered = entries.copy()
+        lowered.data = entries.data % 2 * is_full[entries.indices]
+        needs = sums @ self.needs[self.row_of_set] - lowered @ self.links.counts
+        self.rows = self.rows._replace(sums=sparse.vstack([self.rows.sums, sums], "csr"))
+        self._append(_halved(entries - lowered), (needs + 1) // 2)
+
+    def _append(self, entries: sparse.csr_array, needs: Array) -> None:
+        self.matrix = sparse.vstack([self.matrix, entries], "csr")
+        self.needs = np.append(self.needs, needs)
+
+
+def _halved(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Half of each entry, rounded up."""
+    return sparse.csr_array(((matrix.data + 1) // 2, matrix.indices, matrix.indptr), matrix.shape)
