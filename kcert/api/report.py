@@ -123,7 +123,7 @@ def _has_only_scenarios(subject: _Subject) -> bool:
 def _scenarios(subject: _Subject) -> ScenarioRows | None:
     if not _has_only_scenarios(subject):
         return None
-    return ScenarioRows.of(scenario_store.read(subject.folder))
+    return ScenarioRows.of(*scenario_store.read(subject.folder))
 
 
 def _network(subject: _Subject) -> DrawnGraph:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Unpack
 
 import pyarrow as pa
 
-from kcert.api import in_memory, jobs, reading, scenarios, searching
+from kcert.api import in_memory, jobs, reading, scenario_maps, scenarios, searching
 from kcert.api.keywords import WhatIfKeywords
 from kcert.api.local_sketch import LocalSketch
 from kcert.api.notes import Noted
@@ -81,9 +81,11 @@ def run(inputs: Inputs, options: Options) -> Noted[Ranked]:
         question = Question(roots=sites.roots, terminals=sites.terminals, weights=sites.weights)
         sketch = WhatIf(blocks, question)
         builder = scenarios.ScenarioBuilder(sketch, opened, log, members, search is not None)
+        given = None
         try:
             if search is None:
-                ranking = Ranking(sketch, *builder.failures(), sites.details)
+                given = builder.failures()
+                ranking = Ranking(sketch, *given, sites.details)
             else:
                 multigraph = options["multigraph"]
                 ranking, search = searching.rank(search, sketch, builder, multigraph, sites.details)
@@ -91,8 +93,12 @@ def run(inputs: Inputs, options: Options) -> Noted[Ranked]:
             raise builder.placed(error) from None
     facts = {"weight_name": sites.weights.name} if sites.weights else {}
     if output is not None:
-        down = {"down": search.down} if search and search.down else {}
-        scenario_store.write(output, ranking.batches(), facts | down)
+        kept = {"down": search.down} if search and search.down else {}
+        if search is not None:
+            kept |= {"any": str(search.size), "of": " ".join(search.kinds)}
+        if (drawn := scenario_maps.of(sketch, sites.details, ranking, given)) is not None:
+            kept["map"] = drawn.as_json()
+        scenario_store.write(output, ranking.batches(), facts | kept)
 
     summary = Tally.total([block.tally for block in blocks])._asdict()
     summary |= {"vertices": len(sketch.labels.rank), "roots": len(sites.roots), **facts}

@@ -25,6 +25,8 @@ MAX_WEIGHT = 1e290
 MOST_PIECE_SIZES = 8
 #: The terminal names this many of the vertices that a failure cuts off.
 MOST_NAMED = 8
+#: A page lists this many failures. Its map can be explored if it has at most so many vertices.
+MOST_ON_PAGE, MOST_EXPLORED = 100, 20_000
 #: The most elements in a combination of `what-if --any`, and the most combinations that it keeps.
 MAX_ANY, MAX_TOP = 16, 10**6
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kcert.core.arrays import Array
+from kcert.core.limits import MOST_EXPLORED
 from kcert.graph.edges import Edges
 from kcert.graph.union_find import connected_components
 from kcert.reports import sentences
@@ -19,8 +20,6 @@ _SIZES, _CLOSE_SIZE = {"wide": (WIDTH, 680), "narrow": (NARROW, 480)}, (NARROW, 
 #: A close-up's scale is at least this many times the whole map's.
 _CLOSER = 1.5
 _MOST_CLOSE_UPS, _AROUND = 4, 8
-#: A larger network has still pictures only, as its data would make the page too large to send.
-_MOST_EXPLORED = 20_000
 
 
 def overview(
@@ -53,7 +52,7 @@ def overview(
 
 
 def is_explorable(network: NamedGraph) -> bool:
-    return network.n <= _MOST_EXPLORED and network.plane is not None
+    return network.n <= MOST_EXPLORED and network.plane is not None
 
 
 def pointer(network: NamedGraph, part: CutOffPart, *content: object) -> Markup:
@@ -64,7 +63,7 @@ def pointer(network: NamedGraph, part: CutOffPart, *content: object) -> Markup:
     failure = {
         "failed": [(u, v, network.link_id(u, v)) for u, v in ends],
         "gaps": np.diff(np.sort(part.vertices), prepend=0).tolist(),
-        "name": network.listed(part.failed, 6) if part.failed.size else "nothing",
+        "name": part.name or (network.listed(part.failed, 6) if part.failed.size else "nothing"),
         "loss": part.loss,
     }
     return tag("span", *content, data_failure=_compact(failure))
@@ -109,7 +108,9 @@ def _close_view(network: NamedGraph, points: Array, part: CutOffPart, member: in
 
 
 def _key(network: NamedGraph, title: str, part: CutOffPart) -> Markup:
-    names = f": {network.listed(part.failed, 4)}. It cuts off" if part.failed.size else ":"
+    names = (
+        f": {part.name or network.listed(part.failed, 4)}. It cuts off" if part.failed.size else ":"
+    )
     return join([tag("b", title), f"{names} {part.loss}."])
 
 

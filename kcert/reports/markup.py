@@ -13,14 +13,14 @@ class Markup(str):
 def tag(name: str, *children: object, **attributes: object) -> Markup:
     """An element. `class_` gives the attribute "class", and `text_anchor` gives "text-anchor"."""
     pairs = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{html.escape(_plain(value))}"'
+        f' {key.rstrip("_").replace("_", "-")}="{html.escape(plain(value))}"'
         for key, value in attributes.items()
     )
     return Markup(f"<{name}{pairs}>{join(children)}</{name}>")
 
 
 def join(children: Iterable[object]) -> Markup:
-    return Markup("".join(c if isinstance(c, Markup) else html.escape(_plain(c)) for c in children))
+    return Markup("".join(c if isinstance(c, Markup) else html.escape(plain(c)) for c in children))
 
 
 def table(titles: Sequence[str], rows: Iterable[Sequence[object]], total: int = 0) -> Markup:
@@ -63,6 +63,7 @@ def clipped(label: object, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def _plain(value: object) -> str:
+def plain(value: object) -> str:
+    """A value as text, with a mark for each character that cannot be shown."""
     text = f"{value:.1f}" if isinstance(value, float) else str(value)
     return text if text.isprintable() else "".join(c if c.isprintable() else "\ufffd" for c in text)

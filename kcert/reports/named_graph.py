@@ -26,6 +26,8 @@ class CutOffPart(NamedTuple):
     vertices: Array
     cut_off: int
     loss: str
+    #: A scenario's name. Any other failure goes by its members.
+    name: str = ""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ from kcert.reports.named_graph import CutOffPart
 #: The radius of a disc that holds every vertex, and the least of any disc.
 _WHOLE, _LEAST = 135.0, 3.5
 _LINK, _MOST_LINES, _DEEPEST = 48.0, 8, 3
-#: The radius of a vertex that fails, and the number of top rows whose vertices are named.
-_FAILED, _MOST_NAMED = 6.5, 4
-#: The room for names on each side.
+#: The radius of a vertex that fails.
+_FAILED = 6.5
+#: The room for counts on each side.
 _BESIDE = 30
 
 
@@ -123,19 +123,12 @@ class _RadialTree:
                 continue
             spot, name = (
                 middle + 2.5 * _FAILED * side * across,
-                self._network.name(failed.u[line], 18),
+                self._network.name(failed.u[line]),
             )
             yield _path("edge", start, spot, end)
             yield tag(
                 "circle", tag("title", name), cx=spot[0], cy=spot[1], r=_FAILED, class_="broken"
             )
-            if row < _MOST_NAMED and size <= 2:
-                out = across if side >= 0 else -across
-                x, y = spot + 12 * out
-                anchor = "middle" if abs(out[0]) < 0.5 else "start" if out[0] > 0 else "end"
-                yield tag(
-                    "text", name, x=x, y=y + 4 + 4 * out[1], text_anchor=anchor, class_="broken"
-                )
 
     def _disc(self, row: int, spot: np.ndarray, radius: float, way: np.ndarray) -> Iterator[Markup]:
         part, network = self._parts[row], self._network

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from kcert.core import outputs
+from kcert.core.limits import MOST_ON_PAGE
 from kcert.reports import cuts, document, maps, structure
 from kcert.reports.drawn_graph import DrawnGraph
-from kcert.reports.markup import Markup, ranking, tag
+from kcert.reports.markup import Markup, join, ranking, tag
 from kcert.reports.sentences import Summary
 
-_MOST_ROWS, _IN_STRUCTURE, _CLOSE_UPS = 100, 32, 4
+_IN_STRUCTURE, _CLOSE_UPS = 32, 4
 
 
 def caveat(summary: Summary) -> str:
@@ -33,14 +34,15 @@ def sections(network: DrawnGraph) -> Iterator[Markup]:
     by_size = zip(*np.unique(sizes, return_counts=True), strict=True)
     counts = ", ".join(f"{count:,} of {network.failing(size)}" for size, count in by_size)
     yield tag("p", f"{total:,} in all, ranked by what each cuts off: {counts}.")
-    parts = [network.part(rows, row) for row in range(min(total, _MOST_ROWS))]
-    lines = []
-    for part, lost in zip(parts, rows.lost.tolist(), strict=False):
-        names = (
-            tag("span", name, " ", class_="member") for name in network.members(part.failed, 12)
-        )
-        loss = document.loss(network.summary, part.cut_off, lost, rows.lost.max())
-        lines.append((maps.pointer(network, part, *names), loss))
+    is_explorable = maps.is_explorable(network)
+    drawn = min(total, MOST_ON_PAGE if is_explorable else _IN_STRUCTURE)
+    parts, lines = [network.part(rows, row) for row in range(drawn)], []
+    for row, lost in enumerate(rows.lost[:MOST_ON_PAGE].tolist()):
+        first, *others = network.members(rows.failures.row(row), 12)
+        names = [first, *(f" and {name}" for name in others)]
+        cell = join(tag("span", name, class_="member") for name in names)
+        loss = document.loss(network.summary, int(rows.cut_off[row]), lost, rows.lost.max())
+        lines.append((maps.pointer(network, parts[row], cell) if is_explorable else cell, loss))
     yield ranking(["If it loses", "Cut off"], lines, total, outputs.WEAK_POINTS.file)
     if network.survey.k > 2:
         yield tag("p", caveat(network.summary), class_="note")

@@ -7,6 +7,7 @@ from kcert.reports import flat, lead, scenario_page, weak_points
 from kcert.reports.document import Heading
 from kcert.reports.drawn_graph import DrawnGraph
 from kcert.reports.flat import FlatTable
+from kcert.reports.markup import plain
 from kcert.reports.scenario_page import ScenarioRows
 from kcert.reports.sentences import Summary
 from kcert.reports.spreadsheets import Workbook
@@ -39,9 +40,9 @@ def _workbook(
     columns = f'"cut_off" is the number of sites that are cut off, and "lost" is {meaning}.'
     units = dict.fromkeys(["lost", "carried", "protects"], unit or "")
     units["cost"] = summary.get("cost_name", "")
-    plain = {
+    shown = {
         title: "" if own in ("cost", outputs.UNNAMED_WEIGHT) else own
         for title, own in units.items()
     }
     lines = [heading.source, *said, columns]
-    return Workbook(str(heading.title), [line for line in lines if line], sheets, plain)
+    return Workbook(plain(heading.title), [plain(own) for own in lines if own], sheets, shown)

@@ -141,6 +141,41 @@ def test_the_page_of_what_if(run):
     assert re.search(r"1 <i> b 1 site +2 z d 1 site", page.text) and "i" not in page.tags
 
 
+@pytest.mark.parametrize("label", [str, "v{}".format])
+@pytest.mark.parametrize("failing", ["--scenarios plan.csv", "--any 1 --of vertices"])
+def test_the_map_of_what_if_marks_its_worst_scenario(run, label, failing):
+    links = [f"{label(x)},{label(x + 1)}" for x in range(4)]
+    Path("links.csv").write_text("\n".join(["src,dst", *links]))
+    sites = [f"{label(x)},{x + 5},50,{10**x}" for x in range(5)]
+    Path("sites.csv").write_text("\n".join(["vertex,x,y,MW", *sites]))
+    Path("plan.csv").write_text(f"scenario,vertex\nsmall,{label(3)}\nlarge,{label(1)}\n")
+    placed = ["--vertices", "sites.csv", "--vertex-position", "x", "y", "--vertex-weight", "MW"]
+    asked = ["what-if", "links.csv", *failing.split(), *placed, "--root", label(0), "-o", "out"]
+    assert run(*asked).status == run("report", "out").status == 0
+    assert "3 sites (11,100 MW), and the failed sites carry 10 MW" in Page("out/report.html").text
+    picture = re.search("<svg.*?</svg>", Path("out/report.html").read_text())[0]
+    styles = {name: style for style, name in re.findall('class="([^"]*)"><title>(.*?)<', picture)}
+    assert [styles[label(x)] for x in range(5)] == ["root ", "broken", "lost", "lost", "lost"]
+    assert run("report", "out", "-o", "r.xlsx").status == 0
+    assert run(*asked).status == 0 and not Path("out/report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--any 1", "No failure of 1 link was found that cuts off anything."),
+        ("--any 2 --of links --of vertices", "the worst failures of up to 2 links or sites."),
+        ("--any 1 --fail-edge a b", "Down already, and counted in every loss: a - b."),
+        ("--fail-vertex a", "Losing a cuts off nothing."),
+    ],
+)
+def test_the_page_of_what_if_says_what_was_tried(run, flags, said):
+    Path("links.csv").write_text("src,dst\na,b\nb,c\nc,a\n")
+    run("what-if", "links.csv", *flags.split(), "-o", "out")
+    assert run("report", "out").status == run("report", "out", "-o", "r.xlsx").status == 0
+    assert said in Page("out/report.html").text
+
+
 def test_a_new_certificate_removes_the_old_report(run):
     page_for(run, EXAMPLE, "-k", 2)
     run("certify", EXAMPLE, "-k", 3, "--output", "out")

@@ -39,6 +39,8 @@ def folder(tmp_path_factory):
     asked |= {"vertex_name": "name", "vertex_position": ("lon", "lat")}
     kcert.certify(folder / "links.csv", k=2, weak_points=True, output=folder / "out", **asked)
     kcert.report(folder / "out", title=SCRIPT)
+    kcert.what_if(folder / "links.csv", any=1, output=folder / "any", **asked)
+    kcert.report(folder / "any")
     return folder
 
 
@@ -137,6 +139,14 @@ def test_a_reader_finds_a_site_and_clicks_a_failure(visit, viewport):
     assert len(drawn(page, ".dots.lost")) == len(TOWN) and in_view(page) < SIDE**2 / 4
     page.get_by_role("button", name="Back to the list").click()
     expect(page.locator("tr", has_text="T1")).to_be_in_viewport()
+
+
+def test_a_reader_clicks_a_scenario(visit):
+    page = visit("any/report.html")
+    assert len(drawn(page, ".dots.lost")) == len(TOWN)
+    page.locator("tbody tr").last.click()
+    expect(page.get_by_role("status")).to_contain_text("cuts off 1 site.")
+    assert len(drawn(page, ".dots.lost")) == 1
 
 
 def test_a_label_stays_text(visit):
