@@ -131,14 +131,15 @@ function draw() {
   const failed = shown.flatMap((failure) => failure.failed);
   const broken = new Set(failed.filter(([a, b]) => a === b).map(([site]) => site));
   const visible = placed.filter((site) => isInView(pixel(site)));
-  const size = visible.length * 2000 < view.width * view.height ? 8 : 4.5;
+  const room = Math.sqrt((view.width * view.height) / visible.length);
+  const size = room > 45 ? 8 : clamp(room / 3, 1.2, 4.5);
   const taken = data.km ? [[130, view.height - 9, 130]] : [], ringed = new Set();
   const marks = [
     lines(layers[0].links, "edge"),
     lines(failed, "weak"),
     dots(visible, "", size),
     dots(visible.filter((site) => lost.has(site)), "lost", size + 2),
-    dots(visible.filter((site) => site.isGuessed), "hollow", size - 2.5),
+    dots(visible.filter((site) => site.isGuessed), "hollow", 0.6 * size),
     dots(visible.filter((site) => site.isRoot), "root", 10),
     dots(visible.filter((site) => broken.has(site)), "broken", 13),
     ...layers.slice(1).map((layer) => lines(layer.links, layer.style)),

@@ -238,7 +238,7 @@ def test_the_timeline_is_printed_and_drawn(run):
     assert changes == [("09:00", "YES."), ("10:00", "NO."), ("11:00", "YES."), ("14:00", "NO.")]
     assert run("report", "out").status == 0
     page = Path("out/report.html").read_text()
-    assert (page.count("<td>broke"), page.count("<td>healed"), page.count("<path")) == (2, 1, 1)
+    assert [*map(page.count, ["<td>broke", "<td>healed", 'class="step"'])] == [2, 1, 1]
 
 
 @pytest.mark.parametrize(
