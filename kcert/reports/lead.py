@@ -52,7 +52,8 @@ def _worst(network: DrawnGraph) -> str:
     summary, rows = network.summary, network.worst
     if summary["k_connected"]:
         paths = "a path" if summary["k"] == 1 else f"at least {summary['k']:,} separate paths"
-        return f"Each has {paths} to {'the roots' if summary.get('roots') else 'every other'}."
+        goal = {0: "every other", 1: "the root"}.get(summary.get("roots", 0), "the roots")
+        return f"Each has {paths} to {goal}."
     if rows is not None and rows.cut_off.any():
         part = network.part(rows, len(rows.size) - 1)
         which = f"The worst {'' if summary['cut_size'] else 'further '}case"
