@@ -88,13 +88,18 @@ class _Pairing:
 def _without_spares(problem: Problem, links: Edges) -> Edges:
     """Drop each link whose ends have k paths without it, as it then crosses no small cut."""
     own = links.renamed(problem.node)
-    graph = DynamicGraph(
-        problem.n, Edges.concat([own, problem.edges]), problem.k, problem.by_vertex
-    )
+    edges = Edges.concat([own, problem.edges])
+    graph = DynamicGraph(problem.n, edges, problem.k, problem.by_vertex)
+    degree = edges.degrees(problem.n).tolist()
     for slot, (u, v) in enumerate(zip(own.u.tolist(), own.v.tolist(), strict=True)):
         problem.deadline.check()
-        graph.set_counts(slot, 0)
-        graph.set_counts(slot, int(graph.paths(u, v) < problem.k))
+        if min(degree[u], degree[v]) <= problem.k and problem.root not in (u, v):
+            continue  # an end needs it, which a flow would find only after long paths
+        graph.set_count(slot, 0)
+        if graph.paths(u, v) < problem.k:
+            graph.set_count(slot, 1)
+        else:
+            degree[u], degree[v] = degree[u] - 1, degree[v] - 1
     return links.where(graph.counts[: links.size] > 0)
 
 

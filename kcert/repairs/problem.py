@@ -14,8 +14,8 @@ import numpy as np
 from kcert.core.arrays import Array, offsets, split_into_runs, sums_by
 from kcert.graph import scenarios
 from kcert.graph.edges import Adjacency, Edges
-from kcert.graph.flow import SINK, ResidualNetwork, flow_between
 from kcert.graph.survey import Survey
+from kcert.repairs import separations
 from kcert.repairs.deadline import Deadline
 
 if TYPE_CHECKING:
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
 NO_NODES = np.empty(0, np.int64)
 #: One look for deficient sets returns at most this many nodes for each node, and this many more.
 _NODES_A_NODE, _LEAST_NODES = 8, 2**16
-#: The flows for least sides may cross this many nodes, and some more for each node.
-_FLOW_BUDGET = 2**20
 _ENTRIES_AT_ONCE = 2**21
 
 
@@ -99,12 +97,30 @@ class Problem:
         taken = self.survey.edges.crossing(self.node)
         return NO_NODES if self.multigraph else np.sort(taken.pairs())
 
+    def known_safe(self, anchors: Array) -> Array:
+        """Terminals that the survey knows to have k paths to the root, or else to k anchors."""
+        if not self.by_vertex:  # they are one node already
+            return NO_NODES
+        group = np.empty(self.n, np.int64)
+        group[self.node] = self.survey.groups()
+        wanted = np.unique(group[anchors]) if self.root is None else [self.survey.n]
+        if len(wanted) > 1:
+            return NO_NODES
+        return np.flatnonzero((group == wanted[0]) & self.is_terminal)
+
     def deficient_sets(self, links: Edges) -> list[DeficientSet]:
         """Some sets that these links between nodes leave deficient, smallest first.
 
         There are none only if the links are a repair.
         """
         self.deadline.check(self.n)
+        return self._deficient_with(links) if links.size else [*self._deficient_now]
+
+    @cached_property
+    def _deficient_now(self) -> list[DeficientSet]:
+        return self._deficient_with(Edges.with_room(0))
+
+    def _deficient_with(self, links: Edges) -> list[DeficientSet]:
         found, room = dict[bytes, DeficientSet](), _LEAST_NODES + _NODES_A_NODE * self.n
         for each in self._find(self.merged(self.edges, links)):
             self.deadline.check()
@@ -133,22 +149,14 @@ class Problem:
                 yield DeficientSet(np.array([node]), separator)
         pieces = _parts(np.arange(self.n), survey.piece) if survey.piece.any() else []
         yield from (DeficientSet(side) for side in pieces if self.root not in side)
+        if self.by_vertex:
+            yield from itertools.starmap(DeficientSet, separations.of(survey, graph))
+            return
         rows = survey.weak_points
         rows = rows.take(np.argsort(rows.loss, kind="stable"))
-        first, stakes = rows.first, scenarios.Stakes(roots, survey.weights.value, survey.rank)
-        inner, is_core = _LeastSides(self.n, edges, self.k), np.zeros(self.n, np.bool_)
-        is_core[survey.core if self.by_vertex else NO_NODES] = True
-        for row, effect in enumerate(scenarios.effects(edges, rows, stakes)):
-            separator = rows.members.u[first[row] : first[row + 1]] if self.by_vertex else NO_NODES
-            for side in _parts(*effect[:2]):
-                if self.by_vertex:
-                    yield from inner.within(side, separator)
-                yield DeficientSet(side, separator)
-            if self.by_vertex and roots is None and is_core[effect.vertices].any():
-                # The core's side is the lighter, so the nearest cuts do not look into the other.
-                piece = np.flatnonzero(survey.piece == survey.piece[separator[0]])
-                rest = np.setdiff1d(piece, np.r_[effect.vertices, separator])
-                yield from inner.within(rest, separator)
+        stakes = scenarios.Stakes(roots, survey.weights.value, survey.rank)
+        for effect in scenarios.effects(edges, rows, stakes):
+            yield from map(DeficientSet, _parts(*effect[:2]))
 
     def needs(self, sets: Sequence[DeficientSet], links: Edges) -> Array:
         """How many more links must leave each of the sets that these links leave deficient."""
@@ -192,35 +200,6 @@ class Problem:
         """How many links `crossings` can take with these sets, in little memory."""
         depth = np.bincount(np.concatenate([NO_NODES, *(each.side for each in sets)]))
         return 1 + _ENTRIES_AT_ONCE // int(depth.max(initial=16))
-
-
-class _LeastSides:
-    """Finds the least sides within a separator's, which as a nearest cut has the greatest.
-
-    Each takes a flow to the separator. A vertex is tried once, and only while a budget lasts.
-    """
-
-    def __init__(self, n: int, edges: Edges, k: int) -> None:
-        self._k, self._graph = k, (n, edges, k)
-        self._is_found, self._budget = np.zeros(n, np.bool_), _FLOW_BUDGET + 64 * n
-
-    def within(self, side: Array, separator: Array) -> Iterator[DeficientSet]:
-        if not 1 < len(side) <= self._budget:
-            return
-        for start in side.tolist():
-            if self._is_found[start] or (budget := self._budget - len(side)) < 0:
-                continue
-            network, sinks, self._budget = self._network, 2 * separator + 1, budget
-            network.region[sinks] = SINK
-            flow_between(network, 2 * start + 1, int(sinks[0]), self._k)
-            network.region[sinks], reached = 0, network.reached()
-            own = reached[reached & 1 == 1] >> 1
-            self._is_found[own] = True
-            yield DeficientSet(own, np.setdiff1d(reached >> 1, own))
-
-    @cached_property
-    def _network(self) -> ResidualNetwork:
-        return ResidualNetwork.split(*self._graph)
 
 
 def _parts(nodes: Array, part: Array) -> list[Array]:
