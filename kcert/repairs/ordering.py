@@ -68,7 +68,9 @@ class _Protection:
         self._tie = slots.size - ties.size + np.arange(n) - (np.arange(n) > self._sink)
         self._strength = 1 if problem.by_vertex else problem.k
         self._graph.set_counts(self._tie[anchors], 1)
-        waiting = np.setdiff1d(nodes[self._value[nodes] > 0], anchors)
+        safe = np.setdiff1d(problem.known_safe(anchors), anchors)
+        self._graph.set_counts(self._tie[safe], self._strength)
+        waiting = np.setdiff1d(nodes[self._value[nodes] > 0], np.r_[anchors, safe])
         #: The nodes that lack k paths, in an order that keeps the searches short.
         self._waiting = self._settle(np.random.default_rng(0).permutation(waiting))
 

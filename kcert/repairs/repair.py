@@ -174,7 +174,7 @@ class Mending:
         """Whether no edge that a dense vertex has in its cells leaves the side."""
         assert self._subgraph is not None
         hidden = self._subgraph.hidden
-        if hidden[side].sum() in (0, hidden.sum() - hidden[separator].sum()):
+        if not (held := hidden[side].sum()) or held == hidden.sum() - hidden[separator].sum():
             return True
         return bool(self._subgraph.seals(Sides.one(side, separator)).all())
 
