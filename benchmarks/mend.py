@@ -1,7 +1,9 @@
-"""Repairs, beside networkx's k_edge_augmentation, their growth, and the time limit"""
+"""Repairs: beside networkx, their growth, many candidates, and the limit"""
 
 import itertools
+import json
 import statistics
+import tempfile
 import time
 from argparse import Namespace
 from collections.abc import Callable
@@ -11,6 +13,7 @@ from typing import Any
 
 import networkx
 import numpy as np
+import pyarrow.csv
 
 import kcert
 from benchmarks import measure, networks
@@ -99,28 +102,87 @@ def growth() -> None:
     measure.target("mend over weak points on power-law(200,000)", ratio, most=10)
 
 
+def growth_under_vertex_failures() -> None:
+    families = {"star": star, "power-law": networks.power_law, "R-MAT": networks.r_mat}
+    rows = []
+    for name, k, small in [
+        ("star", 2, 8_000),
+        ("star", 3, 8_000),
+        ("power-law", 3, 20_000),
+        ("R-MAT", 3, 10_000),
+    ]:
+        times = []
+        for n in (small, 10 * small):
+            sketch = kcert.GraphSketch(k, vertex=True)
+            sketch.update(*families[name](n))
+            repair, own = timed(partial(sketch.mend, time_limit=600))
+            times.append(own)
+        ratio = statistics.median(times[1]) / statistics.median(times[0])
+        figures = (f"{value:,.0f}" for value in (n, repair.cost, repair.lower_bound))
+        rows.append([name, k, *figures, *(measure.spread(t, "s", 2) for t in times[::-1])])
+        measure.target(f"the time of ten times the vertices, {name} at k={k}", ratio, most=20)
+    measure.table(["Graph", "k", "Vertices", "Links", "Bound", "Time", "With a tenth"], rows)
+
+
+def star(n: int) -> list:
+    return [np.zeros(n - 1, np.int64), np.arange(1, n)]
+
+
+def write(path: Path, **columns: np.ndarray) -> Path:
+    pyarrow.csv.write_csv(pyarrow.table(columns), path)
+    return path
+
+
+def many_candidates(folder: Path) -> None:
+    """The whole command, on all pairs at random costs, and on all pairs of positions."""
+    u, v = np.triu_indices(1000, 1)
+    costs = np.random.default_rng(0).random(len(u))
+    listed = ["--candidates", write(folder / "all.csv", src=u, dst=v, cost=costs), "--cost", "cost"]
+    lon, lat = 10 * np.random.default_rng(0).random((5000, 2)).T
+    sites = write(folder / "sites.csv", id=np.arange(5000), lon=lon, lat=lat)
+    placed = ["--vertices", sites, "--vertex-position", "lon", "lat"]
+    backbone, rows = networks.backbone(5000, np.random.default_rng(0)), []
+    for name, edges, flags in [
+        ("star(1,000), k=2", star(1000), ["-k", 2, *listed]),
+        ("cycle(1,000), k=3", networks.ring(1000), ["-k", 3, *listed]),
+        (
+            "star(1,000), k=2, vertex",
+            star(1000),
+            ["-k", 2, "--vertex", "--time-limit=15s", *listed],
+        ),
+        ("backbone(5,000), k=2", backbone, ["-k", 2, *placed]),
+        ("backbone(5,000), k=3", backbone, ["-k", 3, *placed]),
+        ("The same, limit 2 s", backbone, ["-k", 3, "--time-limit=2s", *placed]),
+    ]:
+        log = write(folder / "log.csv", src=edges[0], dst=edges[1])
+        cost = measure.interleaved({name: [*measure.KCERT, "mend", log, *flags, "--json"]})[name]
+        found = json.loads(cost.output)
+        gap = 100 * (1 - found["lower_bound"] / found["cost"])
+        rows.append([name, f"{found['cost']:,.5g}", f"{gap:.2f}%", *cost.row()])
+        if "--candidates" in flags:
+            measure.target(f"the gap in per cent on {name}", gap, most=1)
+            measure.target(f"the seconds on {name}", cost.seconds, most=20)
+            measure.target(f"the gigabytes on {name}", cost.peak_bytes / 1e9, most=1)
+    measure.table(["Graph", "Cost", "Gap", "Time", "CPU", "Peak memory"], rows)
+
+
 def time_limits() -> None:
     """How long `mend` takes where its limit ends the search."""
     rng, n = np.random.default_rng(0), 20_000
     later = np.arange(1, n)
     back = np.where(rng.random(n - 1) < 0.9, 1, rng.integers(1, 31, n - 1))
     feeder = later, np.maximum(later - back, 0)
-    cycle = np.arange(1000), np.roll(np.arange(1000), 1)
-    u, v = np.triu_indices(1000, 1)
-    priced = {"src": u, "dst": v, "cost": rng.random(len(u))}
     rows = []
-    for name, edges, k, vertex, candidates, limit in [
-        ("feeder(20,000), k=3", feeder, 3, False, None, 2),
-        ("The same, vertex failures", feeder, 3, True, None, 2),
-        ("The same, k=2", feeder, 2, True, None, 10),
-        ("cycle(1,000), k=3, 499,500 candidates", cycle, 3, False, priced, 10),
-        ("The same", cycle, 3, False, priced, 60),
+    for name, edges, k, vertex, limit in [
+        ("feeder(20,000), k=3", feeder, 3, False, 2),
+        ("The same, vertex failures", feeder, 3, True, 2),
+        ("The same, k=2", feeder, 2, True, 10),
     ]:
         sketch = kcert.GraphSketch(k, vertex=vertex)
         sketch.update(*edges)
         start = time.perf_counter()
         try:
-            repair = sketch.mend(candidates=candidates, time_limit=limit)
+            repair = sketch.mend(time_limit=limit)
             found = f"{repair.cost:,.5g}, bound {repair.lower_bound:,.5g}"
         except kcert.UndecidedError:
             found = "None yet"
@@ -132,4 +194,7 @@ def run(options: Namespace) -> None:
     mended(networkx.path_graph(4), 2, [(0, 3, 1)])  # loads the kernels and HiGHS
     against_networkx(options.graphs)
     growth()
+    growth_under_vertex_failures()
+    with tempfile.TemporaryDirectory() as folder:
+        many_candidates(Path(folder))
     time_limits()

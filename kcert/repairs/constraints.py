@@ -1,11 +1,14 @@
 """`Constraints`: what every repair is known to satisfy, as a matrix over the links taken so far.
 
 Each row is half a sum of deficient sets' inequalities, rounded up. A set's own row has that set
-twice, and the others are the cuts of `half_cuts`. So any link's column follows from the sets that
-it leaves, and a link that has not been taken can be priced.
+twice. The others are the cuts of `half_cuts`, and the partitions that a failure leaves, which need
+more than that half. So any link's column follows from the sets that it leaves, and a link that has
+not been taken can be priced.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -80,27 +83,44 @@ class Constraints:
         self.needs = np.empty(0, np.int64)
         #: Each set's own row.
         self.row_of_set = np.empty(0, np.int64)
+        self._places = dict[bytes, int]()
 
     def add_links(self, links: Edges) -> None:
         self.matrix = sparse.hstack([self.matrix, self.rows.entries(links)], "csr")
         self.links = Edges.concat([self.links, links])
 
     def add_sets(self, sets: Sequence[DeficientSet], unless: Array | None = None) -> None:
-        """Add a row for each set, `unless` some fractional copies satisfy it."""
+        """Add the rows of these sets, `unless` some fractional copies satisfy them."""
         problem = self._problem
         needs = problem.needs(sets, Edges.with_room(0))
         worth = -(-needs // problem.terminals_in(sets)) if problem.by_vertex else needs.clip(1, 1)
-        new = RowSums(
-            problem, sets, worth, 2 * sparse.eye_array(len(sets), dtype=int, format="csr")
+        parts, to_join = _partitions(problem, sets)
+        sums = sparse.vstack([2 * sparse.eye_array(len(sets), dtype=int), parts], "csr")
+        needs, entries = (
+            np.r_[needs, to_join],
+            RowSums(problem, sets, worth, sums).entries(self.links),
         )
-        entries = new.entries(self.links)
-        short = np.flatnonzero(needs - (0 if unless is None else entries @ unless) > 1e-3)
-        if len(short):
-            new, old = new.where(short), self.rows
-            sums = sparse.block_diag([old.sums, new.sums], "csr")
-            self.rows = RowSums(problem, [*old.sets, *new.sets], np.r_[old.worth, new.worth], sums)
-            self.row_of_set = np.r_[self.row_of_set, len(self.needs) + np.arange(len(short))]
-            self._append(entries[short], needs[short])
+        is_short = needs - (0 if unless is None else entries @ unless) > 1e-3
+        is_short[: len(sets)] |= is_short[len(sets) :] @ parts > 0
+        # A set that is known already keeps its place and its row.
+        place, new = np.zeros(len(sets), np.int64), list[int]()
+        for own in np.flatnonzero(is_short[: len(sets)]).tolist():
+            is_short[own] = (key := sets[own].key) not in self._places
+            place[own] = self._places.setdefault(key, len(self._places))
+            if is_short[own]:
+                new.append(own)
+        old, sums, width = self.rows, sums[is_short], len(self._places)
+        sums = sparse.vstack(
+            [
+                _on_columns(old.sums, np.arange(len(old.sets)), width),
+                _on_columns(sums, place, width),
+            ],
+            "csr",
+        )
+        sets = [*old.sets, *(sets[own] for own in new)]
+        self.rows = RowSums(problem, sets, np.r_[old.worth, worth[new]], sums)
+        self.row_of_set = np.r_[self.row_of_set, len(self.needs) + np.arange(len(new))]
+        self._append(entries[is_short], needs[is_short])
 
     def add_halves(self, sums: sparse.csr_array, is_full: Array) -> None:
         """Add half of each sum of sets, with whole figures.
@@ -123,3 +143,39 @@ class Constraints:
 def _halved(matrix: sparse.csr_array) -> sparse.csr_array:
     """Half of each entry, rounded up."""
     return sparse.csr_array(((matrix.data + 1) // 2, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _on_columns(matrix: sparse.csr_array, place: Array, width: int) -> sparse.csr_array:
+    """The matrix with each column moved to its place."""
+    shape = matrix.shape[0], width
+    return sparse.csr_array((matrix.data, place[matrix.indices], matrix.indptr), shape)
+
+
+def _partitions(problem: Problem, sets: Sequence[DeficientSet]) -> tuple[sparse.csr_array, Array]:
+    """The parts that each failure of the largest size leaves, and how many links must join them.
+
+    That is a tree's number. The sets' own rows would be content with half as many.
+    """
+    behind = defaultdict[bytes, list[int]](list)
+    for place, (_, separator) in enumerate(sets):
+        if len(separator) == problem.k - 1:
+            behind[separator.tobytes()].append(place)
+    rows, needs, terminals = list[list[int]](), list[int](), int(problem.is_terminal.sum())
+    for places in behind.values():
+        taken, parts = {*sets[places[0]].separator.tolist()}, []
+        for place in places:
+            if taken.isdisjoint(side := sets[place].side.tolist()):
+                taken.update(side)
+                parts.append(place)
+        has_rest = problem.root is not None or problem.is_terminal[[*taken]].sum() < terminals
+        if len(parts) + has_rest > 3:
+            rows.append(parts)
+            needs.append(len(parts) + has_rest - 1)
+    return ones_at(rows, len(sets)), np.array(needs, np.int64)
+
+
+def ones_at(rows: Sequence[Collection[int]], width: int) -> sparse.csr_array:
+    """A matrix with a 1 in each of the columns that each row lists."""
+    columns = np.fromiter(itertools.chain(*rows), np.int64)
+    starts = offsets(np.array([*map(len, rows)], np.int64))
+    return sparse.csr_array((np.ones_like(columns), columns, starts), (len(rows), width))

@@ -26,8 +26,8 @@ from kcert.repairs.deadline import OutOfTime
 from kcert.repairs.pools import Columns, Pool, least_at_each_node
 from kcert.repairs.problem import DeficientSet, Problem
 
-#: If it takes more links than this to close the programme, the search ends with its gap.
-MOST_TO_CLOSE = 2**19
+#: If it takes more links or entries to close the programme, the search ends with its gap.
+_MOST_LINKS, _MOST_ENTRIES = 2**19, 2**23
 #: HiGHS has absolute tolerances, so the costs are scaled until the best repair costs this much.
 _SCALED_COST = 1e4
 #: Shares of a repair's cost: a gap that counts as none, and an error of rounding.
@@ -73,7 +73,7 @@ class Covering:
         self._best = np.zeros(len(self._cost), np.int64)
         if sets := self._deficient(self._best):
             self._constraints.add_sets(sets)
-            self._price(greedy.prices(self._constraints, self._cost))
+            self._bound_greedily()
             self._best = self._completed(self._best)
         self._relaxation = highs.Relaxation()
         self._kept_back = _LEFT_FOR_ORDERING * min(self._deadline.left, 3600)
@@ -118,6 +118,13 @@ class Covering:
             raise OutOfTime
         return seconds
 
+    def _bound_greedily(self) -> None:
+        """Find a first bound. If links not yet taken undo it, they are taken, and it is redone."""
+        size = 0
+        while self._bound <= 0 and size < len(self._cost):
+            size = len(self._cost)
+            self._price(greedy.prices(self._constraints, self._cost))
+
     def _improve(self) -> bool:
         """Solve the linear programme and then the integer one. Say whether to do that again."""
         priced = self._relax()
@@ -127,7 +134,8 @@ class Covering:
         if self._rounded(self._solve(priced)) < self._least * (1 - _TOLERANCE):
             return True
         # The links taken so far hold nothing cheaper.
-        return not self._is_closed and self._close(priced, MOST_TO_CLOSE)
+        fitting = _MOST_ENTRIES * len(self._cost) // self._constraints.matrix.nnz
+        return not self._is_closed and self._close(priced, min(fitting, _MOST_LINKS))
 
     def _relax(self) -> _Priced:
         """Solve the linear programme, and add the links and rows that it lacks while that pays."""

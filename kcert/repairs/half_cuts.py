@@ -5,13 +5,10 @@ sum of their constraints counts each link twice and needs 3, so whole links must
 are found by Gaussian elimination modulo 2, among the sets that a solution only just satisfies.
 """
 
-import itertools
-
 import numpy as np
-from scipy import sparse
 
-from kcert.core.arrays import Array, offsets
-from kcert.repairs.constraints import Constraints
+from kcert.core.arrays import Array
+from kcert.repairs.constraints import Constraints, ones_at
 from kcert.repairs.deadline import Deadline
 
 TOLERANCE = 1e-6
@@ -44,6 +41,4 @@ def add_violated(constraints: Constraints, copies: Array, deadline: Deadline) ->
         if not odd and is_odd[[*sets]].sum() % 2:
             sums.append(sets)
     if sums:
-        members, starts = [*itertools.chain(*sums)], offsets(np.array([*map(len, sums)]))
-        ones, shape = np.ones(len(members), np.int64), (len(sums), len(slack))
-        constraints.add_halves(sparse.csr_array((ones, members, starts), shape), is_full)
+        constraints.add_halves(ones_at(sums, len(slack)), is_full)

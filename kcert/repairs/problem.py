@@ -33,6 +33,11 @@ class DeficientSet(NamedTuple):
     side: Array
     separator: Array = NO_NODES
 
+    @property
+    def key(self) -> bytes:
+        """What equal sets share, if their nodes are sorted."""
+        return self.side.tobytes() + b"/" + self.separator.tobytes()
+
 
 class FalseSeparator(Exception):
     """A deficient set of the subgraph may not be one of the graph."""
@@ -126,7 +131,7 @@ class Problem:
             self.deadline.check()
             if self.is_terminal[each.side].any():
                 each = DeficientSet(*(np.sort(nodes).astype(np.int64) for nodes in each))
-                found[b"/".join(nodes.tobytes() for nodes in each)] = each
+                found[each.key] = each
                 if (room := room - len(each.side)) < 0:
                     break
         if self._is_sealed is not None:  # each is checked, for the edges that this finds

@@ -3,13 +3,14 @@
 import itertools
 import math
 
+import igraph
 import numpy as np
 import pytest
 from scipy import optimize
 
 import kcert
 from kcert.certifier.question import Question
-from kcert.repairs import all_pairs, candidates, covering, pools, problem
+from kcert.repairs import all_pairs, candidates, covering, highs, pools, problem
 from kcert.repairs.repair import Mending, Offer
 from tests.conftest import many_seeds
 from tests.repairs.test_repair import holds, links_of, question_for, sketched
@@ -56,6 +57,11 @@ def case(seed):
     return rng, n, k, every, pairs, question
 
 
+def with_half_the_duals(*arguments, solve=highs.Relaxation.solve):
+    choice, duals = solve(*arguments)
+    return highs.Fractional(choice, duals / 2)
+
+
 def check(monkeypatch, mend, n, pairs, rows, k, question):
     """The cheapest repair is found and proved. With less time or room, the bound stays true."""
     if (least := least_cost(n, pairs, rows, k, **question)) is None:
@@ -65,7 +71,10 @@ def check(monkeypatch, mend, n, pairs, rows, k, question):
     repair, early = mend(60), mend(0)
     assert repair.cost == repair.lower_bound == pytest.approx(least)
     assert early.lower_bound > 0 or least == 0 or min(row[2] for row in rows) == 0
-    with monkeypatch.context() as patch:
+    with monkeypatch.context() as patch:  # poor duals leave a gap that the other links must close
+        patch.setattr(highs.Relaxation, "solve", with_half_the_duals)
+        closed = mend(60)
+        assert closed.cost == closed.lower_bound == pytest.approx(least)
         patch.setattr(covering.Covering, "_close", lambda *_, **__: False)
         unclosed = mend(60)
     for each in (repair, early, unclosed):
@@ -139,3 +148,26 @@ def test_the_pairs_within_a_remote_town_are_not_listed(monkeypatch):
     repair = by_position(sketched(2000, pairs, 2, vertex=True), degrees, {"vertex": True})
     assert repair.cost == repair.lower_bound and len(repair.links) == 2
     assert 0 < sum(listed) < 20_000
+
+
+@pytest.mark.parametrize("vertex", [False, True])
+def test_a_hubs_leaves_are_joined_by_their_least_spanning_tree(vertex):
+    """The same holds for no edges at k=1."""
+    n, rng = 25, np.random.default_rng(0)
+    rows = [(u, v, rng.random()) for u, v in itertools.combinations(range(n), 2)]
+    sketch = sketched(n, [(n, x) for x in range(n * vertex)], 1 + vertex, vertex=vertex)
+    tree = igraph.Graph.TupleList(rows, weights=True).spanning_tree("weight")
+    repair = sketch.mend(candidates=rows, vertex=vertex)
+    assert repair.cost == repair.lower_bound == pytest.approx(sum(tree.es["weight"]))
+
+
+def test_a_first_bound_outlasts_cheap_links_that_are_not_among_the_first(few_at_first):
+    """Two pieces. The only link between them that is a vertex's cheapest is a dear one."""
+    pairs = [
+        (u, v) for u, v in itertools.combinations(range(20), 2) if v - u > 1 and u // 10 == v // 10
+    ]
+    rows = [(x, x + 1, 1) for x in range(19) if x != 9] + [(10, 20, 50)]
+    rows += [(u, v, 2) for u in range(10) for v in range(10, 20)]
+    sketch = sketched(21, [*pairs, (20, 1)], 1, vertex=True)
+    repair = sketch.mend(candidates=rows, vertex=True, time_limit=0)
+    assert repair.cost == repair.lower_bound == 2
