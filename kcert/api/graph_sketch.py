@@ -32,7 +32,8 @@ from kcert.io import objects
 from kcert.io.fs.scratch import local_scratch
 from kcert.io.stores import stream_sketch, subtraction
 from kcert.io.stores.sketch_store import StoredSketch
-from kcert.repairs.repair import Mending, Offer, Repair
+from kcert.repairs.offer import Offer
+from kcert.repairs.repair import Mending, Repair, checked_budget
 from kcert.sketch.block import Block, Tally, checked_weight
 from kcert.sketch.ingest.greedy import require_insertions
 from kcert.sketch.ingest.routing import weigh
@@ -157,6 +158,7 @@ class GraphSketch:
         k: int | None = None,
         *,
         candidates: Any = None,
+        budget: float | None = None,
         multigraph: bool = False,
         vertex: bool | None = None,
         roots: Any = None,
@@ -172,6 +174,8 @@ class GraphSketch:
         Args:
             candidates: A table or rows of `src`, `dst` and perhaps `cost`. By default any link
                 may be built, and costs 1.
+            budget: The most that the links may cost. They then protect all that it allows, and
+                the answer may stay no.
             time_limit: The seconds for the search. With no repair by then, `UndecidedError`.
         """
         question = Question(
@@ -188,7 +192,7 @@ class GraphSketch:
         listed = (
             None if candidates is None else candidate_tables.of_object(candidates, mending.labels)
         )
-        repair = mending.repair(Offer(listed), time_limit)
+        repair = mending.repair(Offer(listed), time_limit, checked_budget(budget))
         is_priced = listed is not None and (listed.cost != 1).any()
         certify = functools.partial(mending.certificate, repair, "cost" if is_priced else None)
         return dataclasses.replace(repair, _certify=certify)

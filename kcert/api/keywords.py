@@ -304,6 +304,9 @@ class OfferKeywords(TypedDict, total=False):
     cost: Annotated[
         v.Column, _column("its column of costs; or none, to count links despite positions")
     ]
+    budget: Annotated[
+        v.Number, Flag("find the links that protect most, for at most this cost in all", "COST")
+    ]
     time_limit: Annotated[
         v.Duration,
         Flag(

@@ -17,7 +17,8 @@ from kcert.core.updates import Updates
 from kcert.io.changes import link_ids
 from kcert.io.fs.stored_names import LINKS
 from kcert.io.stores import certificate_store
-from kcert.repairs.repair import Mending, Offer, Repair, Unmendable
+from kcert.repairs.offer import Offer
+from kcert.repairs.repair import Mending, Repair, Unmendable, checked_budget
 
 
 class Unmended(NamedTuple):
@@ -41,6 +42,13 @@ def mend(inputs: Inputs, **keywords: Unpack[MendKeywords]) -> Repair:
     >>> kcert.mend(chain, k=2, candidates=[("a", "d", 9), ("a", "c", 2), ("b", "d", 3)]).cost
     5.0
 
+    With a `budget`, it finds the links that protect most for that, and the answer may stay no.
+
+    >>> offered = [("a", "d", 9), ("a", "c", 2)]
+    >>> part = kcert.mend(chain, k=2, roots=["a"], candidates=offered, budget=5)
+    >>> part.cost, part.links["protects"].to_pylist(), part.mended, part.budget_proved
+    (2.0, [2.0], False, True)
+
     Args:
         inputs: As for `certify`.
     """
@@ -53,7 +61,7 @@ def mend(inputs: Inputs, **keywords: Unpack[MendKeywords]) -> Repair:
 def run(inputs: Inputs, options: Options) -> Noted[Certificate | Unmended]:
     """Find a repair, and return the certificate of the graph as it is, which holds that."""
     seconds = times.duration(options["time_limit"], "--time-limit") / times.SECOND
-    output = options["output"]
+    output, budget = options["output"], checked_budget(options["budget"])
     with in_memory.spooling() as spool:
         opened = reading.open_input(inputs, options, spool, result=output)
         table = offers.read_candidates(options, opened, spool)
@@ -69,7 +77,7 @@ def run(inputs: Inputs, options: Options) -> Noted[Certificate | Unmended]:
         read: list[Described] = [*opened.read, *described.read]
         notes = [*sketch.notices, *described.notices]
         try:
-            repair = mending.repair(described.offer, seconds)
+            repair = mending.repair(described.offer, seconds, budget)
         except Unmendable as error:
             error.cut = naming.with_names(error.cut, opened.sites.details)
             return Noted(Unmended(error, described.offer), read, notes)

@@ -14,7 +14,7 @@ from kcert.api.reading import OpenedInput, small_file
 from kcert.certifier.labels import Labels
 from kcert.core.errors import InputError
 from kcert.io.changes.options import is_none
-from kcert.repairs.repair import Offer
+from kcert.repairs.offer import Offer
 from kcert.reports import sentences
 
 

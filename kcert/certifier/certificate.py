@@ -84,6 +84,14 @@ class Certificate:
     cost_name: str | None = None
     bound_among: str | None = None
     deficient_sets: pa.Table | None = dataclasses.field(default=None, repr=False)
+    #: From `kcert mend --budget` alone: more fields of its `Repair`; `worst` once the links are
+    #: built; and without roots, the vertices to which the paths lead.
+    budget: float | None = None
+    budget_proved: bool | None = None
+    mended: bool | None = None
+    protection: pa.Table | None = dataclasses.field(default=None, repr=False)
+    worst_after: pa.Table | None = dataclasses.field(default=None, repr=False)
+    anchors: pa.Table | None = dataclasses.field(default=None, repr=False)
     #: What the command line says besides. It is not stored. The first has, for each row of
     #: `worst`, the labels of the heaviest few vertices that it cuts off.
     _worst_cut_off: tuple[pa.Array, ...] = dataclasses.field(default=(), repr=False, compare=False)

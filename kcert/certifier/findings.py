@@ -247,12 +247,17 @@ def _tables_of_failures(
     ranked |= labels.failures(table, by_vertex)
     if is_weighted:
         ranked["lost"] = weights.lost(table.loss)
-    each_size = {
+    names = tuple(labels.own.take(vertices) for vertices in findings.worst_cut_off)
+    each_size = worst_table(worst, weights, labels, by_vertex)
+    return {"weak_points": pa.table(ranked), "worst": each_size, "_worst_cut_off": names}
+
+
+def worst_table(worst: Worst, weights: Weights, labels: Labels, by_vertex: bool) -> pa.Table:
+    columns = {
         "size": np.arange(len(worst.proved)) + 1,
         "lost": weights.lost(worst.failures.loss),
         "cut_off": weights.cut_off(worst.failures.loss),
         **labels.failures(worst.failures, by_vertex),
         "proved": worst.proved,
     }
-    names = tuple(labels.own.take(vertices) for vertices in findings.worst_cut_off)
-    return {"weak_points": pa.table(ranked), "worst": pa.table(each_size), "_worst_cut_off": names}
+    return pa.table(columns)

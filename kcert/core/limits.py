@@ -21,6 +21,8 @@ MAX_DELTA = 10**15
 MAX_TOTAL_WEIGHT = 10**18
 #: The largest weight of a vertex. Any sum of such weights is finite.
 MAX_WEIGHT = 1e290
+#: Costs fit a budget up to this factor of it, so that 0.1 and 0.2 fit 0.3.
+BUDGET_SLACK = 1 + 1e-12
 #: A summary gives the sizes of this many pieces.
 MOST_PIECE_SIZES = 8
 #: The terminal names this many of the vertices that a failure cuts off.

@@ -68,6 +68,11 @@ LINKS = OutputTable(
     version=5,
     sheet="Links",
 )
+PROTECTION = OutputTable(
+    "protection", ("paths", "before", "after"), "protection", version=7, sheet="Protection"
+)
+WORST_AFTER = OutputTable("worst_after", WORST.columns, summary_key="worst_after", version=7)
+ANCHORS = OutputTable("anchors", ("vertex",), summary_key="anchors", version=7)
 DEFICIENT_SETS = OutputTable("deficient_sets", ("vertex", "set"), "deficient_sets", version=5)
 WEIGHTS = OutputTable("vertex_weights", ("vertex", "weight"), "vertex_weights", version=3)
 ROLES = OutputTable("roles", ("vertex", "role"), summary_key="roots", version=2)
@@ -78,11 +83,14 @@ VERTICES = OutputTable("vertices", ("vertex",))
 #: In the order in which they are listed and shown.
 TABLES = (
     LINKS,
+    PROTECTION,
     WORST,
+    WORST_AFTER,
     WEAK_POINTS,
     EVENTS,
     EXPOSURE,
     DEFICIENT_SETS,
+    ANCHORS,
     WEIGHTS,
     ROLES,
     SKELETON,
@@ -96,7 +104,7 @@ OPTIONAL_KEYS = tuple(
         ["cut_off", "pieces", "piece_sizes", "roots", "terminals"]
         + [table.summary_key for table in TABLES if table.summary_key]
         + ["worst_lost", "worst_proved", "lost", "weight_name", "first_update", "last_update"]
-        + ["cost", "cost_name", "lower_bound", "bound_among"]
+        + ["cost", "cost_name", "lower_bound", "bound_among", "budget", "budget_proved", "mended"]
     )
 )
 

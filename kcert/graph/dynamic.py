@@ -316,7 +316,7 @@ def _reaching(
     for i in range(len(starts)):
         if cut_off_at[starts[i]] > began or _lacks_edges(network, starts[i], end, k, by_vertex):
             continue
-        out[i] = _flow(network, starts[i], end, k, False) == k
+        out[i] = _flow(network, starts[i], end, k, bool(0)) == k  # a literal would compile it twice
         mark = network.counters[_MARK]
         if out[i]:
             network.arcs[ties[i], _CAPACITY] = k

@@ -52,10 +52,13 @@ def km_of(chords: Array) -> Array:
     return km
 
 
-def by_distance(problem: Problem, degrees: Array) -> tuple[Candidates, bool]:
+def by_distance(
+    problem: Problem, degrees: Array, must_mend: bool = True
+) -> tuple[Candidates, bool]:
     """Links between the vertices that have a position, at their length in km.
 
-    Also says whether those are all pairs. If not, they are near ones, and enough for a repair.
+    Also says whether those are all pairs. If not, they are near ones, and with `must_mend`
+    enough for a repair.
     """
     points, placed = on_sphere(problem, degrees)
 
@@ -69,7 +72,7 @@ def by_distance(problem: Problem, degrees: Array) -> tuple[Candidates, bool]:
     is_outside = problem.node[placed] != np.bincount(problem.node).argmax()
     near = _nearest(points, placed[is_outside], placed, problem.k + _MORE_NEAREST + 1)
     found = priced(*map(np.concatenate, zip(near, _delaunay(points, placed), strict=True)))
-    while sets := problem.deficient_sets(found.links.renamed(problem.node)):
+    while must_mend and (sets := problem.deficient_sets(found.links.renamed(problem.node))):
         more = [found.links[:2], *(_way_out(problem, points, placed, each) for each in sets)]
         before, found = found, priced(*map(np.concatenate, zip(*more, strict=True)))
         if np.array_equal(found.links.pairs(), before.links.pairs()):

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -48,10 +48,12 @@ class FreePairs:
         return _as_links(self._chosen)
 
     def for_all_nodes(self) -> Edges:
-        """For every two nodes, as many links as a repair could use, each with its most copies."""
+        return self.for_nodes(itertools.combinations(range(self._problem.n), 2))
+
+    def for_nodes(self, nodes: Iterable[tuple[int, int]]) -> Edges:
+        """For each two nodes, as many links as a repair could use, each with its most copies."""
         problem = self._problem
         most = 1 if problem.by_vertex or problem.multigraph else problem.k
-        nodes = itertools.combinations(range(problem.n), 2)
         links = _as_links(
             [own for a, b in nodes for own in itertools.islice(self.between(a, b), most)]
         )

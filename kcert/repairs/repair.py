@@ -3,49 +3,62 @@
 import dataclasses
 import functools
 import math
+import numbers
 import os
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from kcert.certifier import certifier, parallel_edges, separators
 from kcert.certifier.certificate import Certificate
-from kcert.certifier.findings import SketchFacts, Surveying, assemble, of_survey
+from kcert.certifier.findings import SketchFacts, Surveying, assemble, of_survey, worst_table
 from kcert.certifier.labels import Labels
 from kcert.certifier.methods import method_for
 from kcert.certifier.question import Question
-from kcert.core.arrays import Array
+from kcert.core.arrays import Array, sums_by
 from kcert.core.errors import InputError, UndecidedError
 from kcert.core.limits import MOST_NAMED
+from kcert.graph.edges import Edges
 from kcert.graph.failures import Failures, vertices_as_members
 from kcert.graph.sides import Sides
 from kcert.graph.survey import Survey
-from kcert.repairs import ordering, solving
-from kcert.repairs.candidates import Candidates
+from kcert.repairs import ordering
 from kcert.repairs.deadline import Deadline, OutOfTime
+from kcert.repairs.offer import Offer
 from kcert.repairs.problem import DeficientSet, FalseSeparator, NoRepair, Problem
+from kcert.repairs.protection import Protection
 from kcert.repairs.solving import Solution
 from kcert.sketch.block import Block
 
-_MOST_LINKS = 2**25
+#: The fields that a `Repair` and its certificate have only with a budget.
+_OF_A_BUDGET = ("budget", "budget_proved", "mended", "protection")
 
 
 @dataclasses.dataclass(frozen=True)
 class Repair:
-    """New links with which the answer is yes."""
+    """New links with which the answer is yes, or within a budget, those that protect most."""
 
     #: `src`, `dst`, `cost`, and `protects`: the weight that reaches k paths by this row, given the
     #: rows above it.
     links: pa.Table = dataclasses.field(repr=False)
     cost: float
     #: No repair from the same candidates costs less. If it equals `cost`, this one is the cheapest.
+    #: With a budget it is 0.
     lower_bound: float
     #: The certificate takes a search for the worst failures, so it is made when it is first used.
     _certify: Callable[[], Certificate] | None = dataclasses.field(
         default=None, repr=False, compare=False
     )
+    _: dataclasses.KW_ONLY
+    #: Whether the answer is yes with these links. Only with a budget can it be false.
+    mended: bool = True
+    #: With a budget: that, and whether no other links within it do better.
+    budget: float | None = None
+    budget_proved: bool | None = None
+    #: With a budget: for each number of `paths` up to k, the weight with it `before` and `after`.
+    protection: pa.Table | None = dataclasses.field(default=None, repr=False)
 
     @functools.cached_property
     def certificate(self) -> Certificate:
@@ -56,17 +69,19 @@ class Repair:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._certify is None:
-            return Repair, (self.links, self.cost, self.lower_bound)
+            spent = {name: getattr(self, name) for name in _OF_A_BUDGET}
+            return functools.partial(Repair, **spent), (self.links, self.cost, self.lower_bound)
         return Repair.of, (self.certificate,)
 
     @classmethod
     def of(cls, certificate: Certificate) -> "Repair":
         """The repair that a certificate holds."""
-        if certificate.links is None or certificate.cost is None or certificate.lower_bound is None:
+        if certificate.links is None or certificate.cost is None:
             raise InputError("This certificate holds no repair. `mend` makes one.")
-        return cls(
-            certificate.links, certificate.cost, certificate.lower_bound, lambda: certificate
-        )
+        names = () if certificate.budget is None else _OF_A_BUDGET
+        spent = {name: getattr(certificate, name) for name in names}
+        bound = certificate.lower_bound or 0.0
+        return cls(certificate.links, certificate.cost, bound, lambda: certificate, **spent)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store it in a folder, as `kcert mend --output` does, for `verify` and `report`."""
@@ -80,12 +95,15 @@ class Repair:
         return cls.of(certificate)
 
 
-class Offer(NamedTuple):
-    """What may be built: the listed links, or else any between positions, or else any at all."""
-
-    listed: Candidates | None = None
-    #: Each vertex's longitude and latitude, or NaN.
-    degrees: Array | None = None
+def checked_budget(budget: Any) -> float | None:
+    """A budget as a user gives it."""
+    if budget is None:
+        return None
+    if isinstance(budget, bool) or not isinstance(budget, numbers.Real):
+        raise InputError(f"--budget is a number, and not {budget!r}.")
+    if not 0 <= float(budget) < math.inf:
+        raise InputError(f"--budget is a number, 0 or more, and not {float(budget):g}.")
+    return float(budget)
 
 
 class Unmendable(InputError):
@@ -108,14 +126,17 @@ class Mending:
         self._surveying = Surveying(question, model, self.labels)
         self._subgraph = self._method.subgraph and self._method.subgraph(sketch, model.k)
 
-    def repair(self, offer: Offer, seconds: float) -> Repair:
+    def repair(self, offer: Offer, seconds: float, budget: float | None = None) -> Repair:
         """Find a repair in about so many seconds. With none by then, raise `UndecidedError`."""
         survey, deadline = self._survey(), Deadline(seconds)
         while True:
             is_sealed = self._is_sealed if self._subgraph and self._subgraph.hidden.any() else None
             self._problem = problem = Problem(survey, self._model.multigraph, is_sealed, deadline)
+            self._among = offer.among
             try:
-                self.solution, self.among = _solve(problem, offer)
+                if budget is not None:
+                    return self._within(budget, offer, Protection(problem, is_sealed))
+                self.solution = offer.solved(problem)
                 break
             except NoRepair as stop:
                 raise self._unmendable(stop.deficient) from None
@@ -128,18 +149,55 @@ class Mending:
                 if not (self._subgraph and self._subgraph.grow()):
                     raise UndecidedError(self._method.why_undecided) from None
                 survey = self._survey()
-        links, cost, bound, *_ = self.solution
-        order, protects, is_cut_short = ordering.in_order(
-            problem, links.renamed(problem.node), cost
+        total = math.fsum(self.solution.cost)
+        return Repair(self._table([problem.k]), total, min(float(self.solution.lower_bound), total))
+
+    def _within(self, budget: float, offer: Offer, protection: Protection) -> Repair:
+        from kcert.repairs.budget import best  # HiGHS and SciPy take a while to load
+
+        problem, weights = self._problem, self._problem.survey.weights
+        (links, cost), is_proved, is_cut_short = best(protection, offer, budget)
+        self.solution = Solution(links, cost, 0, (), is_cut_short)
+        self._anchors, self._after = protection.anchors, self._survey(links)
+        before, after = (
+            sums_by(paths[problem.node], weights.value, problem.k + 1)
+            for paths in (protection.before, protection.paths(links.renamed(problem.node)))
         )
+        rises = np.flatnonzero(np.cumsum(before - after)[:-2] >= weights.base) + 1
+        columns = {"before": weights.lost(before), "after": weights.lost(after)}
+        whole_graph = dataclasses.replace(self._question, weak_points=False)
+        return Repair(
+            self._table([*rises.tolist(), problem.k]),
+            math.fsum(cost),
+            0.0,
+            budget=budget,
+            budget_proved=is_proved,
+            mended=bool(of_survey(self._after, whole_graph).verdict.k_connected),
+            protection=pa.table({"paths": np.arange(problem.k + 1), **columns}),
+        )
+
+    def _table(self, counts: Sequence[int]) -> pa.Table:
+        """The solution's links, with what each brings to these numbers of paths, up to k.
+
+        The first of those decides their order.
+        """
+        problem, (links, cost, *_) = self._problem, self.solution
+        own = links.renamed(problem.node)
+        order, first, is_cut_short = ordering.in_order(problem, own, cost, counts[0])
         if is_cut_short:
             self.solution = self.solution._replace(is_cut_short=True)
+        *lower, protects = (
+            first,
+            *(ordering.protected(problem, own.where(order), paths) for paths in counts[1:]),
+        )
+        gains = {f"protects_{paths}": gain for paths, gain in zip(counts, lower, strict=False)}
         table = self.labels.unsorted_edges(links.where(order)).select(["src", "dst"])
         table = table.append_column("cost", pa.array(cost[order], pa.float64()))
-        table = table.append_column(
-            "protects", pa.array(survey.weights.lost(protects), pa.float64())
-        )
-        return Repair(table, total := math.fsum(cost), min(float(bound), total))
+        for name, gain in {"protects": protects, **gains}.items():
+            table = table.append_column(
+                name, pa.array(problem.survey.weights.lost(gain), pa.float64())
+            )
+        return table
 
     def certificate(self, repair: Repair, cost_name: str | None) -> Certificate:
         """The certificate of the graph as it is, with the repair and the proof of its bound."""
@@ -155,17 +213,37 @@ class Mending:
             certificate,
             links=repair.links,
             cost=repair.cost,
-            lower_bound=repair.lower_bound,
             cost_name=cost_name,
-            bound_among=self.among,
+            bound_among=self._among,
             deficient_sets=sets.filter(sets["set"].to_numpy() >= 0) if self.solution.sets else None,
+            **(
+                {"lower_bound": repair.lower_bound}
+                if repair.budget is None
+                else self._spent(repair)
+            ),
         )
 
-    def _survey(self) -> Survey:
-        if self._subgraph is None:
+    def _spent(self, repair: Repair) -> dict[str, Any]:
+        """The fields of a certificate that a budget adds."""
+        after, anchors = self._after, self.labels.own.take(self._anchors)
+        return {name: getattr(repair, name) for name in _OF_A_BUDGET} | {
+            "worst_after": worst_table(after.worst, after.weights, self.labels, after.by_vertex),
+            "anchors": pa.table({"vertex": anchors}) if len(anchors) else None,
+        }
+
+    def _survey(self, links: Edges | None = None) -> Survey:
+        """The survey of the graph, or once there is a problem, of the graph with these links."""
+
+        def surveying(edges: Edges, degree: Array | None = None) -> Survey:
+            edges = edges if links is None else self._problem.merged(edges, links)
+            return self._surveying(edges, degree)
+
+        if self._subgraph is not None:
+            survey = separators.survey(self._subgraph, surveying)
+        elif links is None:
             survey = self._method.survey(self._sketch, self._model, self._surveying)
         else:
-            survey = separators.survey(self._subgraph, self._surveying)
+            survey = surveying(self._problem.survey.edges)
         if survey is None:
             raise UndecidedError(self._method.why_undecided)
         return survey
@@ -193,32 +271,3 @@ class Mending:
         )
         error.cut = pa.table({**cut, "vertices": pa.ListArray.from_arrays([0, len(names)], names)})
         return error
-
-
-def _solve(problem: Problem, offer: Offer) -> tuple[Solution, str]:
-    """A solution, and among which links its bound holds: `Certificate.bound_among`."""
-    _require_room(problem)
-    if offer.listed is not None:
-        return solving.cheapest(problem, offer.listed.useful(problem)), "candidates"
-    if offer.degrees is not None:
-        among = "placed" if np.isnan(offer.degrees).any() else "any"
-        return solving.shortest(problem, offer.degrees), among
-    return solving.fewest(problem), "any"
-
-
-def _require_room(problem: Problem) -> None:
-    """Stop where k is too large for the graph, or for any list of links."""
-    if problem.n == 1 or (problem.by_vertex and problem.root is not None):
-        return  # a root does not fail, so one link to it does for any k
-    terminals = np.flatnonzero(problem.is_terminal)
-    if problem.survey.n <= problem.k:
-        if problem.by_vertex:
-            raise NoRepair(DeficientSet(np.arange(problem.n)))
-        if not problem.multigraph and len(terminals):
-            raise NoRepair(DeficientSet(terminals[:1]))
-    lacking = np.maximum(problem.k - problem.edges.degrees(problem.n)[terminals], 0)
-    if (least := int(lacking.sum()) // 2) > _MOST_LINKS:
-        raise InputError(
-            f"A repair for k={problem.k:,} has at least {least:,} links, and kcert lists at most "
-            f"{_MOST_LINKS:,}. Give a smaller k."
-        )

@@ -89,6 +89,8 @@ def _next_step(network: DrawnGraph) -> str:
 def _repair(summary: Summary, links: pa.Table) -> str:
     price = f", for {sentences.cost(summary, summary['cost'])}," if "cost_name" in summary else ""
     mends = f"Building {count(len(links), 'new link')}{price} would mend it"
+    if not summary.get("mended", True):
+        return f"{mends} only in part, within the budget."
     if len(links) <= _FIRST_LINKS:
         return f"{mends}."
     share = repair.shares(links)[_FIRST_LINKS - 1]

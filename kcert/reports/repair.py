@@ -8,14 +8,15 @@ import pyarrow as pa
 
 from kcert.core import outputs
 from kcert.core.limits import MOST_NAMED
-from kcert.reports import sentences, text
+from kcert.io.stores.certificate_store import StoredCertificate
+from kcert.reports import budget, sentences, spending, text
 from kcert.reports.drawn_graph import DrawnGraph
 from kcert.reports.markup import Markup, table, tag
 from kcert.reports.sentences import Summary, count
 
 if TYPE_CHECKING:
     from kcert.certifier.certificate import Certificate
-    from kcert.repairs.repair import Offer
+    from kcert.repairs.offer import Offer
 
 _ON_TERMINAL, _LEADING, _ON_PAGE = 5, 10, 200
 _AMONG = {
@@ -29,22 +30,30 @@ _AMONG = {
 def lines(certificate: "Certificate") -> list[str]:
     summary, links = certificate.summary(), certificate.links
     assert links is not None
-    if not len(links):
-        return [headline(summary)]
-    rows = [_titles(summary), *_rows(summary, links, _ON_TERMINAL)]
-    rest = [f"  {_further(summary, links)}"] if len(links) > _ON_TERMINAL else []
-    return [headline(summary), *text.columns(rows), *rest]
+    result = [headline(summary)]
+    if len(links):
+        result += text.columns([_titles(summary, links), *_rows(summary, links, _ON_TERMINAL)])
+    if len(links) > _ON_TERMINAL:
+        result.append(f"  {_further(summary, links)}")
+    if "budget" in summary and not summary["k_connected"]:
+        tables = StoredCertificate.of(certificate).tables
+        rows = [["", "now", "with them"], *budget.comparison(summary, tables)]
+        result += ["What that leaves:", *text.columns(rows)]
+    return result
 
 
 def sections(network: DrawnGraph) -> Iterator[Markup]:
     summary, links = network.summary, network.tables[outputs.LINKS.name]
     yield tag("h2", "What to build")
     yield tag("p", headline(summary))
+    if "budget" in summary and not summary["k_connected"]:
+        yield table(["", "Now", "With them"], budget.comparison(summary, network.tables))
     if not len(links):
         return
+    yield spending.plots(summary, links)
     meaning = f"A link protects what comes to have {summary['k']} paths once it is built, after "
     yield tag("p", meaning, "those above it. Some protect nothing by themselves.", class_="note")
-    titles = ["#", *(title.capitalize() for title in _titles(summary))]
+    titles = ["#", *(title.capitalize() for title in _titles(summary, links))]
     rows = [(number, *row) for number, row in enumerate(_rows(summary, links, _ON_PAGE), 1)]
     yield tag("div", table(titles, rows[:_LEADING]), class_="links")
     if len(links) > _LEADING:
@@ -62,6 +71,8 @@ def sections(network: DrawnGraph) -> Iterator[Markup]:
 
 def headline(summary: Summary) -> str:
     """How large the repair is, and how near to the least."""
+    if "budget" in summary:
+        return budget.headline(summary, _AMONG[summary["bound_among"]])
     if not (number := summary["links"]):
         return "No new link is needed."
     cost, bound, among = summary["cost"], summary["lower_bound"], _AMONG[summary["bound_among"]]
@@ -92,19 +103,19 @@ def unmendable(cut: Mapping[str, Any], offer: "Offer") -> list[str]:
     ]
 
 
-def _titles(summary: Summary) -> list[str]:
-    return ["link", *(["cost"] if "cost_name" in summary else []), "protects", "so far"]
+def _titles(summary: Summary, links: pa.Table) -> list[str]:
+    gains = [f"to {count(paths, 'path')}" for paths in spending.gains(summary, links)]
+    figures = gains if len(gains) > 1 else ["protects", "so far"]
+    return ["link", *(["cost"] if "cost_name" in summary else []), *figures]
 
 
 def _rows(summary: Summary, links: pa.Table, most: int) -> Iterator[list[str]]:
+    gains = spending.gains(summary, links).values()
     for row, share in zip(links[:most].to_pylist(), shares(links), strict=False):
-        price = (
-            [sentences.cost(summary, row["cost"]).removeprefix("a cost of ")]
-            if "cost_name" in summary
-            else []
-        )
         name = text.listing([text.edge_name(row | {"multiplicity": 1})], 1)
-        yield [name, *price, sentences.amount(summary, row["protects"]), f"{share}%"]
+        price = [budget.spent(summary, row["cost"])] if "cost_name" in summary else []
+        figures = [sentences.amount(summary, row[column]) for column in gains]
+        yield [name, *price, *figures, *([] if len(gains) > 1 else [f"{share}%"])]
 
 
 def shares(links: pa.Table) -> list[int]:
@@ -115,6 +126,8 @@ def shares(links: pa.Table) -> list[int]:
 
 def _further(summary: Summary, links: pa.Table) -> str:
     """How many links it takes to protect half, and most, of what all do."""
+    if len(spending.gains(summary, links)) > 1:
+        return f"There are {len(links):,} in all."
     own, total = (
         np.array(shares(links)),
         sentences.amount(summary, sum(links["protects"].to_pylist())),

@@ -38,7 +38,7 @@ def _workbook(
     unit = summary.get("weight_name")
     meaning = f'their weight, by "{unit}"' if unit else "the same, as the sites have no weights"
     columns = f'"cut_off" is the number of sites that are cut off, and "lost" is {meaning}.'
-    units = dict.fromkeys(["lost", "carried", "protects"], unit or "")
+    units = dict.fromkeys(["lost", "carried", "protects", "before", "after"], unit or "")
     units["cost"] = summary.get("cost_name", "")
     shown = {
         title: "" if own in ("cost", outputs.UNNAMED_WEIGHT) else own

@@ -65,8 +65,13 @@ class Claim:
                 self.skeleton = self._distinct_edges(self.tables[outputs.SKELETON.name])
             #: Each vertex's weight, if the certificate has weights.
             self.weight = self._weights(self.tables.get(outputs.WEIGHTS.name))
-            self.weak_points = self._rows(self.tables.get(outputs.WEAK_POINTS.name), False)
-            self.worst = self._rows(self.tables.get(outputs.WORST.name), True)
+            self.weak_points = self.rows_of(self.tables.get(outputs.WEAK_POINTS.name), False)
+            self.worst = self.rows_of(self.tables.get(outputs.WORST.name), True)
+        of_a_budget = {"budget", outputs.PROTECTION.name, outputs.WORST_AFTER.name, "mended"}
+        #: Whether it has a repair within a budget, which may be partial.
+        self.has_budget = not of_a_budget.isdisjoint(summary)
+        is_whole = {*of_a_budget, outputs.LINKS.name} <= {*summary}
+        require(is_whole or not self.has_budget, "It has only a part of what a budget gives.")
         self.pairs = self.edges.pairs()
         inside = self.side is not None and self.edges.crossing(self.side).size < self.edges.size
         require(not inside, "It lists an edge inside a side.")
@@ -181,7 +186,7 @@ class Claim:
         require(sides == {0, 1}, "Its sides must be 0 and 1, and neither empty.")
         return side
 
-    def _rows(self, table: pa.Table | None, is_worst: bool) -> ClaimedRows | None:
+    def rows_of(self, table: pa.Table | None, is_worst: bool) -> ClaimedRows | None:
         if table is None:
             return None
         rows = self._failures(table) if len(table) else Failures.concat([])

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from kcert.core import outputs
 from kcert.core.arrays import Array, sums_by
+from kcert.core.limits import BUDGET_SLACK
 from kcert.core.updates import Declared, Updates
 from kcert.graph.edges import Edges
 from kcert.graph.minimum_cut import minimum_cut
@@ -27,15 +28,17 @@ def check(claim: Claim, items: Iterable[Updates | Declared]) -> tuple[str, list[
     """A sentence on what is proved, the topics that were checked, and those that were not."""
     summary, table = claim.summary, claim.tables[outputs.LINKS.name]
     with well_formed():
-        u, v = (claim.vertices_in(table[end], "a new link at") for end in ("src", "dst"))
-        links, costs = Edges.of(u, v, np.ones(len(u))), table["cost"].cast(pa.float64()).to_numpy()
+        links, costs = links_of(claim), table["cost"].cast(pa.float64()).to_numpy()
         member = _members(claim, claim.tables.get(outputs.DEFICIENT_SETS.name))
-    require(not (u == v).any(), "A new link is a self-loop.")
     figures = summary["links"], summary.get("cost")
     require(figures == (links.size, math.fsum(costs)), "Its summary misstates its links or cost.")
-    bound = summary.get("lower_bound", math.inf)
+    bound = summary.get("lower_bound", 0 if claim.has_budget else math.inf)
     require(bound <= summary["cost"], "Its lower bound is above its own cost.")
-    _check_enough(claim, links)
+    behind, is_whole = _lacking_paths(claim, links), summary.get("mended", True)
+    if is_whole and len(behind):
+        name = claim.name(behind[0], behind[0])
+        raise Rejected(f"Even with its new links, {name} lacks {claim.k} paths.")
+    require(is_whole or len(behind), "It calls its repair partial, but the answer with it is yes.")
     found = _edges_of_interest(claim, items, links, member)
     if not summary["multigraph"]:
         require(links.distinct().size == links.size, "It has a new link twice.")
@@ -44,8 +47,15 @@ def check(claim: Claim, items: Iterable[Updates | Declared]) -> tuple[str, list[
             name = claim.name(old.u[0], old.v[0])
             raise Rejected(f"Its new link {name} is in the graph already.")
 
-    text, checked = f"With its new links, {links.size:,} in all, the answer is yes.", ["its repair"]
-    unchecked = ["what each new link protects"] if links.size else []
+    answer = "yes" if is_whole else "still no: the repair is partial"
+    text = f"With its new links, {links.size:,} in all, the answer is {answer}."
+    checked, unchecked = ["its repair"], ["what each new link protects"] if links.size else []
+    if claim.has_budget:
+        fits = (costs >= 0).all() and summary["cost"] <= summary["budget"] * BUDGET_SLACK
+        require(fits, "Its links cost more than its budget.")
+        if summary.get("budget_proved") and not is_whole:
+            unchecked.append("that no other links do better, which rests on HiGHS")
+        return text, [*checked, "that its costs fit its budget"], unchecked
     proved = 0
     if (member >= 0).any():
         require((costs == 1).all(), "Its sets bound a number of links, and its links have costs.")
@@ -54,6 +64,14 @@ def check(claim: Claim, items: Iterable[Updates | Declared]) -> tuple[str, list[
     if bound <= proved:
         return text, [*checked, "its lower bound"], unchecked
     return text, checked, [*unchecked, f"its lower bound of {bound:,g}, which rests on HiGHS"]
+
+
+def links_of(claim: Claim) -> Edges:
+    table = claim.tables[outputs.LINKS.name]
+    with well_formed():
+        u, v = (claim.vertices_in(table[end], "a new link at") for end in ("src", "dst"))
+    require(not (u == v).any(), "A new link is a self-loop.")
+    return Edges.of(u, v, np.ones(len(u)))
 
 
 def _members(claim: Claim, table: pa.Table | None) -> Array:
@@ -66,22 +84,19 @@ def _members(claim: Claim, table: pa.Table | None) -> Array:
     return member
 
 
-def _check_enough(claim: Claim, links: Edges) -> None:
+def _lacking_paths(claim: Claim, links: Edges) -> Array:
+    """Some vertices that lack k paths even with the links, if any do."""
     require(claim.yes or claim.weak_points is not None, "Its repair lacks its weak points.")
     if claim.skeleton is None:
         raise Rejected(f"Its repair cannot be checked without {outputs.SKELETON.file}.")
     edges, k = claim.weighed(net(Edges.concat([claim.skeleton, links]))), claim.k
     if claim.roots is not None:
         survey = claim.survey(edges)
-        behind = np.flatnonzero(survey.is_terminal & (survey.paths < k))
-    elif claim.kind == "vertex" and claim.n <= k:
-        behind = np.arange(claim.n)
-    else:
-        cut = (minimum_cut if claim.kind == "edge" else minimum_separator)(claim.n, edges, k)
-        behind = np.arange(0) if cut is None else cut.side
-    if len(behind):
-        vertex = int(behind[0])
-        raise Rejected(f"Even with its new links, {claim.name(vertex, vertex)} lacks {k} paths.")
+        return np.flatnonzero(survey.is_terminal & (survey.paths < k))
+    if claim.kind == "vertex" and claim.n <= k:
+        return np.arange(claim.n)
+    cut = (minimum_cut if claim.kind == "edge" else minimum_separator)(claim.n, edges, k)
+    return np.arange(0) if cut is None else cut.side
 
 
 def _edges_of_interest(

@@ -18,7 +18,7 @@ from kcert.graph.maximum_adjacency import sparsify
 from kcert.graph.minimum_cut import minimum_cut
 from kcert.graph.survey import Survey
 from kcert.graph.vertex_cut import minimum_separator
-from kcert.verifier import weak_points, worst
+from kcert.verifier import budget, weak_points, worst
 from kcert.verifier.audit import Audit
 from kcert.verifier.claim import Check, Claim, Rejected, require
 from kcert.verifier.ledger import refuse_negative, require_present
@@ -104,6 +104,7 @@ def _checks(claim: Claim) -> Iterator[Check]:
     if claim.component is not None:
         yield Check("its components", _check_components)
     yield from _table_checks(claim)
+    yield from budget.checks(claim)
 
 
 def _check_minimum(claim: Claim, survey: Survey) -> None:

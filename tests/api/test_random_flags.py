@@ -311,6 +311,8 @@ def check(seed):
     new = kcert.mend(path, **sketching, **question).links.to_pylist()
     assert graph_of(case.vertices, [*links, *new], multigraph).edge_connectivity() >= k
     assert bool(new) == (truth < k)
+    part = kcert.mend(path, budget=1, **sketching, **question)
+    assert part.cost <= 1 and part.mended == (len(new) <= 1)
 
 
 @pytest.mark.parametrize(

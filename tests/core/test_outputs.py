@@ -15,7 +15,8 @@ from kcert.core import outputs
 from kcert.core.updates import Updates
 from kcert.io.stores import certificate_store
 from kcert.io.stores.certificate_store import StoredCertificate
-from kcert.repairs.repair import Mending, Offer
+from kcert.repairs.offer import Offer
+from kcert.repairs.repair import Mending
 
 
 @pytest.mark.parametrize("table", outputs.TABLES, ids=lambda table: table.name)
@@ -28,6 +29,8 @@ def test_an_entry_agrees_with_the_certificate(table, tmp_path):
     found = events.find(history, question, model)
     mending = Mending(sketch._blocks(), question)
     repaired = mending.certificate(mending.repair(Offer(), 1), None)
+    partial = sketch.mend(budget=0).certificate
+    found |= {name: getattr(partial, name) for name in ("protection", "worst_after", "anchors")}
     certificate = dataclasses.replace(repaired, **found)
     held = getattr(certificate, table.name)
     assert isinstance(held, pa.Table) and set(table.columns) <= set(held.column_names)

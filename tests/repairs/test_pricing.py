@@ -11,7 +11,8 @@ from scipy import optimize
 import kcert
 from kcert.certifier.question import Question
 from kcert.repairs import all_pairs, candidates, covering, highs, pools, problem
-from kcert.repairs.repair import Mending, Offer
+from kcert.repairs.offer import Offer
+from kcert.repairs.repair import Mending
 from tests.conftest import many_seeds
 from tests.repairs.test_repair import holds, links_of, question_for, sketched
 

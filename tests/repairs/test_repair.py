@@ -16,7 +16,8 @@ from kcert.certifier.question import Question
 from kcert.core.updates import Updates
 from kcert.io.stores.certificate_store import StoredCertificate
 from kcert.repairs import candidates, solving
-from kcert.repairs.repair import Mending, Offer
+from kcert.repairs.offer import Offer
+from kcert.repairs.repair import Mending
 from kcert.verifier import verify
 from tests import graphs
 from tests.conftest import SHARED_GRAPHS, many_seeds, needs_shared_graphs

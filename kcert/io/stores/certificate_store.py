@@ -29,7 +29,7 @@ from kcert.io.fs.stored_names import (
 
 #: A certificate has the oldest version that can hold it, which its tables decide, unless it is of
 #: many groups.
-FORMAT_VERSION = GROUPS_VERSION = 6
+FORMAT_VERSION, GROUPS_VERSION = 7, 6
 _MOST_RACES = 8
 _IN_PERIOD = re.compile(f"{PERIODS}/{STAMP.pattern}/[^/]+")
 
@@ -67,6 +67,9 @@ _OPTIONAL_TYPES = dict.fromkeys(outputs.OPTIONAL_KEYS, pa.int64()) | {
     "cost_name": pa.string(),
     "lower_bound": pa.float64(),
     "bound_among": pa.string(),
+    "budget": pa.float64(),
+    "budget_proved": pa.bool_(),
+    "mended": pa.bool_(),
     "changed": pa.bool_(),
     "groups": pa.int64(),
 }
