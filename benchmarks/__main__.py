@@ -32,6 +32,7 @@ NAMES = (
     "what_if",
     "combinations",
     "mend",
+    "budget",
     "undecided",
     "startup",
     "streaming",
