@@ -37,6 +37,9 @@ class _Network(NamedTuple):
     first: Array
     seen: Array
     via: Array
+    #: Under vertex failures, for each node: the arc of its list by which an edge last took flow in
+    #: or out. Else it is empty.
+    carrier: Array
     #: A row for each search.
     queues: Array
     searches: Array
@@ -71,6 +74,7 @@ class DynamicGraph:
             np.full(nodes, -1, np.int32),
             np.zeros(nodes, np.int64),
             np.empty(nodes, np.int32),
+            np.empty(nodes if self.by_vertex else 0, np.int32),
             np.empty((2, nodes), np.int32),
             np.zeros((2, 3), np.int64),
             np.empty(len(arcs) // 2, np.int32),
@@ -345,6 +349,9 @@ def _send(network: _Network, arc: int, touched: int) -> int:
     """Send one unit along an arc, and return how many pairs are `touched` then."""
     network.arcs[arc, _FLOW] += 1
     network.arcs[arc ^ 1, _FLOW] -= 1
+    if 0 < len(network.carrier) <= arc and not arc & 1:
+        network.carrier[network.arcs[arc, _HEAD]] = arc ^ 1
+        network.carrier[network.arcs[arc ^ 1, _HEAD]] = arc
     if network.is_touched[arc >> 1]:
         return touched
     network.touched[touched], network.is_touched[arc >> 1] = arc >> 1, True
@@ -353,7 +360,12 @@ def _send(network: _Network, arc: int, touched: int) -> int:
 
 @inner
 def _meet(network: _Network, start: int, end: int) -> int:
-    """Search from both ends, and return the arc that joins the searches, or -1 if one runs out."""
+    """Search from both ends, and return the arc that joins the searches, or -1 if one runs out.
+
+    A search that enters a split vertex has one way on: across it, or if flow has filled it, back
+    along that flow. So it does not walk the list of a hub that it cannot pass.
+    """
+    is_split = len(network.carrier) > 0
     arcs, seen, counters = network.arcs, network.seen, network.counters
     counters[_MARK] += 2
     mark, search = counters[_MARK], 1
@@ -368,9 +380,14 @@ def _meet(network: _Network, start: int, end: int) -> int:
             if state[_DONE] == state[_SIZE]:
                 counters[_SPENT] = search
                 return -1
-            state[_ARC], state[_DONE] = network.first[queue[state[_DONE]]], state[_DONE] + 1
+            x = queue[state[_DONE]]
+            state[_ARC], state[_DONE] = network.first[x], state[_DONE] + 1
+            if is_split and x & 1 == search:
+                state[_ARC] = network.carrier[x] if arcs[x, _FLOW] else x
         arc: int = state[_ARC]
         y, used, state[_ARC] = arcs[arc, _HEAD], arc ^ search, arcs[arc, _NEXT]
+        if is_split and y & 1 != search:
+            state[_ARC] = -1
         counters[_STEPS] += 1
         if arcs[used, _FLOW] < arcs[used, _CAPACITY] and seen[y] != mark + search:
             if seen[y] >= mark:

@@ -40,3 +40,11 @@ def test_paths_and_cuts_as_edges_come_and_go(by_vertex):
             u, v = sorted(rng.choice(n, 2, replace=False).tolist())
             if graph.slot_of(u, v) is None:
                 graph.add(Edges.of([v], [u], [counts.setdefault((u, v), 1)]))
+
+
+def test_a_search_does_not_walk_the_list_of_a_hub_that_it_cannot_pass():
+    n = 1000
+    edges = Edges.of([0] * n + [1, 3], [*range(1, n + 1), 2, 4], np.ones(n + 2))
+    graph = DynamicGraph(n + 1, edges, 2, by_vertex=True)
+    assert graph.paths(1, 3) == 1 and graph.cut().u.tolist() == [0]
+    assert graph.steps < 50
