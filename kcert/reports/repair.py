@@ -22,8 +22,8 @@ _ON_TERMINAL, _LEADING, _ON_PAGE = 5, 10, 200
 _AMONG = {
     "any": "",
     "candidates": " from these candidates",
-    "placed": " from the links between vertices with positions",
-    "nearby": " from the links between near vertices",
+    "placed": " from the links whose ends have positions",
+    "nearby": " from the links whose ends are near",
 }
 
 

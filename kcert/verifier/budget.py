@@ -18,11 +18,11 @@ from kcert.verifier.claim import Check, Claim, require, well_formed
 
 def checks(claim: Claim) -> Iterator[Check]:
     if claim.has_budget:
-        yield Check("what its new links protect", _check_protection)
+        yield Check("the weight at each number of paths", _check_protection)
         yield Check("the worst failures with them", _check_worst_after)
 
 
-def _check_protection(claim: Claim, survey: Survey) -> None:
+def _check_protection(claim: Claim, survey: Survey) -> str | None:
     table, anchors = claim.tables[outputs.PROTECTION.name], _anchors(claim, survey)
     with well_formed():
         counts = table["paths"].to_pylist()
@@ -34,6 +34,7 @@ def _check_protection(claim: Claim, survey: Survey) -> None:
         for count, (found, said) in enumerate(zip(true, claimed[when], strict=True)):
             fault = f"The weight with {count} paths {when} its new links is {found:,}, not {said}."
             require(found == said, fault)
+    return "that its anchors are well chosen" if survey.by_vertex and len(anchors) else None
 
 
 def _anchors(claim: Claim, survey: Survey) -> Array:
