@@ -103,8 +103,9 @@ def check(game, certificate, asked):
 @pytest.mark.parametrize(
     ("kind", "vertex"),
     [
-        *((kind, False) for kind in KINDS),
+        *((kind, False) for kind in KINDS if kind != "lists and cells"),
         *(("lists", True), ("cells", True)),
+        pytest.param("lists and cells", False, marks=pytest.mark.thorough),
         pytest.param("lists and cells", True, marks=pytest.mark.thorough),
     ],
 )
