@@ -7,7 +7,6 @@ not been taken can be priced.
 """
 
 import itertools
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from scipy import sparse
 
 from kcert.core.arrays import Array, offsets
 from kcert.graph.edges import Edges
-from kcert.repairs.problem import NO_NODES, DeficientSet, Problem
+from kcert.repairs.problem import NO_NODES, DeficientSet, Problem, parts_by_separator
 
 
 class RowSums(NamedTuple):
@@ -156,18 +155,10 @@ def _partitions(problem: Problem, sets: Sequence[DeficientSet]) -> tuple[sparse.
 
     That is a tree's number. The sets' own rows would be content with half as many.
     """
-    behind = defaultdict[bytes, list[int]](list)
-    for place, (_, separator) in enumerate(sets):
-        if len(separator) == problem.k - 1:
-            behind[separator.tobytes()].append(place)
     rows, needs, terminals = list[list[int]](), list[int](), int(problem.is_terminal.sum())
-    for places in behind.values():
-        taken, parts = {*sets[places[0]].separator.tolist()}, []
-        for place in places:
-            if taken.isdisjoint(side := sets[place].side.tolist()):
-                taken.update(side)
-                parts.append(place)
-        has_rest = problem.root is not None or problem.is_terminal[[*taken]].sum() < terminals
+    for parts in parts_by_separator(sets, (len(each.separator) == problem.k - 1 for each in sets)):
+        taken = np.concatenate([sets[parts[0]].separator, *(sets[place].side for place in parts)])
+        has_rest = problem.root is not None or problem.is_terminal[taken].sum() < terminals
         if len(parts) + has_rest > 3:
             rows.append(parts)
             needs.append(len(parts) + has_rest - 1)

@@ -5,7 +5,6 @@ Each round gives every deficient set as many ends as it lacks links, and pairs t
 links seldom leave a small cut, so few rounds follow the first.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +13,7 @@ from kcert.core.arrays import Array
 from kcert.graph.dynamic import DynamicGraph
 from kcert.graph.edges import Edges
 from kcert.repairs.free_pairs import FreePairs
-from kcert.repairs.problem import NO_NODES, DeficientSet, NoRepair, Problem
+from kcert.repairs.problem import NO_NODES, DeficientSet, NoRepair, Problem, parts_by_separator
 
 #: An end tries this many partners, before it takes any node beyond its set.
 _MOST_PARTNERS = 64
@@ -121,11 +120,8 @@ def lower_bound(problem: Problem) -> tuple[int, list[Array]]:
     chosen = np.unique(owner[owner >= 0])
     best = (int(needs[chosen].sum()) + 1) // 2, [sets[place].side for place in chosen]
 
-    parts = defaultdict[bytes, list[DeficientSet]](list)
-    for each, need in zip(sets, needs.tolist(), strict=True):
-        if problem.by_vertex or need == problem.k:
-            parts[each.separator.tobytes()].append(each)
-    most = max(parts.values(), key=len, default=[])
+    parts = parts_by_separator(sets, (needs == problem.k) | problem.by_vertex)
+    most = [sets[place] for place in max(parts, key=len, default=[])]
     covered = sum(len(each.side) for each in most) + len(most[0].separator if most else NO_NODES)
     tree = len(most) - (covered == problem.n)
     return best if best[0] >= tree else (tree, [each.side for each in most])

@@ -5,7 +5,8 @@ component, since a link inside one crosses no small cut.
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -37,6 +38,19 @@ class DeficientSet(NamedTuple):
     def key(self) -> bytes:
         """What equal sets share, if their nodes are sorted."""
         return self.side.tobytes() + b"/" + self.separator.tobytes()
+
+
+def parts_by_separator(sets: Sequence[DeficientSet], is_wanted: Iterable[bool]) -> list[list[int]]:
+    """For each separator of the wanted sets, the places of some whose sides are disjoint.
+
+    A side may be several parts together, so the sides of one separator can overlap.
+    """
+    places, taken = defaultdict[bytes, list[int]](list), defaultdict[bytes, set[int]](set)
+    for place, (side, separator) in itertools.compress(enumerate(sets), is_wanted):
+        if taken[key := separator.tobytes()].isdisjoint(nodes := side.tolist()):
+            taken[key].update(nodes)
+            places[key].append(place)
+    return [*places.values()]
 
 
 class FalseSeparator(Exception):

@@ -180,6 +180,12 @@ def test_each_clique_of_a_ring_counts_toward_the_bound():
     assert repair.lower_bound == 40 <= repair.cost <= 42 and "its lower bound" in proof.checked
 
 
+def test_parts_that_overlap_are_not_counted_twice():
+    pairs = [(0, 1), (0, 4), (1, 2), (1, 3), (1, 4), (2, 3), (3, 4), (4, 5), (4, 6)]
+    repair, _ = checked(sketched(7, pairs, 3, vertex=True), 7, pairs, {"vertex": True})
+    assert repair.cost == repair.lower_bound == 3
+
+
 def test_the_first_link_protects_most_in_the_owners_units():
     ring = [(0, 1), (1, 2), (2, 0)]
     sketch = sketched(7, [*ring, (0, 3), (3, 4), (1, 5), (2, 6)], 2)
