@@ -76,13 +76,16 @@ class _Building:
         self._sink, anchors = target(problem)
         nodes = np.flatnonzero(np.arange(n) != self._sink)
         ties = Edges.of(nodes, np.full(len(nodes), self._sink), np.zeros(len(nodes)))
+        safe = np.setdiff1d(problem.known_safe(anchors), anchors)
+        # A path can end at its first safe node, so it needs no edge between two.
+        is_safe, edges = np.bincount(safe, minlength=n) > 0, problem.edges
+        edges = edges.where(~(is_safe[edges.u] & is_safe[edges.v]))
         # A search tries the last slots first.
-        slots = Edges.concat([links.capped(1), problem.edges.capped(paths), ties])
+        slots = Edges.concat([links.capped(1), edges.capped(paths), ties])
         self._graph = DynamicGraph(n + 1, slots, paths, problem.by_vertex)
         self._tie = slots.size - ties.size + np.arange(n) - (np.arange(n) > self._sink)
         self._strength = 1 if problem.by_vertex else paths
         self._graph.set_counts(self._tie[anchors], 1)
-        safe = np.setdiff1d(problem.known_safe(anchors), anchors)
         self._graph.set_counts(self._tie[safe], self._strength)
         waiting = np.setdiff1d(nodes[self._value[nodes] > 0], np.r_[anchors, safe])
         waiting = np.random.default_rng(0).permutation(waiting)
