@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcert.core.arrays import Array, offsets, plain
+from kcert.core.arrays import Array, offsets, plain, sums_by
 from kcert.core.jit import inner, int64, kernel, prefetch
 
 
@@ -44,6 +44,11 @@ class Edges(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.u)
+
+    def summed(self) -> "Edges":
+        """Each pair of ends once, with the sum of its counts, in order of their `pairs`."""
+        pairs, place = np.unique(self.pairs(), return_inverse=True)
+        return Edges.of_pairs(pairs, sums_by(place, self.counts, len(pairs)))
 
     def where(self, chosen: Array | slice) -> "Edges":
         """The edges that a mask, an array of indices or a slice selects."""

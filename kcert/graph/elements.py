@@ -34,10 +34,6 @@ class Elements(NamedTuple):
     length: Array
     cost: Array
 
-    @classmethod
-    def single(cls, members: Array, cost: Array) -> "Elements":
-        return cls(members, np.ones(len(members), np.int64), cost)
-
     @property
     def first(self) -> Array:
         return offsets(self.length)
@@ -115,14 +111,14 @@ def _contracted(
     if most > _MOST_CONTRACTED or (roots is not None and np.isin(down, roots).any()):
         return np.arange(n), Edges.with_room(0), np.ones(links.size, np.bool_)
     if not may_fail[:n].any():
-        node = n + edge_components(n, _distinct(links), most + 1)
+        node = n + edge_components(n, links.summed(), most + 1)
         return node, Edges.with_room(0), node[links.u] != node[links.v]
 
     # No vertices part two neighbours, but with their link they may. So that is a vertex here.
     split = links.where(may_fail[n:])
     middle = n + np.arange(split.size)
     halves = [Edges.of(end, middle, split.counts) for end in split[:2]]
-    edges = _distinct(Edges.concat([links.where(~may_fail[n:]), *halves])).capped(1)
+    edges = Edges.concat([links.where(~may_fail[n:]), *halves]).summed().capped(1)
     survey = Survey(edges, most + 1, True, np.append(stakes.rank, middle), roots)
     is_weak = survey.groups()[:n] < survey.n
     is_needed, is_own = is_weak[links.u] | is_weak[links.v], is_weak.copy()
@@ -130,8 +126,3 @@ def _contracted(
     hub = n + (connected_components(n, links) if roots is None else np.zeros(n, np.int64))
     tied = np.flatnonzero(is_own & ~is_weak)
     return np.where(is_own, np.arange(n), hub), Edges.of(tied, hub[tied], tied), is_needed
-
-
-def _distinct(links: Edges) -> Edges:
-    pairs, place = np.unique(links.pairs(), return_inverse=True)
-    return Edges.of_pairs(pairs, sums_by(place, links.counts, len(pairs)))

@@ -91,8 +91,9 @@ def _any_links(
     twice the budget give a bound, and their ends are the ones worth pairing.
     """
     problem, ideal = protection.problem, (0,) * protection.problem.k
-    pairs = [*itertools.combinations(range(min(problem.n, ALL_PAIRS_UP_TO)), 2)]
-    if problem.n > ALL_PAIRS_UP_TO:
+    if is_all := problem.n <= ALL_PAIRS_UP_TO:
+        pairs = [*itertools.combinations(range(problem.n), 2)]
+    else:
         nodes = np.flatnonzero(protection.before < problem.k)
         spokes = Edges.of(
             nodes, np.full(len(nodes), protection.root), np.full(len(nodes), problem.k)
@@ -105,7 +106,7 @@ def _any_links(
         pairs = _partners(nodes[copies > 0].tolist(), firm.tolist())
     links = Edges.concat([whole.links, FreePairs(problem).for_nodes(pairs)])
     tried = Candidates(links, np.ones(links.size)).useful(problem)
-    return tried, ideal, problem.n <= ALL_PAIRS_UP_TO
+    return tried, ideal, is_all
 
 
 def _partners(ends: list[int], firm: list[int]) -> list[tuple[int, int]]:

@@ -98,7 +98,7 @@ class BudgetSearch:
         return False
 
     def _add(self, sets: list[DeficientSet]) -> None:
-        by_key = {b"/".join(np.sort(nodes).tobytes() for nodes in each): each for each in sets}
+        by_key = {each._replace(side=np.sort(each.side)).key: each for each in sets}
         if not (sets := [each for key, each in by_key.items() if key not in self._known]):
             return
         self._known.update(by_key)

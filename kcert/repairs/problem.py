@@ -98,9 +98,7 @@ class Problem:
 
     def merged(self, *parts: Edges) -> Edges:
         """The distinct edges of some lists, with their counts added up and capped."""
-        edges = Edges.concat(parts)
-        pairs, place = np.unique(edges.pairs(), return_inverse=True)
-        sums = Edges.of_pairs(pairs, sums_by(place, edges.counts, len(pairs)))
+        sums = Edges.concat(parts).summed()
         return sums.where(sums.counts > 0).capped(1 if self.by_vertex else self.k)
 
     def members(self, node: int) -> Array:
